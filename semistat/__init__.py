@@ -1,0 +1,73 @@
+"""Find groups in data without assuming that the data are Gaussian.
+
+The names in ``__all__`` are the public interface. Every other module is private.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from semistat._errors import ConvergenceWarning, DataError, DataWarning, FormulaError
+
+if _typing.TYPE_CHECKING:
+    from semistat import datasets, metrics, simulate, transforms
+    from semistat.display.summary import Summary
+    from semistat.models.bootstrap_result import BootstrapResult
+    from semistat.models.comparison import compare
+    from semistat.models.copula import CopulaMixtureResult, copula_mixture
+    from semistat.models.elliptical import EllipticalMixtureResult, elliptical_mixture
+    from semistat.models.gof_result import GofResult
+    from semistat.models.sced import SCEDResult, sced
+    from semistat.models.strata import StrataResult, el_strata
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BootstrapResult",
+    "ConvergenceWarning",
+    "CopulaMixtureResult",
+    "DataError",
+    "DataWarning",
+    "EllipticalMixtureResult",
+    "FormulaError",
+    "GofResult",
+    "SCEDResult",
+    "StrataResult",
+    "Summary",
+    "compare",
+    "copula_mixture",
+    "datasets",
+    "el_strata",
+    "elliptical_mixture",
+    "metrics",
+    "sced",
+    "simulate",
+    "transforms",
+]
+
+# Loaded on first use, so that importing the package does not import numba or scipy.
+_HOMES = {
+    "BootstrapResult": "models.bootstrap_result",
+    "CopulaMixtureResult": "models.copula",
+    "EllipticalMixtureResult": "models.elliptical",
+    "GofResult": "models.gof_result",
+    "SCEDResult": "models.sced",
+    "StrataResult": "models.strata",
+    "Summary": "display.summary",
+    "compare": "models.comparison",
+    "copula_mixture": "models.copula",
+    "el_strata": "models.strata",
+    "elliptical_mixture": "models.elliptical",
+    "sced": "models.sced",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _HOMES:
+        return getattr(_importlib.import_module(f"semistat.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _importlib.import_module(f"semistat.{name}")
+    raise AttributeError(f"module 'semistat' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Private: summaries, plots and the report. Nothing here computes a statistic."""

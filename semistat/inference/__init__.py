@@ -1,0 +1,1 @@
+"""Private: the bootstrap, goodness of fit and the parallel map."""

@@ -1,0 +1,66 @@
+"""The functions and constants that a formula may name."""
+
+import builtins
+import math
+from collections import ChainMap
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from semistat._errors import user_frame
+
+
+def _categorical(values: pd.Series) -> pd.Series:
+    return pd.Series(values).astype("category")
+
+
+STANDARD: dict[str, Any] = {
+    **{name: TRANSFORMS[name] for name in ("I", "center", "scale", "standardize")},
+    **{name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "log1p", "log2", "sqrt")},
+    **dict.fromkeys(("C", "factor"), _categorical),
+    "np": np,
+    "pd": pd,
+}
+
+
+class Borrowed(dict[str, Any]):
+    """Objects taken from the user's namespace. Lambdas and notebook functions pickle too."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (cloudpickle.dumps(dict(self)),)
+
+
+def _restored(payload: bytes) -> Borrowed:
+    return Borrowed(cloudpickle.loads(payload))
+
+
+def user_namespace() -> Mapping[str, Any]:
+    """The names that are visible where the user made the call."""
+    frame, _ = user_frame()
+    scopes = [frame.f_locals]
+    # A comprehension or a lambda has a frame of its own, without the enclosing function's names.
+    while frame.f_code.co_name.startswith("<") and frame.f_code.co_name != "<module>":
+        if frame.f_back is None or frame.f_back.f_globals is not frame.f_globals:
+            break
+        frame = frame.f_back
+        scopes.append(frame.f_locals)
+    return ChainMap(*scopes, frame.f_globals, vars(builtins))
+
+
+def overrides_standard(name: str, value: Any) -> bool:
+    """Whether the user's object takes the place of our function of the same name.
+
+    Their own function does. A variable such as ``scale = 2`` does not, nor a scalar-only
+    ``from math import log``.
+    """
+    return callable(value) and value is not getattr(math, name, None)
+
+
+def is_constant(value: Any) -> bool:
+    """Whether a formula may use this object as an argument. Anything like a column may not."""
+    return np.isscalar(value) or callable(value) or isinstance(value, ModuleType)

@@ -1,0 +1,80 @@
+"""A column becomes float64, or is refused with the reason."""
+
+import re
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from semistat._errors import DataError
+from semistat._types import BoolArray, FloatArray
+
+# A leading zero marks a code, such as a postcode, and not a quantity.
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*")
+_MENDS = [
+    (r"[-+]?\d{1,3}(,\d{3})+(\.\d+)?", "pd.read_csv(..., thousands=',') or decimal=','"),
+    (r"[-+]?\d{1,3}(\.\d{3})+,\d+", "pd.read_csv(..., thousands='.', decimal=',')"),
+    (r"[-+]?\d*,\d+", "pd.read_csv(..., decimal=',')"),
+    (
+        r"[-+]?\d{1,3}(?P<gap>[\s'])\d{3}([\s']\d{3})*([.,]\d+)?",
+        "pd.read_csv(..., thousands={gap!r})",
+    ),
+    (
+        r"[$€£]?\s*[-+]?[\d.,]+\s*[%$€£]|[$€£]\s*[-+]?[\d.,]+",
+        "pd.read_csv(..., converters={{{name!r}: lambda text: float(text.strip('%$€£ '))}})",
+    ),
+]
+
+
+def is_missing(column: pd.Series) -> BoolArray:
+    if types.is_float_dtype(column.dtype):
+        # Nullable and Arrow floats can hold a NaN that `isna` does not see.
+        return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
+    return column.isna().to_numpy(dtype=bool)
+
+
+def is_boolean(column: pd.Series) -> bool:
+    return types.is_bool_dtype(column.dtype) or types.infer_dtype(column) == "boolean"
+
+
+def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
+    """The values of a column that has none missing. `remedy` ends a refusal of its whole kind."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype) or "dictionary" in str(dtype):
+        raise DataError(f"Column {name!r} holds categories, not numbers. {remedy}")
+    if dtype.kind in "biuf":
+        return column.to_numpy(dtype=float)
+
+    values = column.to_numpy(dtype=object)
+    offenders = [value for value in values if not _is_number(value)]
+    if not offenders:
+        return values.astype(float)
+    if not isinstance(offenders[0], str):
+        dated = re.search("date|time|period", type(offenders[0]).__name__.lower())
+        kind = "dates or times" if dated else f"values of type {type(offenders[0]).__name__}"
+        raise DataError(f"Column {name!r} holds {kind}, not numbers. {remedy}")
+    if mend := _mend(name, offenders, mostly_numbers=2 * len(offenders) <= len(values)):
+        raise DataError(
+            f"Column {name!r} holds numbers as text, such as {mend[0]!r}. Read it with {mend[1]}."
+        )
+    raise DataError(f"Column {name!r} holds text, such as {offenders[0]!r}, not numbers. {remedy}")
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, str):
+        return _PLAIN_NUMBER.fullmatch(value) is not None
+    return isinstance(value, Real | Decimal | np.bool_)
+
+
+def _mend(name: str, offenders: list[object], mostly_numbers: bool) -> tuple[str, str] | None:
+    """An offending value, and the way of reading the file that would make it a number."""
+    texts = [value for value in offenders[:200] if isinstance(value, str)]
+    for text in texts:
+        for pattern, option in _MENDS:
+            if match := re.fullmatch(pattern, text.strip()):
+                return text, option.format(name=name, **match.groupdict())
+    if mostly_numbers and not texts[0].isdigit():
+        return texts[0], f"pd.read_csv(..., na_values=[{texts[0]!r}]) if that marks a missing value"
+    return None

@@ -1,0 +1,67 @@
+"""Which rows are complete. One positional mask decides, before any term is computed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import DataError, counted
+from semistat._types import BoolArray
+from semistat.inputs.numeric import is_missing
+from semistat.inputs.options import check_choice
+from semistat.inputs.table import column_names
+from semistat.inputs.terms import Term
+
+
+@dataclass(frozen=True, eq=False)
+class CompleteRows:
+    kept: BoolArray  # (rows of the frame,)
+    columns: dict[str, pd.Series]  # The kept rows of each column used, indexed from 0.
+    gaps: dict[str, int]  # How many values each incomplete column lacks.
+
+
+def complete_rows(frame: pd.DataFrame, terms: Iterable[Term]) -> CompleteRows:
+    used = {name for term in terms for name in term.columns}
+    columns = {
+        name: column
+        for name, (_, column) in zip(column_names(frame), frame.items(), strict=True)
+        if name in used
+    }
+    kept, gaps = np.ones(len(frame), dtype=bool), {}
+    for name, column in columns.items():
+        if (absent := is_missing(column)).any():
+            kept &= ~absent
+            gaps[name] = int(absent.sum())
+    rows = kept if gaps else slice(None)
+    return CompleteRows(
+        kept,
+        {name: column.iloc[rows].reset_index(drop=True) for name, column in columns.items()},
+        gaps,
+    )
+
+
+def training_rows(
+    frame: pd.DataFrame, terms: Iterable[Term], missing: str
+) -> tuple[CompleteRows, list[str]]:
+    """The complete rows, and a sentence on those dropped, if any were."""
+    check_choice("missing", missing, ("drop", "raise"))
+    if frame.empty:
+        raise DataError("The data have no rows (0 rows).")
+    rows = complete_rows(frame, terms)
+    if not rows.gaps:
+        return rows, []
+    worst = sorted(rows.gaps.items(), key=lambda gap: -gap[1])
+    where = ", ".join(f"{name!r}: {count:,}" for name, count in worst[:8])
+    where += ", ..." if len(worst) > 8 else ""
+    share = f"{np.count_nonzero(~rows.kept):,} of {counted(len(frame), 'row')}"
+    if not rows.kept.any():
+        raise DataError(
+            f"No rows are left: {share} have missing values ({where}). "
+            "Leave the emptiest columns out of the formula."
+        )
+    if missing == "raise":
+        raise DataError(
+            f"There are missing values in {share} ({where}). Fill them, or pass missing='drop'."
+        )
+    return rows, [f"Dropped {share} with missing values ({where})."]

@@ -1,0 +1,1 @@
+"""Private: the four models, and what they share."""

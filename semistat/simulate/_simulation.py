@@ -1,0 +1,31 @@
+"""What every simulation design returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A simulated data set, with the truth kept beside it and not in it.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The table to fit. It holds no labels, so ``"~ ."`` is safe.
+    labels : Series
+        The true cluster of each row (for strata designs, of each stratum).
+    oracle : Series
+        The labels given by the best rule that knows the true parameters.
+    params : Series
+        The true parameters, named as in a fit's ``params`` and numbered as ``labels``.
+    """
+
+    data: pd.DataFrame
+    labels: pd.Series
+    oracle: pd.Series
+    params: pd.Series
+
+    def __repr__(self) -> str:
+        rows, columns = self.data.shape
+        return f"<Simulation: {rows} rows, {columns} columns, {self.labels.nunique()} clusters>"

@@ -1,0 +1,59 @@
+"""What the replication scripts share: options, seeded replicates, tables and verdicts."""
+
+import argparse
+import sys
+import warnings
+
+import joblib
+import numpy as np
+import pandas as pd
+
+
+def parser(description, replicates):
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--replicates", type=int, default=replicates)
+    options.add_argument("--seed", type=int, default=20_000, help="the first replicate's seed")
+    options.add_argument("--jobs", type=int, default=1)
+    return options
+
+
+def replicate(function, options, *args):
+    """A frame with one row a seed, from the dict that ``function(seed, *args)`` returns."""
+    seeds = range(options.seed, options.seed + options.replicates)
+    calls = (joblib.delayed(_quietly)(function, seed, *args) for seed in seeds)
+    return pd.DataFrame(joblib.Parallel(options.jobs)(calls))
+
+
+def _quietly(function, *args):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return function(*args)
+
+
+def mean_and_se(values, digits=3):
+    values = np.asarray(values, dtype=float)
+    return f"{values.mean():.{digits}f} ({values.std(ddof=1) / np.sqrt(len(values)):.{digits}f})"
+
+
+def print_table(rows):
+    """Print a list of dicts as a Markdown table."""
+    columns = list(rows[0])
+    for cells in [columns, ["---"] * len(columns), *([row[c] for c in columns] for row in rows)]:
+        print("| " + " | ".join(map(str, cells)) + " |")
+    print(flush=True)
+
+
+class Targets:
+    """Prints a verdict on each target, and exits non-zero if one was missed."""
+
+    def __init__(self):
+        self.missed = 0
+
+    def check(self, label, value, *, at_least=-np.inf, at_most=np.inf):
+        met = at_least <= value <= at_most
+        self.missed += not met
+        verdict = "met   " if met else "MISSED"
+        print(f"{verdict} {label}: {value:.4g} (wanted {at_least:g} to {at_most:g})", flush=True)
+
+    def exit(self):
+        sys.exit(1 if self.missed else 0)
