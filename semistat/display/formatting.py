@@ -1,0 +1,55 @@
+"""Values become text, and text is made safe for each medium."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "#$%&_{}"},
+        **{character: "{" + character + "}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def cell_text(value: Any) -> str:
+    """Four significant digits, or more where a large offset would hide the differences."""
+    if isinstance(value, tuple):
+        return ":".join(map(label_text, value))
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if np.ndim(value) == 0 and pd.isna(value):
+        return ""
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return label_text(value)
+    number = float(value)
+    if number == 0:
+        return "0"
+    return f"{number:.2f}" if 100 <= abs(number) < 1e13 else f"{number:#.4g}"
+
+
+def label_text(label: Any) -> str:
+    """A row, column or stratum label, in full."""
+    if isinstance(label, tuple):
+        return ":".join(map(label_text, label))
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return str(label.date())
+    return str(label)
+
+
+def latex_text(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+def plot_text(label: Any) -> str:
+    """Keeps matplotlib from reading a name as mathematics, or hiding it from a legend."""
+    text = label_text(label).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text

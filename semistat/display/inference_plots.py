@@ -1,0 +1,66 @@
+"""Plots of bootstrap draws and of goodness of fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._types import FloatArray
+from semistat.display import canvas
+from semistat.display.formatting import plot_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_draws(ax: Any, draws: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+    """A histogram for each column, with the `estimate`, `lower` and `upper` of its row of `table`."""
+    axes = canvas.panel_axes(ax, draws.shape[1], size=(3.2, 2.1))
+    for panel, (name, values) in zip(axes, draws.items(), strict=True):
+        estimate, lower, upper = table.loc[name, ["estimate", "lower", "upper"]]
+        finite = values[np.isfinite(values)]
+        if len(finite) and np.ptp(finite) > 1e-13 * finite.abs().max():
+            panel.hist(finite, bins=20, color="#CCCCCC")
+        panel.axvline(estimate, color=canvas.INK)
+        for bound in (lower, upper):
+            panel.axvline(bound, color=canvas.INK, linestyle=":")
+        panel.set(xlabel=plot_text(name), ylabel="replicates")
+        panel.locator_params(axis="x", nbins=4)
+    if ax is None:
+        axes[0].figure.suptitle("Estimate (solid) and 95% interval (dotted)", fontsize="medium")
+    return axes
+
+
+def plot_stability(ax: Any, stability: pd.Series) -> Axes:
+    ax = canvas.single_axes(ax)
+    colors = [canvas.cluster_color(c) for c in stability.index]
+    ax.bar(stability.index, stability.to_numpy(), color=colors)
+    ax.set(xlabel="cluster", ylabel="mean Jaccard overlap with its refits", ylim=(0, 1))
+    canvas.whole_ticks(ax.xaxis)
+    return ax
+
+
+def plot_cdfs(ax: Any, *, curves: pd.DataFrame, at: float, statistic: float) -> Axes:
+    """The columns `data` and `model` along the projection that names the index."""
+    ax = canvas.single_axes(ax)
+    along = curves.index.to_numpy()
+    ax.step(along, curves["data"].to_numpy(), where="post", color=canvas.MUTED, label="data")
+    ax.plot(along, curves["model"].to_numpy(), color=canvas.INK, label="model")
+    ax.axvline(at, color=canvas.INK, linestyle=":", label=f"D = {statistic:.3f}")
+    low, high = along[[len(along) // 100, -1 - len(along) // 100]]
+    if high > low:
+        ax.set_xlim(min(low, at) - 0.1 * (high - low), max(high, at) + 0.1 * (high - low))
+    ax.set(xlabel=plot_text(curves.index.name), ylabel="cumulative probability")
+    canvas.side_legend(ax)
+    return ax
+
+
+def plot_null(ax: Any, null: FloatArray, statistic: float) -> Axes:
+    ax = canvas.single_axes(ax)
+    ax.hist(null[np.isfinite(null)], bins=20, color="#CCCCCC", label="under the fit")
+    ax.axvline(statistic, color=canvas.INK, label="observed")
+    ax.set(xlabel="D", ylabel="simulated data sets")
+    canvas.side_legend(ax)
+    return ax

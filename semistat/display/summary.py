@@ -1,0 +1,146 @@
+"""A summary as text, HTML and LaTeX, from one set of tables."""
+
+import html
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from semistat.display.formatting import cell_text, label_text, latex_text
+
+_WIDTH = 88
+_LONGEST_CELL = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A titled frame. Its index is shown as the first column, unless it is an unnamed range."""
+
+    title: str
+    frame: pd.DataFrame
+    max_rows: int = 40  # Further rows are counted, not shown.
+    header: bool = True
+
+
+def facts_table(facts: Mapping[str, Any]) -> Table:
+    """Label and value pairs, as at the head of a summary."""
+    frame = pd.DataFrame({"value": pd.Series(dict(facts), dtype=object)})
+    return Table("", frame, header=False)
+
+
+class Summary:
+    """A printable summary. It shows as text in a terminal and as HTML in a notebook.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> summary = ss.sced("~ . - species", ss.datasets.load("iris"), k=3).summary()
+    >>> summary.tables[1].attrs["title"]
+    'Clusters'
+    """
+
+    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+        self._title, self._tables, self._notes = title, tuple(tables), tuple(notes)
+
+    @property
+    def tables(self) -> list[pd.DataFrame]:
+        """The tables, unrounded and with every row. Each has its title in ``attrs["title"]``."""
+        frames = [table.frame.copy() for table in self._tables]
+        for frame, table in zip(frames, self._tables, strict=True):
+            frame.attrs["title"] = table.title or self._title
+        return frames
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        parts = [f"{self._title}\n{'=' * len(self._title)}"]
+        for table in self._tables:
+            simple, aligns = _simple_table(table, str)
+            body = simple.as_text(data_aligns=aligns, header_align=aligns, **_TEXT_STYLE)
+            lines = [table.title, *body.splitlines(), _omission(table)]
+            parts.append("\n".join(line.rstrip() for line in lines if line) + "\n")
+        parts += [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes]
+        return "\n".join(parts).rstrip()
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+        title = f"<h3>{html.escape(self._title)}</h3>"
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        body = "\n".join([title, *map(table_html, self._tables), *notes])
+        # The classes keep a notebook from typesetting a name that holds dollar signs.
+        return f'<div class="semistat tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment, which needs the booktabs package."""
+        parts = [rf"\paragraph{{{latex_text(self._title)}}}"]
+        for table in self._tables:
+            simple, aligns = _simple_table(table, latex_text)
+            body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements=None)
+            lines = [latex_text(table.title), body, _omission(table)]
+            parts.append("\n\n".join([r"\begin{center}", *filter(None, lines), r"\end{center}"]))
+        return "\n\n".join([*parts, *map(latex_text, self._notes)])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+_TEXT_STYLE = {"table_dec_above": "", "table_dec_below": "", "colsep": "  "}
+
+
+def table_html(table: Table) -> str:
+    """Written directly, because statsmodels' HTML cannot align a column."""
+    header, rows, aligns = _cells(table, html.escape)
+
+    def row(cells: list[str], tag: str) -> str:
+        sides = ("left" if align == "l" else "right" for align in aligns)
+        joined = "".join(
+            f'<{tag} style="text-align:{side}">{cell}</{tag}>'
+            for cell, side in zip(cells, sides, strict=True)
+        )
+        return f"<tr>{joined}</tr>"
+
+    lines = [
+        f"<h4>{html.escape(table.title)}</h4>" if table.title else "",
+        "<table>",
+        f"<thead>{row(header, 'th')}</thead>" if table.header else "",
+        "<tbody>",
+        *(row(cells, "td") for cells in rows),
+        "</tbody></table>",
+        f"<p>{omission}</p>" if (omission := _omission(table)) else "",
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _simple_table(table: Table, escape: Callable[[str], str]) -> tuple[Any, str]:
+    from statsmodels.iolib.table import SimpleTable
+
+    header, rows, aligns = _cells(table, escape)
+    return SimpleTable(rows or [[""] * len(header)], header if table.header else None), aligns
+
+
+def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[list[str]], str]:
+    """The header, the rows, and 'l' or 'r' for each column."""
+    frame = table.frame.iloc[: table.max_rows]
+    columns = [
+        (label_text(name), list(map(cell_text, column)), "r" if column.dtype.kind in "iuf" else "l")
+        for name, column in frame.items()
+    ]
+    if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
+        heading = ":".join(str(name) for name in frame.index.names if name is not None)
+        columns.insert(0, (heading, list(map(label_text, frame.index)), "l"))
+    headings, cells, aligns = zip(*columns, strict=True)
+    rows = [[escape(_shortened(cell)) for cell in row] for row in zip(*cells, strict=True)]
+    return list(map(escape, headings)), rows, "".join(aligns)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 3] + "..."
+
+
+def _omission(table: Table) -> str:
+    hidden = len(table.frame) - table.max_rows
+    return f"... and {hidden:,} more rows, all in summary().tables" if hidden > 0 else ""

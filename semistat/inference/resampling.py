@@ -1,0 +1,80 @@
+"""The bootstrap, and the null distribution of D."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from semistat._errors import ConvergenceWarning, DataError, warn
+from semistat.inference.parallel import Failure, Runner
+from semistat.inference.protocol import Replicate, Resampler
+
+BOOTSTRAP_KINDS = {"nonparametric": "resample", "parametric": "simulate"}
+_TOLERATED_UNCONVERGED = 0.1
+
+Draw = TypeVar("Draw")
+
+
+@dataclass(frozen=True)
+class Draws(Generic[Draw]):
+    successes: list[Draw]
+    n_failed: int
+    notes: list[str]
+
+
+def bootstrap_draws(
+    resampler: Resampler, kind: str, n_boot: int, rng: np.random.Generator, runner: Runner
+) -> Draws[Replicate]:
+    outcomes = runner.map(_replicate, resampler, [kind] * n_boot, rng, "bootstrap")
+    draws = _sorted_out(outcomes, "bootstrap refits", "The standard errors may be too small.")
+    # Slow refits are the ones that moved furthest: leaving them out would shrink the errors more.
+    unconverged = sum(not draw.converged for draw in draws.successes)
+    if unconverged > _TOLERATED_UNCONVERGED * n_boot:
+        draws.notes.append(
+            f"{unconverged} of {n_boot} bootstrap refits did not converge, and were kept where "
+            "they stopped. The standard errors may be too small; fit with a larger max_iter."
+        )
+    return _announced(draws)
+
+
+def null_draws(
+    resampler: Resampler, n_sim: int, rng: np.random.Generator, runner: Runner
+) -> Draws[float]:
+    outcomes = runner.map(_null_statistic, resampler, range(n_sim), rng, "goodness of fit")
+    return _announced(_sorted_out(outcomes, "refits for D", "The p-value rests on the others."))
+
+
+def resampling_pvalue(statistic: float, null: Sequence[float]) -> float:
+    """(1 + the number at least as large) / (1 + their number); rounding does not break a tie."""
+    threshold = statistic - 1e-9 * max(1.0, abs(statistic)) if np.isfinite(statistic) else statistic
+    return (1 + sum(value >= threshold for value in null)) / (1 + len(null))
+
+
+def _replicate(resampler: Resampler, kind: str, rng: np.random.Generator) -> Replicate:
+    sample = getattr(resampler, BOOTSTRAP_KINDS[kind])(rng)
+    return resampler.replicate(resampler.refit(sample, rng))
+
+
+def _null_statistic(resampler: Resampler, _: int, rng: np.random.Generator) -> float:
+    sample = resampler.simulate(rng)
+    return float(resampler.discrepancy(sample, resampler.refit(sample, rng)))
+
+
+def _sorted_out(outcomes: list[Draw | Failure], what: str, consequence: str) -> Draws[Draw]:
+    successes = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
+    reasons = Counter(outcome.reason for outcome in outcomes if isinstance(outcome, Failure))
+    if not reasons:
+        return Draws(successes, 0, [])
+    commonest = reasons.most_common(1)[0][0].rstrip(".")
+    failed = f"{reasons.total()} of {len(outcomes)} {what} failed (most often: {commonest})."
+    if len(successes) < 2:
+        raise DataError(f"{failed} The fit is too fragile to resample; try fewer clusters.")
+    return Draws(successes, reasons.total(), [f"{failed} {consequence}"])
+
+
+def _announced(draws: Draws[Draw]) -> Draws[Draw]:
+    for note in draws.notes:
+        warn(note, ConvergenceWarning)
+    return draws
