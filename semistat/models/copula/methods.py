@@ -1,0 +1,154 @@
+"""The three ways to iterate: the paper's two stochastic algorithms, and a deterministic one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from semistat._types import FloatArray
+from semistat.models.copula.estimate import CopulaEstimate
+from semistat.models.copula.update import Problem, State
+from semistat.numerics.anderson import Anderson
+from semistat.numerics.margins import average_margins
+
+_TRIAL_ITERATIONS = 60
+_TRIAL_TOLERANCE = 1e-3
+_BURN_IN = 30
+_WINDOW = 50
+_SHORTEST_WINDOW = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where some iterations ended. It holds nothing of the size of the data."""
+
+    estimate: CopulaEstimate  # with its history and verdict
+    llf: float
+
+
+class Method(Protocol):
+    @property
+    def constrained(self) -> bool:
+        """Whether the generators are held to mean 0 and variance 1."""
+
+    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
+        """A short run, long enough to compare one start with another."""
+
+    def finish(
+        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
+    ) -> Run:
+        """Run until convergence, for at most ``limit`` iterations."""
+
+
+@dataclass(frozen=True)
+class Deterministic:
+    """Every residual enters the generators with its posterior weight, so nothing is drawn."""
+
+    constrained: bool = True
+
+    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
+        return self.finish(problem, state, min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE, rng)
+
+    def finish(
+        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
+    ) -> Run:
+        k, n = state.posterior.shape
+        point = _flatten(state)
+        accelerator, history, converged = Anderson(point.size), [], False
+        while len(history) < limit and not converged:
+            posterior = np.maximum(point[: k * n].reshape(k, n), 0)
+            posterior /= posterior.sum(axis=0)
+            working = np.minimum(np.maximum(point[k * n :] / np.sqrt(n), -6), 6)
+            state = problem.update(posterior, np.sinh(working).reshape(k, -1))
+            history.append(state.llf)
+            image = _flatten(state)
+            residual = image - point
+            converged = bool(residual @ residual < n * tol**2)
+            if not converged:
+                point = accelerator.propose(image, residual)
+        return _run(state, history, converged)
+
+
+@dataclass(frozen=True)
+class Stochastic:
+    """Each row's residual comes from one drawn label: Algorithm 2, or 1 if unconstrained."""
+
+    constrained: bool
+
+    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
+        state, _, history = _chain(problem, state, min(limit, _BURN_IN), rng)
+        smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
+        return replace(_run(state, history, converged=False), llf=float(smoothed))
+
+    def finish(
+        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
+    ) -> Run:
+        """Add windows of iterations until the last two are level, and average over those two."""
+        window = max(1, min(_WINDOW, limit // 2))
+        kept: list[CopulaEstimate] = []
+        history: list[float] = []
+        converged = False
+        while len(history) + window <= limit and not converged:
+            state, estimates, trace = _chain(problem, state, window, rng)
+            kept, history = kept[-window:] + estimates, history + trace
+            converged = has_levelled(np.array(history), window, tol * problem.n)
+        return _run(problem.evaluate(_average(kept, problem.n)), history, converged)
+
+
+METHODS: dict[str, Method] = {
+    "deterministic": Deterministic(),
+    "constrained": Stochastic(constrained=True),
+    "unconstrained": Stochastic(constrained=False),
+}
+
+
+def has_levelled(history: FloatArray, window: int, tolerance: float) -> bool:
+    """Whether the means of the last two windows differ by less than the noise in the last."""
+    if window < _SHORTEST_WINDOW or len(history) < 2 * window:
+        return False
+    earlier, later = history[-2 * window :].reshape(2, window)
+    return bool(abs(later.mean() - earlier.mean()) <= max(later.std(), tolerance))
+
+
+def _flatten(state: State) -> FloatArray:
+    """All that the next iteration depends on; a copula parameter counts as much as n rows."""
+    working = np.sqrt(state.posterior.shape[1]) * np.arcsinh(state.estimate.copula_params)
+    return np.concatenate([state.posterior.ravel(), working.ravel()])
+
+
+def _run(state: State, history: list[float], converged: bool) -> Run:
+    return Run(replace(state.estimate, history=np.array(history), converged=converged), state.llf)
+
+
+def _chain(
+    problem: Problem, state: State, length: int, rng: np.random.Generator
+) -> tuple[State, list[CopulaEstimate], list[float]]:
+    estimates, history = [], []
+    for _ in range(length):
+        current = state.estimate
+        drawn = _draw_labels(state.posterior, rng)
+        margins = problem.margins(drawn, current.centers, current.scales)
+        state = problem.update(state.posterior, current.copula_params, margins)
+        estimates.append(state.estimate)
+        history.append(state.llf)
+    return state, estimates, history
+
+
+def _draw_labels(posterior: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """One label a row, as indicators (k, n)."""
+    k, n = posterior.shape
+    labels = (np.cumsum(posterior[:-1], axis=0) < rng.random(n)).sum(axis=0)
+    return (labels == np.arange(k)[:, None]).astype(np.float64)
+
+
+def _average(estimates: list[CopulaEstimate], n: int) -> CopulaEstimate:
+    return replace(
+        estimates[-1],
+        proportions=np.mean([e.proportions for e in estimates], axis=0),
+        centers=np.mean([e.centers for e in estimates], axis=0),
+        scales=np.mean([e.scales for e in estimates], axis=0),
+        copula_params=np.mean([e.copula_params for e in estimates], axis=0),
+        margins=average_margins([e.margins for e in estimates], n),
+    )

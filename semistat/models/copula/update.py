@@ -1,0 +1,111 @@
+"""One iteration, common to all three methods: from a posterior to parameters and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from semistat._types import FloatArray
+from semistat.models.copula.estimate import CopulaEstimate, as_columns, log_constants
+from semistat.models.estimate import normalize_rows
+from semistat.numerics.copulas import Copula
+from semistat.numerics.margins import Margins, fit_margins, grid_step
+from semistat.numerics.moment_weights import WeightSolver
+from semistat.numerics.residual_kernels import bin_residuals, look_up, weighted_moments
+
+_BLOCK_VALUES = 4_000_000  # Clusters are scored in blocks of about this many values.
+_SMALLEST_PROPORTION = 1e-100
+_NO_HISTORY = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An estimate and what it says of the rows."""
+
+    estimate: CopulaEstimate
+    posterior: FloatArray  # (k, n)
+    llf: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The rows, and how a mixture is fitted to them."""
+
+    columns: FloatArray  # (d, n)
+    resolution: FloatArray  # (d,) the usual gap between neighbouring distinct values
+    family: Copula
+    solver: WeightSolver | None  # None leaves the generators unconstrained.
+
+    @classmethod
+    def of(cls, x: FloatArray, family: Copula, solver: WeightSolver | None) -> Self:
+        columns = as_columns(x)
+        return cls(columns, np.array([_resolution(row) for row in columns]), family, solver)
+
+    @property
+    def n(self) -> int:
+        return self.columns.shape[1]
+
+    def evaluate(self, estimate: CopulaEstimate) -> State:
+        posterior, log_density = estimate.classify(self.columns.T)
+        return State(estimate, as_columns(posterior), float(log_density.sum()))
+
+    def margins(self, weights: FloatArray, centers: FloatArray, scales: FloatArray) -> Margins:
+        mass = bin_residuals(self.columns, weights, centers, scales, grid_step(self.n))
+        # A kernel under half the rounding step would turn rounded data into a comb.
+        half_steps = np.minimum(0.5 * self.resolution / scales, 1.0)
+        narrowest = np.sqrt(weights.sum(axis=1) @ half_steps**2 / self.n)
+        return fit_margins(mass, self.n, narrowest, self.solver)
+
+    def update(
+        self,
+        posterior: FloatArray,
+        copula_start: FloatArray | None = None,
+        margins: Margins | None = None,
+    ) -> State:
+        """Steps 2 to 4 of the paper's algorithms, then step 1.
+
+        Unless ``margins`` are given, they are fitted to all residuals, weighted by the posterior.
+        """
+        proportions = np.maximum(posterior.sum(axis=1) / self.n, _SMALLEST_PROPORTION)
+        centers, deviations = weighted_moments(self.columns, posterior)
+        # Without a floor at the standard deviation of rounding, a cluster could collapse on a tie.
+        scales = np.maximum(deviations, self.resolution / np.sqrt(12))
+        if margins is None:
+            margins = self.margins(posterior, centers, scales)
+        table = self.family.scores(margins.cdf)
+        log_joint, params = np.empty_like(posterior), []
+        size = max(1, _BLOCK_VALUES // self.columns.size)
+        for first in range(0, len(posterior), size):
+            block = slice(first, first + size)
+            log_margins, scores = look_up(
+                self.columns, centers[block], scales[block], margins.step, margins.density, table
+            )
+            start = None if copula_start is None else copula_start[block]
+            params.append(self.family.fit(scores, posterior[block], start))
+            np.add(log_margins, self.family.logpdf(scores, params[-1]), out=log_joint[block])
+        log_joint += log_constants(proportions, scales)
+        estimate = CopulaEstimate(
+            proportions=proportions,
+            centers=centers,
+            scales=scales,
+            floored=scales > deviations,
+            margins=margins,
+            family=self.family,
+            copula_params=np.concatenate(params),
+            history=_NO_HISTORY,
+            converged=False,
+        )
+        following, log_density = normalize_rows(log_joint.T)
+        return State(estimate, np.ascontiguousarray(following.T), float(log_density.sum()))
+
+
+def _resolution(values: FloatArray) -> float:
+    gaps = np.diff(np.sort(values))
+    # Gaps at the level of floating-point error are ties.
+    gaps = gaps[gaps > 4 * np.spacing(np.abs(values).max())]
+    if gaps.size == 0:  # A resample can be constant.
+        return 1e-8 * (abs(float(values[0])) or 1.0)
+    middle = (gaps.size - 1) // 2
+    return float(np.partition(gaps, middle)[middle])
