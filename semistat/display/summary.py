@@ -57,7 +57,7 @@ class Summary:
         parts = [f"{self._title}\n{'=' * len(self._title)}"]
         for table in self._tables:
             simple, aligns = _simple_table(table, str)
-            body = simple.as_text(data_aligns=aligns, header_align=aligns, **_TEXT_STYLE)
+            body = simple.as_text(data_aligns=aligns, **_TEXT_STYLE)
             lines = [table.title, *body.splitlines(), _omission(table)]
             parts.append("\n".join(line.rstrip() for line in lines if line) + "\n")
         parts += [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes]
@@ -119,7 +119,10 @@ def _simple_table(table: Table, escape: Callable[[str], str]) -> tuple[Any, str]
     from statsmodels.iolib.table import SimpleTable
 
     header, rows, aligns = _cells(table, escape)
-    return SimpleTable(rows or [[""] * len(header)], header if table.header else None), aligns
+    simple = SimpleTable(rows or [[""] * len(header)], header if table.header else None)
+    for column, cell in enumerate(simple[0]):
+        cell.datatype = column  # Aligns a heading as its column is.
+    return simple, aligns
 
 
 def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[list[str]], str]:

@@ -11,6 +11,7 @@ from semistat.inference.matching import best_assignment, jaccard_table
 from semistat.inference.projections import WorstProjection, worst_projection
 from semistat.inference.protocol import Replicate
 from semistat.models.estimate import MixtureEstimate, MixtureEstimator
+from semistat.numerics.rounding import rounded_to
 from semistat.numerics.scaling import robust_standardization
 
 
@@ -20,12 +21,14 @@ class MixtureResampler:
     posterior: FloatArray
     estimator: MixtureEstimator[Any]
     estimate: MixtureEstimate
+    grids: tuple[FloatArray, FloatArray]
 
     def resample(self, rng: np.random.Generator) -> FloatArray:
         return self.x[np.sort(rng.integers(len(self.x), size=len(self.x)))]
 
     def simulate(self, rng: np.random.Generator) -> FloatArray:
-        return self.estimate.sample(len(self.x), rng)[0]
+        # Rounded as the data are: otherwise their ties alone would make D reject a true model.
+        return rounded_to(self.estimate.sample(len(self.x), rng)[0], *self.grids)
 
     def refit(self, sample: FloatArray, rng: np.random.Generator) -> MixtureEstimate:
         refit = self.estimator.refit(sample, self.estimate, rng)

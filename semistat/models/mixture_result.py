@@ -20,6 +20,7 @@ from semistat.models.mixture_resampler import MixtureResampler, mixture_distance
 from semistat.models.problem import canonical_order
 from semistat.models.result import Observations, Plot, Result
 from semistat.models.selection import MixtureFit
+from semistat.numerics.rounding import recording_grids
 
 
 class MixtureResult(Result, Generic[Estimate]):
@@ -192,9 +193,8 @@ class MixtureResult(Result, Generic[Estimate]):
 
     def _resampler(self) -> MixtureResampler:
         order = canonical_order(self._data.x)
-        return MixtureResampler(
-            self._data.x[order], self._posterior[order], self._estimator, self._estimate
-        )
+        x, posterior = self._data.x[order], self._posterior[order]
+        return MixtureResampler(x, posterior, self._estimator, self._estimate, recording_grids(x))
 
     def _measure_discrepancy(self) -> Discrepancy:
         with single_thread():

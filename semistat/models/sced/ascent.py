@@ -1,0 +1,115 @@
+"""Quasi-Newton steps in the centres, the scatter and the proportions, for a fixed generator."""
+
+import numpy as np
+from scipy import optimize
+
+from semistat._types import FloatArray, IntArray
+from semistat.numerics.kernel_generator import KernelGenerator
+from semistat.numerics.separation import Geometry, triangular_inverse
+
+_STEPS = 4
+# The generator describes the present radii only, so a step may not go far from them. A longer
+# one can land a centre in the hollow of a neighbouring shell.
+_LONGEST_STEP = 0.5
+
+
+class PseudoLikelihood:
+    """The mean negative log pseudo-likelihood near a geometry, with its analytic gradient.
+
+    Its argument is a step: the change in the whitened centres, in a triangular factor of
+    determinant 1, and in the log proportions. Each is scaled by its Fisher information, so that
+    the gradient is nearly the Newton step.
+    """
+
+    def __init__(
+        self,
+        z: FloatArray,
+        rounding: FloatArray,
+        geometry: Geometry,
+        proportions: FloatArray,
+        generator: KernelGenerator,
+        labels: IntArray | None,
+    ) -> None:
+        """With `labels`, each row counts in its own cluster alone."""
+        (n, p), k = z.shape, len(proportions)
+        self.geometry, self.generator, self.log_proportions = (
+            geometry,
+            generator,
+            np.log(proportions),
+        )
+        self.points, self.centers = z @ geometry.whitener.T, geometry.centers @ geometry.whitener.T
+        self.rounding_root = geometry.whitener * np.sqrt(rounding)
+        self.barred = (
+            np.zeros((1, k)) if labels is None else np.where(np.eye(k)[labels], 0, -np.inf)
+        )
+        self.lower = np.tril_indices(p, -1)
+
+        shift = geometry.rounding_radius(rounding)
+        self.starting_llf, self.posterior, pull = generator.score(
+            self.points, self.centers, self.log_proportions + self.barred, shift
+        )
+        d = geometry.squared_radii(z) + shift
+        squared_score = 4 * pull**2 * d / np.maximum(self.posterior, 1e-100)
+        location, shape = (
+            squared_score.sum() / (n * p),
+            np.vdot(squared_score, d) / (n * p * (p + 2)),
+        )
+        information = [
+            np.repeat(location * proportions, p),
+            np.full(p, 2 * shape),
+            np.full(len(self.lower[0]), shape),
+            proportions,
+        ]
+        self.units = np.concatenate(information) ** -0.5
+
+    def unpacked(self, step: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The whitened centres, the triangular factor and the log proportions after a step."""
+        k, p = self.centers.shape
+        change = step * self.units
+        stretch = change[k * p : k * p + p]
+        factor = np.diag(np.exp(stretch - stretch.sum() / p))
+        factor[self.lower] = change[k * p + p : -k]
+        logits = self.log_proportions + change[-k:]
+        centers = self.centers + change[: k * p].reshape(k, p)
+        return centers, factor, logits - np.log(np.exp(logits).sum())
+
+    def __call__(self, step: FloatArray) -> tuple[float, FloatArray]:
+        n, p = self.points.shape
+        centers, factor, log_proportions = self.unpacked(step)
+        points, centers, noise = (
+            self.points @ factor.T,
+            centers @ factor.T,
+            factor @ self.rounding_root,
+        )
+        total, self.posterior, pull = self.generator.score(
+            points, centers, log_proportions + self.barred, float(np.vdot(noise, noise))
+        )
+        ones = np.ones(n)
+        by_center = pull.T @ points - (ones @ pull)[:, None] * centers
+        by_row = (pull @ np.ones(len(centers)))[:, None] * points - pull @ centers
+        spread = by_row.T @ points - by_center.T @ centers + pull.sum() * noise @ noise.T
+        by_factor = -2 * spread @ triangular_inverse(factor).T
+        by_stretch = by_factor.diagonal() * factor.diagonal()
+        gradient = [
+            (2 * by_center @ factor).ravel(),
+            by_stretch - by_stretch.sum() / p,
+            by_factor[self.lower],
+            ones @ self.posterior - n * np.exp(log_proportions),
+        ]
+        return -total / n, np.concatenate(gradient) * (self.units / -n)
+
+    def ascend(self, tol: float) -> tuple[Geometry, FloatArray, FloatArray]:
+        """The geometry, the proportions and the posterior after a few steps uphill."""
+        size = len(self.units)
+        step = optimize.minimize(
+            self,
+            np.zeros(size),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-_LONGEST_STEP, _LONGEST_STEP)] * size,
+            options={"maxiter": _STEPS, "gtol": 0.1 * tol, "ftol": 0},
+        ).x
+        centers, factor, log_proportions = self.unpacked(step)
+        whitener = self.geometry.whitener
+        geometry = Geometry(centers @ triangular_inverse(whitener).T, factor @ whitener)
+        return geometry, np.exp(log_proportions), self.posterior

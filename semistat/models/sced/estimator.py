@@ -1,0 +1,127 @@
+"""Starts, stages and units: from rows to an estimate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray, IntArray
+from semistat.inference.parallel import Failure, Runner
+from semistat.models.estimate import EllipticalEstimate
+from semistat.models.restarts import ranked_starts
+from semistat.models.sced.stages import METHODS, Sample, State, pmml, separation
+from semistat.models.sced.starts import Start, planned_starts
+from semistat.numerics.rounding import rounding_variances
+from semistat.numerics.scaling import robust_standardization
+from semistat.numerics.separation import Geometry, geometry_of, triangular_inverse
+
+_SCREENING_ROWS = 2000  # Starts are compared on a sample of this many rows, or ...
+_SCREENING_ROWS_PER_VARIABLE = 50  # ... this many for each variable, if that is more.
+_SCREENING_ITERATIONS = 4
+_SCREENING_TOL = 1e-2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SCEDEstimate(EllipticalEstimate):
+    bandwidth: float
+    held_out_llf: float  # Without each row's own kernel; not computed in a refit.
+
+
+@dataclass(frozen=True)
+class SCEDEstimator:
+    method: str
+    bandwidth: str | float
+    n_init: int
+    max_iter: int
+    tol: float
+
+    def fit(
+        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+    ) -> SCEDEstimate:
+        units = _Units(*robust_standardization(x))
+        sample = units.sample(x, None if isinstance(self.bandwidth, str) else self.bandwidth)
+        if init is None and k > 1:
+            state = self._best_finish(sample, k, rng, runner)
+        else:
+            labels = np.zeros(len(x), dtype=np.intp) if init is None else init
+            state = self._finish(sample, _separated(sample, labels, k))
+        if self.bandwidth == "cv":
+            sample = sample.cross_validated(state)
+            state = self._finish(sample, replace(state, history=()))
+        return units.estimate(sample, state, sample.held_out_llf(state))
+
+    def refit(self, x: FloatArray, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
+        units = _Units(start.centers[0], np.sqrt(np.diag(start.scatter)))
+        sample = units.sample(x, None if self.bandwidth == "silverman" else start.bandwidth)
+        state = State(units.geometry(start), start.proportions, start.classify(x)[0])
+        return units.estimate(sample, self._finish(sample, state), np.nan)
+
+    def _finish(self, sample: Sample, state: State) -> State:
+        return METHODS[self.method](sample, state, self.max_iter, self.tol)
+
+    def _best_finish(
+        self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner
+    ) -> State:
+        (n, p), screening = sample.z.shape, sample
+        size = max(_SCREENING_ROWS, _SCREENING_ROWS_PER_VARIABLE * p)
+        if n > size:
+            screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
+        starts = planned_starts(self.n_init)
+        ranked = ranked_starts(self._screen, (screening, k), starts, lambda s: s[0], rng, runner)
+        for _, state in ranked:
+            try:
+                return self._finish(
+                    sample, sample.partitioned(state.geometry) if n > size else state
+                )
+            except FitFailure as error:
+                failure = Failure(str(error))
+        raise FitFailure(failure.reason)
+
+    def _screen(
+        self, shared: tuple[Sample, int], start: Start, rng: np.random.Generator
+    ) -> tuple[float, State]:
+        """A short run from one start, with its score."""
+        sample, k = shared
+        state = _separated(sample, start.partition(sample.z, k, sample.rounding, rng), k)
+        if METHODS[self.method] is not separation:
+            state = pmml(sample, state, min(self.max_iter, _SCREENING_ITERATIONS), _SCREENING_TOL)
+        return sample.held_out_llf(state), state
+
+
+def _separated(sample: Sample, labels: IntArray, k: int) -> State:
+    first = sample.partitioned(geometry_of(sample.z, labels, k, sample.rounding))
+    return separation(sample, first, 50, _SCREENING_TOL)
+
+
+@dataclass(frozen=True, eq=False)
+class _Units:
+    """The way between the user's units and the standardised ones in which the stages work."""
+
+    location: FloatArray
+    scale: FloatArray
+
+    def sample(self, x: FloatArray, bandwidth: float | None) -> Sample:
+        z = (x - self.location) / self.scale
+        if not (rounding := rounding_variances(z)).all():
+            raise FitFailure("a variable was constant")
+        return Sample(z, rounding, bandwidth)
+
+    def geometry(self, estimate: SCEDEstimate) -> Geometry:
+        root = estimate.cholesky / self.scale[:, None]
+        whitener = triangular_inverse(root) * np.exp(np.log(np.diag(root)).mean())
+        return Geometry((estimate.centers - self.location) / self.scale, whitener)
+
+    def estimate(self, sample: Sample, state: State, held_out_llf: float) -> SCEDEstimate:
+        generator = sample.generator(sample.radii(state, with_rounding=False))
+        root = triangular_inverse(state.geometry.whitener) * self.scale[:, None]
+        jacobian = len(sample.z) * np.log(self.scale).sum()
+        return SCEDEstimate(
+            proportions=state.proportions,
+            centers=self.location + state.geometry.centers * self.scale,
+            scatter=root @ root.T,
+            generator=generator.tabulated(),
+            history=np.array(state.history or [held_out_llf]) - jacobian,
+            converged=bool(state.converged),
+            bandwidth=generator.bandwidth,
+            held_out_llf=held_out_llf - jacobian,
+        ).with_gaussian_median()

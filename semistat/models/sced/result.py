@@ -1,0 +1,56 @@
+"""What `sced` returns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat.display.summary import Table
+from semistat.models.elliptical_result import EllipticalResult
+from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
+
+
+class SCEDResult(EllipticalResult[SCEDEstimate]):
+    """Clusters with a shared scatter and a shared, estimated generator. Made by `sced`.
+
+    The kinds of `plot` are ``"clusters"`` (with ``variables=`` for the user's own axes),
+    ``"criterion"``, ``"generator"``, ``"radii"`` and ``"history"``.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> fit = ss.sced("~ petal_length + petal_width", ss.datasets.load("iris"), k=2)
+    >>> fit.proportions.round(2).tolist()
+    [0.67, 0.33]
+    """
+
+    _estimator: SCEDEstimator
+    _title = "Semiparametric clusterwise elliptical distribution"
+    _method = (
+        "The clusters differ in their centres, and share a scatter matrix and a radial shape, the "
+        "generator, which a kernel estimates from the distances to the centres. Huber k-means from "
+        "several starts gives a first partition. The methods pmml and pml then alternate between "
+        "the generator and quasi-Newton steps in the other parameters. SPIC and BIC penalise the "
+        "leave-one-out log-likelihood. The model and its stages follow the abstract of the "
+        "reference; the formulas are semistat's own."
+    )
+    _reference = "Teng, Fan, Chiang, Huang and Lim (2026), arXiv:2604.07917."
+
+    def _facts(self) -> dict[str, Any]:
+        chosen = self._selection.query("selected").iloc[0]
+        return {
+            "Method": self._estimator.method,
+            "Bandwidth": self._estimate.bandwidth,
+            **self._tail_fact(),
+            "SPIC": chosen["spic"],
+            "BIC": chosen["bic"],
+        }
+
+    def _centers_table(self) -> Table:
+        spread = np.sqrt(np.diag(self._estimate.scatter))
+        frame = self._by_variable(self._estimate.centers).assign(spread=spread)
+        return Table("Centres, and the spread within a cluster", frame)
+
+    def _criterion_curves(self) -> pd.DataFrame:
+        names = sorted(["spic", "bic"], key=lambda name: name != self._criterion)
+        return self._selection.set_index("k")[names].rename(columns=str.upper)

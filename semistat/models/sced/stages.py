@@ -1,0 +1,162 @@
+"""The two stages, on standardised rows, and the three methods that they make."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray, IntArray
+from semistat.models.estimate import normalize_rows
+from semistat.models.sced.ascent import PseudoLikelihood
+from semistat.numerics.kernel_generator import KernelGenerator, Radii
+from semistat.numerics.separation import Geometry, nearest, separate
+
+_FEWEST_ROWS = 1.5  # A cluster of one row is an outlier, which the generator's tail should hold.
+_CV_FACTORS = np.geomspace(0.25, 4, 17)
+
+
+def degrees_of_freedom(k: int, p: int) -> int:
+    """Proportions, centres and the scatter, less its scale, which belongs to the generator."""
+    return (k - 1) + k * p + p * (p + 1) // 2 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    geometry: Geometry
+    proportions: FloatArray  # (k,)
+    membership: FloatArray  # (n, k)
+    converged: bool = False
+    history: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Standardised rows, and how to smooth their radii."""
+
+    z: FloatArray
+    # Radii are taken in expectation over rounding errors with these variances. Otherwise tied
+    # values let the scatter collapse onto them, where the likelihood is infinite.
+    rounding: FloatArray
+    bandwidth: float | None  # None for Silverman's rule.
+
+    def partitioned(self, geometry: Geometry, converged: bool = False) -> State:
+        labels, _ = nearest(self.z, geometry, self.rounding)
+        membership = np.eye(len(geometry.centers))[labels]
+        return _populated(State(geometry, membership.mean(axis=0), membership, converged))
+
+    def radii(self, state: State, *, with_rounding: bool = True) -> Radii:
+        shift = state.geometry.rounding_radius(self.rounding)
+        d = state.geometry.squared_radii(self.z) + shift * with_rounding
+        return Radii.of(self.z.shape[1], d, state.membership, shift)
+
+    def generator(self, radii: Radii) -> KernelGenerator:
+        bandwidth = self.bandwidth or max(radii.silverman(), _narrowest_bandwidth(radii))
+        return KernelGenerator.fit(radii, bandwidth)
+
+    def held_out_llf(self, state: State) -> float:
+        radii = self.radii(state)
+        return _llf(self.generator(radii).log_held_out(radii), state)
+
+    def cross_validated(self, state: State) -> Sample:
+        """With the bandwidth of best leave-one-out likelihood. A row's duplicates leave with it."""
+        radii = self.radii(state)
+        _, row, counts = np.unique(self.z, axis=0, return_inverse=True, return_counts=True)
+        copies = counts[row.ravel()]
+        grid = np.maximum(
+            self.generator(radii).bandwidth * _CV_FACTORS, _narrowest_bandwidth(radii)
+        )
+        scores = [
+            _llf(KernelGenerator.fit(radii, h).log_held_out(radii, copies), state) for h in grid
+        ]
+        return replace(self, bandwidth=float(grid[np.argmax(scores)]))
+
+
+Method = Callable[[Sample, State, int, float], State]
+
+
+def separation(sample: Sample, state: State, max_iter: int, tol: float) -> State:
+    return sample.partitioned(*separate(sample.z, state.geometry, sample.rounding, max_iter, tol))
+
+
+def pmml(sample: Sample, state: State, max_iter: int, tol: float) -> State:
+    """Raise the marginal pseudo-likelihood."""
+    return _alternate(sample, state, max_iter, tol, lambda state: None)
+
+
+def pml(sample: Sample, state: State, max_iter: int, tol: float) -> State:
+    """Raise the pseudo-likelihood at the current labels.
+
+    Hard labels lock in a poor start, on shells above all, so this sets out from the marginal fit.
+    """
+    seen: list[int] = []
+    latest: list[IntArray] = []
+
+    def reassigned(state: State) -> IntArray:
+        # A borderline row can swap back and forth for ever; labels that recur are kept.
+        if len(seen) == len(set(seen)):
+            labels = _posterior(sample, state).argmax(axis=1)
+            if not seen or seen[-1] != hash(labels.tobytes()):
+                seen.append(hash(labels.tobytes()))
+            latest[:] = [labels]
+        return latest[0]
+
+    state = pmml(sample, state, max_iter, max(tol, 1e-2))
+    return _alternate(sample, replace(state, history=()), max_iter, tol, reassigned)
+
+
+METHODS: dict[str, Method] = {"pmml": pmml, "pml": pml, "separation": separation}
+
+
+def _alternate(
+    sample: Sample,
+    state: State,
+    max_iter: int,
+    tol: float,
+    assign: Callable[[State], IntArray | None],
+) -> State:
+    for _ in range(max_iter):
+        radii = sample.radii(state)
+        objective = PseudoLikelihood(
+            sample.z,
+            sample.rounding,
+            state.geometry,
+            state.proportions,
+            sample.generator(radii),
+            assign(state),
+        )
+        geometry, proportions, membership = objective.ascend(tol)
+        spread = np.sqrt(np.exp(radii.quantiles[1]) / radii.p)
+        change = max(
+            geometry.moved_from(state.geometry, spread),
+            np.abs(proportions - state.proportions).max(),
+        )
+        history = (*state.history, objective.starting_llf)
+        state = _populated(State(geometry, proportions, membership, change < tol, history))
+        if state.converged:
+            break
+    return state
+
+
+def _posterior(sample: Sample, state: State) -> FloatArray:
+    radii = sample.radii(state)
+    log_g = sample.generator(radii).tabulated().log(np.exp(radii.log_d))
+    return normalize_rows(log_g + np.log(state.proportions))[0]
+
+
+def _llf(log_g: FloatArray, state: State) -> float:
+    return float(normalize_rows(log_g + np.log(state.proportions))[1].sum())
+
+
+def _narrowest_bandwidth(radii: Radii) -> float:
+    """With few rows for each parameter, a narrower kernel lets the fit bend them onto a shell."""
+    n, k = radii.y.shape
+    return max(np.sqrt(2 / radii.p) * degrees_of_freedom(k, radii.p) / n, 1e-3)
+
+
+def _populated(state: State) -> State:
+    if not state.membership.sum(axis=0).min() >= _FEWEST_ROWS:
+        raise FitFailure("a cluster emptied, or shrank to a single row")
+    return state
