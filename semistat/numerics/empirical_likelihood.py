@@ -42,8 +42,7 @@ class EmpiricalLikelihood:
 
     def __init__(self, samples: Samples, hull: Hull) -> None:
         self.samples, self.hull = samples, hull
-        smallest = samples.by_cell(np.minimum, samples.residuals)
-        largest = samples.by_cell(np.maximum, samples.residuals)
+        smallest, largest = samples.extremes
         self.knots = hull.reach * smallest, hull.reach * largest
         cells = np.zeros((*samples.sizes.shape, 9))
         cells[..., _MIN], cells[..., _MAX] = smallest, largest

@@ -13,7 +13,7 @@ from semistat.numerics import min_cut
 DENSE_LIMIT = 300
 NEIGHBORS = 50
 # Means closer than this share of their standard errors differ only by rounding.
-_TIE = 1e-6
+TIE = 1e-6
 
 
 class Graph(Protocol):
@@ -39,14 +39,16 @@ class BandGraph:
 
     def __init__(self, node_of: IntArray, band: FloatArray) -> None:
         self.node_of, self.size = node_of, len(band)
-        self._band, self._scratch = band, np.empty_like(band)
+        self._band = band
 
     def split(
         self, groups: IntArray, costs: FloatArray, lam: float
     ) -> tuple[BoolArray, FloatArray]:
         members = np.argsort(groups, kind="stable")
         ends = np.cumsum(np.bincount(groups + 1))
-        return min_cut.split_groups(self._band, lam, groups, members, ends, costs, self._scratch)
+        return min_cut.split_groups(
+            self._band, lam, groups, members, ends, costs, np.empty_like(self._band)
+        )
 
     def ordered_cuts(self) -> FloatArray:
         return min_cut.ordered_cuts(self._band)
@@ -94,7 +96,7 @@ class UniformGraph:
 
 def adaptive_graph(raw: FloatArray, standard_errors: FloatArray) -> BandGraph:
     """Weights 1 / (difference of sample values)^2, with equal values fused into one node."""
-    node_of = tie_labels(raw, _TIE * standard_errors)
+    node_of = tie_labels(raw, TIE * standard_errors)
     counts = np.bincount(node_of).astype(float)
     positions = np.bincount(node_of, raw) / counts
     half = len(counts) - 1 if len(counts) <= DENSE_LIMIT else NEIGHBORS

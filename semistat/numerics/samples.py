@@ -41,6 +41,11 @@ class Samples:
         return self.by_cell(np.add, self.residuals**2) / self.sizes
 
     @cached_property
+    def extremes(self) -> tuple[FloatArray, FloatArray]:
+        """Each cell's smallest residual, and its largest."""
+        return self.by_cell(np.minimum, self.residuals), self.by_cell(np.maximum, self.residuals)
+
+    @cached_property
     def raw(self) -> FloatArray:
         """Each stratum's mean, or its second population's mean minus its first's."""
         return self.means[:, 0] if self.sizes.shape[1] == 1 else np.diff(self.means)[:, 0]

@@ -1,0 +1,172 @@
+"""The public function."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from semistat._errors import ConvergenceWarning, DataError, DataWarning, FitFailure
+from semistat._types import Progress, Seed
+from semistat.inputs.options import check_choice, check_count, check_level, check_limit
+from semistat.inputs.strata import read_strata
+from semistat.models.call import Call
+from semistat.models.strata import rules
+from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
+from semistat.models.strata.layout import lay_out
+from semistat.models.strata.result import StrataResult
+from semistat.models.strata.weights import read_weights
+from semistat.numerics.empirical_likelihood import EXTENDED, STRICT
+from semistat.numerics.fusion import solve_exact
+from semistat.numerics.fusion_cvxpy import solve_cvxpy
+from semistat.numerics.fusion_exterior import solve_exterior
+
+_HULLS = {"extend": EXTENDED, "strict": STRICT}
+_SOLVERS = {"auto": solve_exact, "exterior": solve_exterior, "cvxpy": solve_cvxpy}
+_MAX_STRATA_OF_DENSE_SOLVERS = 500
+_SMALLEST_ALPHA = 1e-4  # The permutations number 10 / alpha.
+
+
+def el_strata(
+    formula: str,
+    data: Any,
+    *,
+    select: str = "auto",
+    alpha: float = 0.05,
+    lam: float | None = None,
+    weights: Any = "adaptive",
+    hull: str = "extend",
+    reference: Any = None,
+    split: int | None = None,
+    solver: str = "auto",
+    missing: str = "drop",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: Progress = "auto",
+) -> StrataResult:
+    """Find which groups have equal means, by empirical likelihood with a pairwise L1 penalty.
+
+    The answer is a partition, so unlike pairwise tests it cannot contradict itself. No
+    distribution is assumed, and variances and group sizes may differ.
+
+    Parameters
+    ----------
+    formula : str
+        ``"y ~ group"`` clusters the groups' means, and ``"y ~ a:b"`` those of crossed groups.
+        ``"y ~ group | population"`` clusters the differences between two populations' means.
+    data : DataFrame, dict of columns or 2-D array
+        One row for each observation, from pandas or polars.
+    select : {"auto", "bic1", "bic2", "icl", "fwer"}
+        How the penalty is chosen. ``"auto"`` uses ICL, or BIC2 where ICL's clusters do not fit,
+        and splits only if a permutation test rejects "all equal". ``"fwer"`` splits equal means
+        with probability `alpha`.
+    alpha : float
+        The level for ``"fwer"`` and for the test in ``"auto"``, at least 0.0001.
+    lam : float, optional
+        A penalty to use, in place of `select`.
+    weights : {"adaptive", "uniform"} or DataFrame
+        The weight of each pair. Adaptive weights are the inverse squared differences of the sample
+        values. A DataFrame is symmetric, with the strata as its index and its columns.
+    hull : {"extend", "strict"}
+        ``"extend"`` continues each likelihood as a quadratic from near the edge of the stratum's
+        range. Under ``"strict"``, strata whose ranges do not overlap can never be equal.
+    reference : label, optional
+        The population whose mean is subtracted; by default the first level.
+    split : int, optional
+        Cluster random batches of about this many strata, pool each batch's largest cluster, and
+        cluster the other strata again. It suits only data in which most strata are equal.
+    solver : {"auto", "exterior", "cvxpy"}
+        The exact solver, the paper's exterior-point algorithm, or the convex program in cvxpy.
+        The last two give the same answer more slowly, for at most 500 strata.
+    missing : {"drop", "raise"}
+        What to do with rows that have a missing value.
+    rng : int, Generator or None
+        The seed of the permutations and of the batches.
+    n_jobs : int, optional
+        As in joblib.
+    progress : "auto" or bool
+        ``"auto"`` shows a bar after about two seconds.
+
+    Returns
+    -------
+    StrataResult
+
+    Warns
+    -----
+    DataWarning
+        If a stratum has one row or one distinct value, or lacks a population. It is left
+        unassigned.
+
+    References
+    ----------
+    Nong, Q. V. and Ng, C. T. (2019). Clustering of subsample means based on pairwise L1
+    regularized empirical likelihood. Annals of the Institute of Statistical Mathematics.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"), select="bic2")
+    >>> fit.labels.to_dict()
+    {'trt1': 1, 'trt2': 0, 'trt3': 0}
+    """
+    options = {"select": select, "alpha": alpha, "lam": lam, "weights": weights, "hull": hull}
+    options |= {"reference": reference, "split": split, "solver": solver, "missing": missing}
+    call = Call.checked("el_strata", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
+    rule = _rule(select, alpha, lam)
+    check_choice("hull", hull, _HULLS)
+    check_choice("solver", solver, _SOLVERS)
+    batch = np.inf if split is None else check_count("split", split, 3)
+
+    layout = lay_out(read_strata(formula, data, reference=reference, missing=missing))
+    samples = layout.samples
+    if solver != "auto":
+        size, what = int(min(len(samples), batch)), f"strata for solver={solver!r}"
+        check_limit(size, _MAX_STRATA_OF_DENSE_SOLVERS, what, "Use solver='auto'.")
+    chosen_weights = read_weights(weights, layout.strata)
+    estimator = StrataEstimator(_HULLS[hull], chosen_weights, rule, _SOLVERS[solver])
+    call = call.warned([*layout.data.notes, *layout.notes], DataWarning)
+
+    try:
+        if batch < len(samples):
+            estimate = estimator.fit_in_batches(samples, int(batch), call.rng(), call.runner)
+        else:
+            estimate = estimator.fit(samples, call.rng(), call.runner)
+    except FitFailure as failure:
+        raise DataError(
+            f"The fit failed: {failure}. Try the default solver, split, hull and weights."
+        ) from None
+    return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate)
+
+
+def _rule(select: str, alpha: float, lam: Any) -> rules.Rule:
+    if check_level("alpha", alpha) < _SMALLEST_ALPHA:
+        raise ValueError(f"alpha must be at least {_SMALLEST_ALPHA}, not {alpha!r}.")
+    by_name: dict[str, rules.Rule] = {
+        "auto": rules.Automatic(alpha),
+        **{name: rules.Lowest(name) for name in ("bic1", "bic2", "icl")},
+        "fwer": rules.FamilywiseError(alpha),
+    }
+    check_choice("select", select, by_name)
+    if lam is None:
+        return by_name[select]
+    if isinstance(lam, bool) or not isinstance(lam, Real) or not 0 <= float(lam) < np.inf:
+        raise ValueError(f"lam must be a finite number from 0 up, or None, not {lam!r}.")
+    if select != "auto":
+        raise ValueError(f"lam fixes the penalty that select={select!r} would choose. Give one.")
+    return rules.Given(float(lam))
+
+
+def _with_warnings(call: Call, estimate: StrataEstimate) -> Call:
+    if estimate.majority < CLEAR_MAJORITY:
+        note = (
+            f"split pools the largest cluster of every batch, but one holds only "
+            f"{estimate.majority:.0%} of its batch, so unequal strata may have been pooled. "
+            "Fit without split."
+        )
+        call = call.warned([note], DataWarning)
+    if estimate.n_failed:
+        note = (
+            f"The solver failed at {estimate.n_failed} of the penalties, and the choice was made "
+            "among the others; see selection. solver='auto' solves them all."
+        )
+        call = call.warned([note], ConvergenceWarning)
+    return call

@@ -1,0 +1,107 @@
+"""The rules that choose a penalty from the path."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray
+from semistat.inference.parallel import Runner
+from semistat.models.strata import permutation
+from semistat.models.strata.weights import Weights
+from semistat.numerics.fusion_path import FusionProblem
+
+# "auto" leaves ICL for BIC2 when ICL's deviance is beyond this upper tail of its reference law.
+_MISFIT_TAIL = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    problem: FusionProblem
+    weights: Weights
+    rng: np.random.Generator
+    runner: Runner
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    lam: float  # Need not be on the path yet.
+    criterion: str  # The column of the selection table that decided.
+    reason: str  # For the summary.
+    null_penalties: FloatArray | None = field(default=None, repr=False)
+
+
+class Rule(Protocol):
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        """`table` holds the criteria, from the largest penalty down."""
+
+
+@dataclass(frozen=True)
+class Given:
+    lam: float
+
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        return Choice(self.lam, "lam", "given")
+
+
+@dataclass(frozen=True)
+class Lowest:
+    criterion: str
+
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        lam = _best_row(table, self.criterion)["lam"]
+        return Choice(lam, self.criterion, f"lowest {self.criterion.upper()}")
+
+
+@dataclass(frozen=True)
+class FamilywiseError:
+    alpha: float
+
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        problem = context.problem
+        null = permutation.fusing_penalties(
+            problem.samples, problem.hull, context.weights, self.alpha, context.rng, context.runner
+        )
+        rank = math.ceil((1 - self.alpha) * (len(null) + 1) - 1e-9)
+        if rank > len(null):
+            raise FitFailure("too few permutations could be solved")
+        # The margin lets data that tie with the quantile fuse, as a permutation test requires.
+        lam = float(np.sort(null)[max(rank, 1) - 1]) * (1 + 1e-7)
+        reason = f"FWER {self.alpha:g}, from {len(null):,} permutations"
+        return Choice(lam if np.isfinite(lam) else problem.top, "fwer", reason, null)
+
+
+@dataclass(frozen=True)
+class Automatic:
+    """ICL, or BIC2 where ICL's clusters do not fit; and no split unless "all equal" is rejected."""
+
+    alpha: float
+
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        from scipy.special import chdtri
+
+        samples = context.problem.samples
+        row, criterion, reason = _best_row(table, "icl"), "icl", "lowest ICL"
+        # Small cells inflate the deviance, as they inflate the square of a t statistic.
+        n = samples.sizes.sum(axis=1) - samples.sizes.shape[1] + 1
+        inflation = np.mean(n / np.maximum(n - 3, 1))
+        freedom = len(samples) - row["k"]
+        misfit = freedom > 0 and row["deviance"] > inflation * chdtri(freedom, _MISFIT_TAIL)
+        if misfit and (finer := _best_row(table, "bic2"))["k"] > row["k"]:
+            row, criterion, reason = finer, "bic2", "lowest BIC2, as ICL's clusters do not fit"
+        if row["k"] > table["k"].iloc[0]:
+            pvalue = permutation.equality_pvalue(samples, self.alpha, context.rng, context.runner)
+            if pvalue > self.alpha:
+                row, reason = table.iloc[0], f"'all equal' is not rejected (p = {pvalue:.2g})"
+        return Choice(row["lam"], criterion, f"auto: {reason}")
+
+
+def _best_row(table: pd.DataFrame, criterion: str) -> pd.Series:
+    """Of penalties that tie, as those of one clustering do under ICL, the one that shrinks least."""
+    values = table[criterion].to_numpy()
+    return table.iloc[np.flatnonzero(values <= values.min() + 1e-8 * (1 + abs(values.min())))[-1]]
