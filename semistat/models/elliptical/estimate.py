@@ -1,0 +1,109 @@
+"""What both methods return, and the working units in which they iterate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from semistat._types import FloatArray, IntArray
+from semistat.models.estimate import EllipticalEstimate
+from semistat.numerics.radial import RadialGenerator
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SparseEstimate(EllipticalEstimate):
+    """An elliptical mixture with a sparse graph behind its precision matrix."""
+
+    precision: FloatArray  # (p, p): the inverse of `scatter`
+    graph: FloatArray  # (p, p): the graphical lasso's partial correlations, with exact zeros
+    n_factors: int
+    units: Units
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The map from the user's columns to working ones, in which no constant depends on units."""
+
+    origin: FloatArray  # (p,)
+    scale: FloatArray  # (p,)
+    ridge: FloatArray | float = 0.0  # added to the working variances
+
+    def apply(self, x: FloatArray) -> FloatArray:
+        return np.ascontiguousarray((x - self.origin) / self.scale)
+
+    def estimate(
+        self,
+        proportions: FloatArray,
+        centers: FloatArray,
+        precision: FloatArray,
+        generator: RadialGenerator,
+        *,
+        graph: FloatArray,
+        n_factors: int,
+        history: FloatArray,
+        n: int,
+        converged: bool,
+    ) -> SparseEstimate:
+        """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
+        factor = special.chdtri(generator.p, 0.5) / generator.quantile(np.array([0.5]))[0]
+        square = np.outer(self.scale, self.scale) / factor
+        scatter = np.linalg.inv(precision)
+        return SparseEstimate(
+            proportions=proportions,
+            centers=self.origin + centers * self.scale,
+            scatter=0.5 * (scatter + scatter.T) * square,
+            precision=precision / square,
+            generator=generator.rescaled(factor),
+            graph=graph,
+            n_factors=n_factors,
+            units=self,
+            history=history - n * np.log(self.scale).sum(),
+            converged=converged,
+        )
+
+
+def column_spreads(x: FloatArray) -> FloatArray:
+    """Standard deviations in which one wild value counts for little, and ties do not give zero."""
+    centred = x - np.median(x, axis=0)
+    # The cap comes from the values that differ from the median, however few those are.
+    rank = len(x) - 1 - (np.count_nonzero(centred, axis=0) + 4) // 10
+    cap = 4.0 * np.sort(np.abs(centred), axis=0)[rank, np.arange(x.shape[1])]
+    spread = np.clip(centred, -cap, cap).std(axis=0)
+    return np.where(spread > 0, spread, 1.0)
+
+
+def tie_shares(x: FloatArray) -> FloatArray:
+    """For each column, the chance that two different rows hold the same value."""
+    n = len(x)
+    ordered = np.sort(x, axis=0)
+    position = np.arange(1, n)[:, None]
+    run_start = np.maximum.accumulate(np.where(ordered[1:] != ordered[:-1], position, 0), axis=0)
+    return (position - run_start).sum(axis=0) / (0.5 * n * max(n - 1, 1))
+
+
+def cluster_medians(x: FloatArray, labels: IntArray, k: int) -> FloatArray:
+    """An empty cluster gets the medians of all the rows."""
+    return np.array([np.median(x[labels == c] if c in labels else x, axis=0) for c in range(k)])
+
+
+class Metric:
+    """Mahalanobis distances from fixed rows to centres that move."""
+
+    def __init__(self, x: FloatArray, precision: FloatArray) -> None:
+        self.x, self.precision = x, precision
+        self.lengths = np.einsum("ij,ij->i", x @ precision, x)
+
+    def squared_radii(self, centers: FloatArray) -> FloatArray:
+        pulled = centers @ self.precision
+        d = np.einsum("cj,cj->c", pulled, centers)[:, None] - 2.0 * pulled @ self.x.T + self.lengths
+        return np.maximum(d, 0.0).T  # Stored by cluster, which makes sums over clusters fast.
+
+
+def partial_correlations(precision: FloatArray) -> FloatArray:
+    """With a zero diagonal."""
+    root = np.sqrt(np.diag(precision))
+    partial = 0.0 - precision / np.outer(root, root)
+    np.fill_diagonal(partial, 0.0)
+    return partial

@@ -1,0 +1,150 @@
+"""The refined method: many cheap starts, of which the best run on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle, islice
+from typing import ClassVar
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.inference.parallel import SERIAL, Runner
+from semistat.models.elliptical.estimate import (
+    SparseEstimate,
+    Units,
+    column_spreads,
+    partial_correlations,
+    tie_shares,
+)
+from semistat.models.elliptical.refined_step import (
+    Assignment,
+    Iterate,
+    advance,
+    from_estimate,
+    from_labels,
+)
+from semistat.models.elliptical.starts import RECIPES, Recipe, Views
+from semistat.models.restarts import ranked_starts
+from semistat.numerics.glasso import GlassoSolver
+
+_SEARCH_ROWS = 10_000  # Starts are compared on at most this many rows.
+_ROUND = 3  # Iterations between comparisons of the starts.
+_FINALISTS = 4
+_SELECTING = 3  # Iterations of the last run that may still change the factors and penalties.
+
+
+@dataclass(frozen=True)
+class RefinedEstimator:
+    name: ClassVar[str] = "refined"
+    solver: GlassoSolver
+    standardize: bool = False
+    n_init: int = 14
+    max_iter: int = 200
+    tol: float = 1e-3
+
+    def fit(
+        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+    ) -> SparseEstimate:
+        units = _units(x)
+        z = units.apply(x)
+        if init is not None or k == 1:
+            labels = np.zeros(len(x), dtype=np.intp) if init is None else init
+            return self._finish(z, units, self._round((z, units), from_labels(z, labels, k), rng))
+        if len(x) <= _SEARCH_ROWS:
+            return self._finish(z, units, self._search(z, units, k, rng, runner))
+        few = z[rng.choice(len(x), _SEARCH_ROWS, replace=False)]
+        pilot = _estimate(self._search(few, units, k, rng, runner), units, converged=False)
+        return self._finish(z, units, from_estimate(z, pilot))
+
+    def refit(
+        self, x: FloatArray, start: SparseEstimate, rng: np.random.Generator
+    ) -> SparseEstimate:
+        z = start.units.apply(x)
+        return self._finish(z, start.units, from_estimate(z, start))
+
+    def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
+        """A short fit to permuted data, which hold no structure for more starts to find."""
+        return replace(self, n_init=2, max_iter=_ROUND).fit(x, k, None, rng, SERIAL)
+
+    def scatter_size(self, estimate: SparseEstimate) -> float:
+        """Dividing the working scatter by this gives it the determinant 1."""
+        return float(np.exp(2 * np.log(np.diag(estimate.cholesky) / estimate.units.scale).mean()))
+
+    def _search(
+        self, z: FloatArray, units: Units, k: int, rng: np.random.Generator, runner: Runner
+    ) -> Iterate:
+        # Columns in shared units say by their width where the signal is; in mixed units they lie.
+        own = z if self.standardize else z * (units.scale / np.median(units.scale))
+        scalings = [Views(own, k), Views(z, k)]
+        starts = [(which, recipe) for which in (0, 1) for recipe in RECIPES]
+        shared, chosen = (z, units, scalings), islice(cycle(starts), self.n_init)
+        fits = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
+        finalists = _distinct(fits)[: min(_FINALISTS, (self.n_init + 2) // 3)]
+        if len(finalists) == 1:
+            return finalists[0]
+        return ranked_starts(self._round, (z, units), finalists, _score, rng, runner)[0]
+
+    def _first_round(
+        self,
+        shared: tuple[FloatArray, Units, list[Views]],
+        start: tuple[int, Recipe],
+        rng: np.random.Generator,
+    ) -> Iterate:
+        z, units, scalings = shared
+        views, recipe = scalings[start[0]], start[1]
+        return self._round((z, units), from_labels(z, recipe(views, rng), views.k), rng)
+
+    def _round(
+        self, shared: tuple[FloatArray, Units], start: Assignment, rng: np.random.Generator
+    ) -> Iterate:
+        z, units = shared
+        step = partial(advance, z, ridge=units.ridge, solver=self.solver, reselect=True)
+        state = step(start)
+        for _ in range(min(_ROUND, self.max_iter) - 1):
+            state = step(state)
+        return state
+
+    def _finish(self, z: FloatArray, units: Units, start: Assignment) -> SparseEstimate:
+        state = advance(z, start, units.ridge, self.solver, reselect=True)
+        for done in range(1, self.max_iter):
+            if done >= _SELECTING and state.change < self.tol:
+                break
+            state = advance(z, state, units.ridge, self.solver, reselect=done < _SELECTING)
+        return _estimate(state, units, converged=bool(state.change < self.tol))
+
+
+def _units(x: FloatArray) -> Units:
+    # For rounded Gaussian values this ridge is the variance of the rounding, step^2 / 12.
+    return Units(np.median(x, axis=0), column_spreads(x), np.pi / 3 * tie_shares(x) ** 2)
+
+
+def _score(state: Iterate) -> float:
+    """Raw likelihood would reward a wrong start for its extra centre parameters and edges."""
+    return state.held_out - state.shape.complexity(len(state.radii))
+
+
+def _distinct(fits: list[Iterate]) -> list[Iterate]:
+    """Without the fits that repeat an earlier one's partition, to within 2% of the rows."""
+    kept: list[tuple[Iterate, IntArray]] = []
+    for fit in fits:
+        k, labels = len(fit.proportions), fit.posterior.argmax(axis=1)
+        tables = (np.bincount(k * labels + other, minlength=k * k) for _, other in kept)
+        if all(t.reshape(k, k).max(axis=0).sum() < 0.98 * len(labels) for t in tables):
+            kept.append((fit, labels))
+    return [fit for fit, _ in kept]
+
+
+def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimate:
+    return units.estimate(
+        state.proportions / state.proportions.sum(),
+        state.centers,
+        state.shape.precision,
+        state.generator,
+        graph=partial_correlations(state.shape.sparse.precision),
+        n_factors=state.shape.n_factors,
+        history=np.array(state.history),
+        n=len(state.radii),
+        converged=converged,
+    )

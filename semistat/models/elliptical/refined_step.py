@@ -1,0 +1,150 @@
+"""One iteration of the refined method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray, IntArray
+from semistat.models.elliptical.estimate import Metric, SparseEstimate, cluster_medians
+from semistat.models.elliptical.shape import Shape, fit_shape
+from semistat.models.estimate import normalize_rows
+from semistat.numerics.glasso import GlassoSolver
+from semistat.numerics.log_radius import guided_generator
+from semistat.numerics.radial import RadialGenerator
+from semistat.numerics.shrinkage import shrink_means
+
+_CHEAP_STEPS = 3
+_SMALLEST_VARIANCE = 1e-12  # Working columns have a spread of 1.
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """Centres in working units, and how the rows stand to them. Enough to start from."""
+
+    proportions: FloatArray  # (k,)
+    centers: FloatArray  # (k, p)
+    radii: FloatArray  # (n, k), squared
+    posterior: FloatArray  # (n, k)
+    weights: FloatArray  # (n, k), falling with the radius
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate(Assignment):
+    """A whole fit. Its posterior and weights leave each row out of the centres."""
+
+    shape: Shape
+    generator: RadialGenerator
+    held_out: float  # the log-likelihood, with each row left out of the centres
+    history: tuple[float, ...]
+    change: float  # the last move of a proportion, or of a centre or spread in standard deviations
+
+
+def from_labels(x: FloatArray, labels: IntArray, k: int) -> Assignment:
+    posterior = np.eye(k)[:, labels].T
+    centers = cluster_medians(x, labels, k)
+    radii = Metric(x, np.eye(x.shape[1])).squared_radii(centers)
+    typical = max(float(np.median(radii[posterior > 0])), 1e-6)
+    weights = 1.0 / (1.0 + radii / typical)
+    return Assignment(posterior.mean(axis=0), centers, radii, posterior, weights)
+
+
+def from_estimate(x: FloatArray, estimate: SparseEstimate) -> Assignment:
+    """`x` is in the estimate's own working units."""
+    units = estimate.units
+    centers = units.apply(estimate.centers)
+    precision = estimate.precision * np.outer(units.scale, units.scale)
+    radii = Metric(x, precision).squared_radii(centers)
+    posterior = normalize_rows(estimate.generator.log(radii) + np.log(estimate.proportions))[0]
+    weights = guided_generator(radii, posterior, x.shape[1]).weights(radii)
+    return Assignment(estimate.proportions, centers, radii, posterior, weights)
+
+
+def advance(
+    x: FloatArray,
+    state: Assignment,
+    ridge: FloatArray | float,
+    solver: GlassoSolver,
+    *,
+    reselect: bool,
+) -> Iterate:
+    """Update the scatter once, and then the cheap blocks a few times."""
+    n, p = x.shape
+    posterior, weights, radii = state.posterior, state.weights, state.radii
+    scatter = _pooled_scatter(x, state.centers, posterior * weights)
+    scatter.flat[:: p + 1] += ridge + _SMALLEST_VARIANCE
+    previous = state.shape if isinstance(state, Iterate) else None
+    shape = fit_shape(scatter, n, previous, solver, reselect=reselect)
+    metric = Metric(x, shape.precision)
+
+    for step in range(_CHEAP_STEPS):
+        proportions = np.maximum(posterior.mean(axis=0), 1e-12)
+        centers, leverage = _locate(x, posterior * weights, radii, shape.variances)
+        radii = metric.squared_radii(centers)
+        if step == 0:
+            radial = guided_generator(radii, posterior, p)
+        # In many variables a row drags its centre along enough to hold itself in a wrong cluster.
+        radii_out = radii * (1.0 + leverage) ** 2
+        weights = radial.weights(radii_out)
+        constant = np.log(proportions) + 0.5 * shape.log_det
+        posterior, held_out = normalize_rows(radial.generator.log(radii_out) + constant)
+
+    llf = float(normalize_rows(radial.generator.log(radii) + constant)[1].sum())
+    if not np.isfinite(llf):
+        raise FitFailure("the likelihood is not finite")
+    moved = np.abs(centers - state.centers) / np.sqrt(shape.variances)
+    change = max(moved.max(), np.abs(proportions - state.proportions).max())
+    if isinstance(state, Iterate):
+        rescaled = 0.5 * np.abs(np.log(shape.variances / state.shape.variances)).max()
+        change, history = max(change, rescaled), (*state.history, llf)
+    else:
+        change, history = np.inf, (llf,)
+    return Iterate(
+        proportions,
+        centers,
+        radii,
+        posterior,
+        weights,
+        shape,
+        radial.generator,
+        float(held_out.sum()),
+        history,
+        change,
+    )
+
+
+def _locate(
+    x: FloatArray, mass: FloatArray, radii: FloatArray, variances: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Shrunken weighted means, and how far leaving a row out moves each away from it, (n, k)."""
+    totals = np.maximum(mass.sum(axis=0), 1e-300)
+    share = mass / totals
+    means = share.T @ x
+    if len(totals) == 1:
+        return means, np.zeros_like(share)
+    relative = (radii + 1e-12) / (np.einsum("ic,ic->", mass, radii) / totals.sum() + 1e-12)
+    # The floor stops a cluster that has closed in on one row from claiming a noiseless mean.
+    noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5))
+    noise[noise == 0] = 1e6  # An empty cluster knows nothing.
+    centers, slopes = shrink_means(means, noise, variances)
+    # A pull that all the centres share favours none of them.
+    common = (1.0 / noise) / (1.0 / noise).sum()
+    freedom = np.maximum(slopes.mean(axis=1) - common, 0.0) / np.maximum(1.0 - common, 1e-6)
+    return centers, freedom * share / (1.0 - np.minimum(share, 0.5))
+
+
+def _pooled_scatter(x: FloatArray, centers: FloatArray, mass: FloatArray) -> FloatArray:
+    """The `mass`-weighted mean of (row - centre)(row - centre)' over all n k pairs, in n p^2.
+
+    It splits into each row about its own mean centre, and the centres about that mean.
+    """
+    mass = mass / mass.sum()
+    row_mass = np.maximum(mass.sum(axis=1), 1e-300)
+    mix = mass / row_mass[:, None]
+    residuals = (x - mix @ centers) * np.sqrt(row_mass)[:, None]
+    first, second = np.triu_indices(len(centers), 1)
+    gaps = (centers[first] - centers[second]) * np.sqrt((mass.T @ mix)[first, second])[:, None]
+    stacked = np.vstack([residuals, gaps])
+    return stacked.T @ stacked

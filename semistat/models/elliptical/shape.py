@@ -1,0 +1,106 @@
+"""The refined method's scatter: a few factors, plus a part with a sparse inverse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semistat._types import FloatArray
+from semistat.models.elliptical.estimate import partial_correlations
+from semistat.numerics.glasso import GlassoSolution, GlassoSolver
+from semistat.numerics.poet import growth_ratios, leading_eigenpairs, tracked_eigenpairs
+
+_MAX_FACTORS = 8
+_VARIABLES_PER_FACTOR = 10
+_KNEE = 0.75  # An edge of this strength, relative to the base penalty, has its penalty halved.
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    precision: FloatArray  # (p, p)
+    log_det: float  # of `precision`
+    variances: FloatArray  # (p,)
+    n_factors: int
+    axes: FloatArray  # (p, m): leading eigenvectors of the correlation matrix
+    penalty: FloatArray | float  # on the correlation scale
+    sparse: GlassoSolution  # of the correlations that the factors leave
+
+    def complexity(self, n: int) -> float:
+        """What the edges and factors cost in log-likelihood. A faint edge counts as a fraction."""
+        p = len(self.precision)
+        strength = np.abs(partial_correlations(self.sparse.precision)) / _base_penalty(n, p)
+        edges = 0.5 * np.minimum(strength, 1.0).sum()
+        return 0.5 * np.log(n) * edges + p * self.n_factors
+
+
+def fit_shape(
+    scatter: FloatArray, n: int, previous: Shape | None, solver: GlassoSolver, *, reselect: bool
+) -> Shape:
+    """Regularise `scatter`. Unless `reselect`, keep the `previous` factor count and penalties."""
+    p = len(scatter)
+    variances = np.diag(scatter).copy()
+    units = np.outer(variances**-0.5, variances**-0.5)
+    correlation = scatter * units
+    correlation.flat[:: p + 1] += 1.0 / n  # Keeps collinear columns solvable.
+
+    values, axes = _spectrum(correlation, previous, reselect)
+    if previous is None or reselect:
+        n_factors = _count_factors(values, p, n)
+        same_factors = previous is not None and previous.n_factors == n_factors
+        penalty = _penalties(n, p, previous if same_factors else None)
+    else:
+        n_factors, penalty = previous.n_factors, previous.penalty
+
+    # As in probabilistic PCA, a factor leaves the mean remaining variance behind in its direction.
+    rest = (np.trace(correlation) - values[:n_factors].sum()) / (p - n_factors)
+    loadings = axes[:, :n_factors] * np.sqrt(np.maximum(values[:n_factors] - rest, 0.0))
+    if n_factors:
+        correlation -= loadings @ loadings.T
+        left = np.sqrt(np.diag(correlation))
+        correlation /= np.outer(left, left)
+        units /= np.outer(left, left)
+        loadings /= left[:, None]
+    sparse = solver(correlation, penalty, previous.sparse if previous else None)
+
+    precision, log_det = sparse.precision, sparse.log_det + np.log(np.diag(units)).sum()
+    if n_factors:  # Woodbury's identity.
+        pulled = precision @ loadings
+        inner = np.eye(n_factors) + loadings.T @ pulled
+        precision = precision - pulled @ np.linalg.solve(inner, pulled.T)
+        log_det -= np.linalg.slogdet(inner)[1]
+    return Shape(precision * units, log_det, variances, n_factors, axes, penalty, sparse)
+
+
+def _spectrum(
+    correlation: FloatArray, previous: Shape | None, reselect: bool
+) -> tuple[FloatArray, FloatArray]:
+    p = len(correlation)
+    most = min(_MAX_FACTORS, p // _VARIABLES_PER_FACTOR)
+    if previous is None:
+        return leading_eigenpairs(correlation, most + 1)
+    if not reselect and not previous.n_factors:
+        return np.empty(0), previous.axes
+    return tracked_eigenpairs(correlation, previous.axes)
+
+
+def _count_factors(values: FloatArray, p: int, n: int) -> int:
+    """The growth-ratio rule, with a mock first eigenvalue so that it can answer zero."""
+    if len(values) < 2:
+        return 0
+    mock = p / np.log(max(min(n, p), 3))
+    return int(np.argmax(growth_ratios(np.append(mock, values), p + mock)))
+
+
+def _base_penalty(n: int, p: int) -> float:
+    """About the largest correlation that noise gives one variable."""
+    return float(np.sqrt(2 * np.log(max(p, 2)) / n))
+
+
+def _penalties(n: int, p: int, previous: Shape | None) -> FloatArray | float:
+    """Relaxed on the edges that were strong last time, which the lasso would bias toward zero."""
+    base = _base_penalty(n, p)
+    if previous is None:
+        return base
+    squared = partial_correlations(previous.sparse.precision) ** 2
+    return base * (1.0 - squared) / (1.0 + squared / (_KNEE * base) ** 2)

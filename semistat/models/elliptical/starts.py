@@ -1,0 +1,92 @@
+"""The refined method's starts. Each looks at the data in a way that suits one kind of signal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.numerics.kmeans import kmeans_labels
+from semistat.numerics.kmedian import SparseKMedian
+from semistat.numerics.poet import leading_eigenpairs
+
+_SCREENED_COLUMNS = 10
+
+
+class Views:
+    """One scaling of the data, centred at its medians, and the projections that starts share."""
+
+    def __init__(self, x: FloatArray, k: int) -> None:
+        self.x, self.k = x, k
+
+    @cached_property
+    def signs(self) -> FloatArray:
+        """Rows cut to one length, so that no tail claims a cluster. The shortest stay inside."""
+        lengths = np.linalg.norm(self.x, axis=1)
+        signs = self.x / np.maximum(lengths, np.quantile(lengths[lengths > 0], 0.25))[:, None]
+        return signs - signs.mean(axis=0)
+
+    @cached_property
+    def components(self) -> FloatArray:
+        """The scores on the first k principal components of the signs."""
+        n, p = self.signs.shape
+        count = min(self.k, n, p)
+        if p <= n:
+            return self.signs @ leading_eigenpairs(self.signs.T @ self.signs, count)[1]
+        values, vectors = leading_eigenpairs(self.signs @ self.signs.T, count)
+        return vectors * np.sqrt(np.maximum(values, 0.0))
+
+    @cached_property
+    def without_factor(self) -> FloatArray:
+        first = self.components[:, :1]
+        return self.signs - first @ np.linalg.lstsq(first, self.signs, rcond=None)[0]
+
+
+def leading_components(views: Views, rng: np.random.Generator) -> IntArray:
+    """For a signal spread over many columns."""
+    return kmeans_labels(views.components[:, : views.k - 1], views.k, rng, 3)
+
+
+def later_components(views: Views, rng: np.random.Generator) -> IntArray:
+    """For a signal that lies behind one dominant factor."""
+    skipped = min(1, views.components.shape[1] - 1)
+    return kmeans_labels(views.components[:, skipped:], views.k, rng, 3)
+
+
+def widest_columns(views: Views, rng: np.random.Generator) -> IntArray:
+    """For a signal in a few columns."""
+    widest = np.argsort(-views.signs.var(axis=0))[:_SCREENED_COLUMNS]
+    return kmeans_labels(views.signs[:, widest], views.k, rng, 3)
+
+
+def widest_behind_factor(views: Views, rng: np.random.Generator) -> IntArray:
+    widest = np.argsort(-views.without_factor.var(axis=0))[:_SCREENED_COLUMNS]
+    return kmeans_labels(views.without_factor[:, widest], views.k, rng, 3)
+
+
+def all_columns(views: Views, rng: np.random.Generator) -> IntArray:
+    return kmeans_labels(views.signs, views.k, rng, 3)
+
+
+def sparse_median(views: Views, rng: np.random.Generator) -> IntArray:
+    problem = SparseKMedian(views.x, views.k)
+    threshold = np.quantile(problem.fit(0.0, rng, 1).separation, 0.8)
+    return problem.fit(float(threshold), rng, 3).labels
+
+
+def plain_median(views: Views, rng: np.random.Generator) -> IntArray:
+    return SparseKMedian(views.x, views.k).fit(0.0, rng, 3).labels
+
+
+Recipe = Callable[[Views, np.random.Generator], IntArray]
+RECIPES: tuple[Recipe, ...] = (
+    widest_columns,
+    leading_components,
+    all_columns,
+    later_components,
+    widest_behind_factor,
+    sparse_median,
+    plain_median,
+)
