@@ -76,7 +76,7 @@ class Summary:
         parts = [rf"\paragraph{{{latex_text(self._title)}}}"]
         for table in self._tables:
             simple, aligns = _simple_table(table, latex_text)
-            body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements=None)
+            body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements={})
             lines = [latex_text(table.title), body, _omission(table)]
             parts.append("\n\n".join([r"\begin{center}", *filter(None, lines), r"\end{center}"]))
         return "\n\n".join([*parts, *map(latex_text, self._notes)])

@@ -22,7 +22,7 @@ def rounding_variances(x: FloatArray) -> FloatArray:
         if len(values) < 2:
             continue
         gaps, share = np.diff(values), counts.max() / len(column)
-        variances[j] = np.quantile(gaps, 0.5, method="lower") ** 2 / 12
+        variances[j] = np.sort(gaps)[(len(gaps) - 1) // 2] ** 2 / 12
         if share > _ATOM_SHARE:
             distances = np.abs(column - values[counts.argmax()])
             width = np.quantile(distances[distances > 0], min(share, 0.5) / 2, method="lower")

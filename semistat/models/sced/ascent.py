@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import optimize
+from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.kernel_generator import KernelGenerator
 from semistat.numerics.separation import Geometry, triangular_inverse
 
-_STEPS = 4
+_STEPS = 2
 # The generator describes the present radii only, so a step may not go far from them. A longer
 # one can land a centre in the hollow of a neighbouring shell.
 _LONGEST_STEP = 0.5
@@ -42,18 +43,16 @@ class PseudoLikelihood:
         self.barred = (
             np.zeros((1, k)) if labels is None else np.where(np.eye(k)[labels], 0, -np.inf)
         )
-        self.lower = np.tril_indices(p, -1)
+        self.lower = np.nonzero(np.tri(p, k=-1))
 
         shift = geometry.rounding_radius(rounding)
         self.starting_llf, self.posterior, pull = generator.score(
             self.points, self.centers, self.log_proportions + self.barred, shift
         )
-        d = geometry.squared_radii(z) + shift
+        d = cdist(self.points, self.centers, "sqeuclidean") + shift
         squared_score = 4 * pull**2 * d / np.maximum(self.posterior, 1e-100)
-        location, shape = (
-            squared_score.sum() / (n * p),
-            np.vdot(squared_score, d) / (n * p * (p + 2)),
-        )
+        location = squared_score.sum() / (n * p)
+        shape = np.vdot(squared_score, d) / (n * p * (p + 2))
         information = [
             np.repeat(location * proportions, p),
             np.full(p, 2 * shape),
@@ -61,6 +60,9 @@ class PseudoLikelihood:
             proportions,
         ]
         self.units = np.concatenate(information) ** -0.5
+        self.starting_gradient = self._gradient(
+            self.points, self.centers, np.eye(p), self.log_proportions, pull
+        )
 
     def unpacked(self, step: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The whitened centres, the triangular factor and the log proportions after a step."""
@@ -74,17 +76,27 @@ class PseudoLikelihood:
         return centers, factor, logits - np.log(np.exp(logits).sum())
 
     def __call__(self, step: FloatArray) -> tuple[float, FloatArray]:
-        n, p = self.points.shape
+        n = len(self.points)
+        if not step.any():
+            return -self.starting_llf / n, self.starting_gradient
         centers, factor, log_proportions = self.unpacked(step)
-        points, centers, noise = (
-            self.points @ factor.T,
-            centers @ factor.T,
-            factor @ self.rounding_root,
-        )
+        points, centers = self.points @ factor.T, centers @ factor.T
+        shift = float(((factor @ self.rounding_root) ** 2).sum())
         total, self.posterior, pull = self.generator.score(
-            points, centers, log_proportions + self.barred, float(np.vdot(noise, noise))
+            points, centers, log_proportions + self.barred, shift
         )
-        ones = np.ones(n)
+        return -total / n, self._gradient(points, centers, factor, log_proportions, pull)
+
+    def _gradient(
+        self,
+        points: FloatArray,
+        centers: FloatArray,
+        factor: FloatArray,
+        log_proportions: FloatArray,
+        pull: FloatArray,
+    ) -> FloatArray:
+        n, p = points.shape
+        ones, noise = np.ones(n), factor @ self.rounding_root
         by_center = pull.T @ points - (ones @ pull)[:, None] * centers
         by_row = (pull @ np.ones(len(centers)))[:, None] * points - pull @ centers
         spread = by_row.T @ points - by_center.T @ centers + pull.sum() * noise @ noise.T
@@ -96,19 +108,26 @@ class PseudoLikelihood:
             by_factor[self.lower],
             ones @ self.posterior - n * np.exp(log_proportions),
         ]
-        return -total / n, np.concatenate(gradient) * (self.units / -n)
+        return np.concatenate(gradient) * (self.units / -n)
 
     def ascend(self, tol: float) -> tuple[Geometry, FloatArray, FloatArray]:
         """The geometry, the proportions and the posterior after a few steps uphill."""
-        size = len(self.units)
-        step = optimize.minimize(
-            self,
-            np.zeros(size),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-_LONGEST_STEP, _LONGEST_STEP)] * size,
-            options={"maxiter": _STEPS, "gtol": 0.1 * tol, "ftol": 0},
-        ).x
+        # L-BFGS first tries a step of length 1. In this scale, that is the Fisher scoring step.
+        scale = max(float(np.linalg.norm(self.starting_gradient)), 1e-12)
+
+        def bounded(free: FloatArray) -> FloatArray:
+            return _LONGEST_STEP * np.tanh(free * (scale / _LONGEST_STEP))
+
+        def objective(free: FloatArray) -> tuple[float, FloatArray]:
+            step = bounded(free)
+            value, gradient = self(step)
+            return value / scale**2, gradient * (1 - (step / _LONGEST_STEP) ** 2) / scale
+
+        options = {"maxiter": _STEPS, "gtol": 0.3 * tol / scale, "ftol": 0}
+        origin = np.zeros(len(self.units))
+        step = bounded(
+            optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options).x
+        )
         centers, factor, log_proportions = self.unpacked(step)
         whitener = self.geometry.whitener
         geometry = Geometry(centers @ triangular_inverse(whitener).T, factor @ whitener)

@@ -52,8 +52,10 @@ class Sample:
         d = state.geometry.squared_radii(self.z) + shift * with_rounding
         return Radii.of(self.z.shape[1], d, state.membership, shift)
 
-    def generator(self, radii: Radii) -> KernelGenerator:
-        bandwidth = self.bandwidth or max(radii.silverman(), _narrowest_bandwidth(radii))
+    def generator(self, radii: Radii, *, for_slope: bool = False) -> KernelGenerator:
+        """A slope needs more smoothing than a density: the rate is n^(-1/7), not n^(-1/5)."""
+        widening = len(self.z) ** (1 / 5 - 1 / 7) if for_slope else 1.0
+        bandwidth = self.bandwidth or max(widening * radii.silverman(), _narrowest_bandwidth(radii))
         return KernelGenerator.fit(radii, bandwidth)
 
     def held_out_llf(self, state: State) -> float:
@@ -124,7 +126,7 @@ def _alternate(
             sample.rounding,
             state.geometry,
             state.proportions,
-            sample.generator(radii),
+            sample.generator(radii, for_slope=True),
             assign(state),
         )
         geometry, proportions, membership = objective.ascend(tol)
