@@ -9,6 +9,7 @@ from semistat._types import FloatArray
 _DEPTH = 6
 _RIDGE = 1e-6
 _SETBACK = 2.0
+_LONGEST_ESCAPE = 8.0  # in plain steps
 
 
 class Anderson:
@@ -16,7 +17,7 @@ class Anderson:
 
     An iteration with no objective cannot check a proposal against one, so two guards stand in.
     The memory is cleared when the residual grows, and a proposal that opposes the plain step is
-    refused, since that is how a secant method falls into a fixed point that repels.
+    reversed: it leads to a fixed point that repels, which the plain iteration is slow to leave.
     """
 
     def __init__(self, size: int) -> None:
@@ -45,7 +46,7 @@ class Anderson:
         ridge = np.diag(_RIDGE * gram.diagonal() + 1e-30)
         mix = np.linalg.solve(gram + ridge, changes @ residual.astype(np.float32))
         correction = mix.astype(np.float32) @ self._image_changes[:used]
-        if correction @ residual >= norm:
-            self._count = 0
-            return image
+        if correction @ residual > norm:
+            length = float(correction @ correction)
+            return image + correction * min(1.0, _LONGEST_ESCAPE * np.sqrt(norm / length))
         return image - correction

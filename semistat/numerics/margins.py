@@ -133,6 +133,6 @@ def _match_moments(
     are too wide, and let the kernel supply the variance that they lack."""
     centred = nodes - mass @ nodes
     room = 1 - bandwidth**2
-    centred *= math.sqrt(room / max(mass @ centred**2, room))
+    centred *= math.sqrt(room / max(float(mass @ centred**2), room))
     moved = linear_bin(centred, mass, nodes[0], nodes[1] - nodes[0], nodes.size)
     return moved, math.sqrt(1 - moved @ nodes**2)

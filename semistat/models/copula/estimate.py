@@ -45,6 +45,17 @@ class CopulaEstimate(MixtureEstimate):
         log_copula = self.family.logpdf(scores, self.copula_params)
         return (log_margins + log_copula + log_constants(self.proportions, self.scales)).T
 
+    def gain_from_ties(self, x: FloatArray, offsets: FloatArray) -> float:
+        """The log-likelihood lost when tied values are spread out by ``offsets``.
+
+        Narrow clusters can pile density on the points of a lattice, but not on its cells. Shifting
+        both ways cancels the density's slope, and leaves its curvature.
+        """
+        if not offsets.any():
+            return 0.0
+        here, above, below = (self.classify(x + sign * offsets)[1].sum() for sign in (0, 1, -1))
+        return float(here - (above + below) / 2)
+
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         u = np.empty((len(labels), self.d))
         for c, params in enumerate(self.copula_params):

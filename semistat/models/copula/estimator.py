@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from semistat.inference.parallel import Runner
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.methods import Method, Run
 from semistat.models.copula.starts import starting_labels
+from semistat.models.copula.ties import tie_offsets
 from semistat.models.copula.update import Problem
 from semistat.models.restarts import ranked_starts
 from semistat.numerics.copulas import Copula
 from semistat.numerics.moment_weights import WeightSolver
 
-_TRIAL_ROWS = 3_000  # Starts are compared on this many rows, or a tenth of the data if more.
+_TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a tenth of the data if more.
 _EMPTY_ROWS = 0.5
 _THIN_ROWS = 4.5
 
@@ -41,11 +43,8 @@ class CopulaEstimator:
         else:
             tried, starts = x, [init]
 
-        def score(run: Run) -> float:
-            return run.llf - _small_cluster_optimism(run.estimate, len(tried))
-
-        shared = (self, self._problem(tried), k)
-        best = ranked_starts(_trial, shared, starts, score, rng, runner)[0].estimate
+        shared = (self, self._problem(tried), tie_offsets(tried), k)
+        best = ranked_starts(_trial, shared, starts, attrgetter("score"), rng, runner)[0].estimate
         earlier = best.history if tried is x else best.history[:0]
         estimate = self._finish(x, best, self.max_iter - len(earlier), rng)
         estimate = replace(estimate, history=np.concatenate([earlier, estimate.history]))
@@ -67,17 +66,22 @@ class CopulaEstimator:
     ) -> CopulaEstimate:
         problem = self._problem(x)
         run = self.method.finish(problem, problem.evaluate(start), limit, self.tol, rng)
-        if not np.isfinite(run.llf):
+        if not np.isfinite(run.score):
             raise FitFailure("the likelihood is not finite")
         return run.estimate
 
 
 def _trial(
-    shared: tuple[CopulaEstimator, Problem, int], labels: IntArray, rng: np.random.Generator
+    shared: tuple[CopulaEstimator, Problem, FloatArray, int],
+    labels: IntArray,
+    rng: np.random.Generator,
 ) -> Run:
-    estimator, problem, k = shared
+    estimator, problem, offsets, k = shared
     state = problem.update((labels == np.arange(k)[:, None]).astype(np.float64))
-    return estimator.method.trial(problem, state, estimator.max_iter // 3, rng)
+    run = estimator.method.trial(problem, state, estimator.max_iter // 3, rng)
+    unearned = run.estimate.gain_from_ties(problem.columns.T, offsets)
+    unearned += _small_cluster_optimism(run.estimate, problem.n)
+    return replace(run, score=run.score - unearned)
 
 
 def _small_cluster_optimism(estimate: CopulaEstimate, n: int) -> float:

@@ -17,6 +17,7 @@ from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.methods import METHODS
 from semistat.models.copula.result import CopulaMixtureResult
+from semistat.models.copula.ties import tie_offsets
 from semistat.models.problem import (
     WIDE_DATA_REMEDY,
     MixtureProblem,
@@ -156,9 +157,8 @@ def copula_mixture(
         for each in problem.ks
     ]
     contest = fit_candidates(problem, candidates)
-    return CopulaMixtureResult(
-        contest.decided(contest.table(partial(_criteria, problem.x)), criterion)
-    )
+    table = contest.table(partial(_criteria, problem.x, tie_offsets(problem.x)))
+    return CopulaMixtureResult(contest.decided(table, criterion))
 
 
 def _named_families(copula: Any) -> list[Copula] | None:
@@ -193,14 +193,16 @@ def _require_estimable_dependence(problem: MixtureProblem) -> None:
     require_full_rank(problem)
 
 
-def _criteria(x: FloatArray, estimate: CopulaEstimate) -> dict[str, Any]:
+def _criteria(x: FloatArray, offsets: FloatArray, estimate: CopulaEstimate) -> dict[str, Any]:
     """The generators go uncounted: every candidate has the same number of them."""
     with single_thread():
         posterior, log_density = estimate.classify(x)
+        ties = estimate.gain_from_ties(x, offsets)
     llf = log_density.sum()
-    bic = -2 * llf + estimate.df * np.log(len(x))
+    bic = -2 * (llf - ties) + estimate.df * np.log(len(x))
     return {
         "llf": llf,
+        "ties": ties,
         "df": estimate.df,
         "bic": bic,
         "icl": bic - 2 * np.log(posterior.max(axis=1)).sum(),

@@ -15,7 +15,8 @@ from semistat.numerics.margins import average_margins
 
 _TRIAL_ITERATIONS = 60
 _TRIAL_TOLERANCE = 1e-3
-_BURN_IN = 30
+_TRIAL_DRAWS = 25
+_BURN_IN = 20
 _WINDOW = 50
 _SHORTEST_WINDOW = 10
 
@@ -25,7 +26,7 @@ class Run:
     """Where some iterations ended. It holds nothing of the size of the data."""
 
     estimate: CopulaEstimate  # with its history and verdict
-    llf: float
+    score: float  # A log-likelihood, by which starts are ranked.
 
 
 class Method(Protocol):
@@ -56,7 +57,8 @@ class Deterministic:
     ) -> Run:
         k, n = state.posterior.shape
         point = _flatten(state)
-        accelerator, history, converged = Anderson(point.size), [], False
+        accelerator, converged = Anderson(point.size), False
+        history: list[float] = []
         while len(history) < limit and not converged:
             posterior = np.maximum(point[: k * n].reshape(k, n), 0)
             posterior /= posterior.sum(axis=0)
@@ -78,22 +80,23 @@ class Stochastic:
     constrained: bool
 
     def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
-        state, _, history = _chain(problem, state, min(limit, _BURN_IN), rng)
+        state, _, history = _chain(problem, state, min(limit, _TRIAL_DRAWS), rng)
         smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
-        return replace(_run(state, history, converged=False), llf=float(smoothed))
+        return replace(_run(state, history, converged=False), score=float(smoothed))
 
     def finish(
         self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
     ) -> Run:
-        """Add windows of iterations until the last two are level, and average over those two."""
-        window = max(1, min(_WINDOW, limit // 2))
+        """After burn-in, add windows until the last two are level, and average over those."""
+        state, _, history = _chain(problem, state, min(_BURN_IN, limit // 5), rng)
+        burnt = len(history)
+        window = max(1, min(_WINDOW, (limit - burnt) // 2))
         kept: list[CopulaEstimate] = []
-        history: list[float] = []
         converged = False
         while len(history) + window <= limit and not converged:
             state, estimates, trace = _chain(problem, state, window, rng)
             kept, history = kept[-window:] + estimates, history + trace
-            converged = has_levelled(np.array(history), window, tol * problem.n)
+            converged = has_levelled(np.array(history[burnt:]), window, tol * problem.n)
         return _run(problem.evaluate(_average(kept, problem.n)), history, converged)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.models.copula.estimate import CopulaEstimate, as_columns, log_constants
+from semistat.models.copula.ties import resolutions
 from semistat.models.estimate import normalize_rows
 from semistat.numerics.copulas import Copula
 from semistat.numerics.margins import Margins, fit_margins, grid_step
@@ -34,14 +35,13 @@ class Problem:
     """The rows, and how a mixture is fitted to them."""
 
     columns: FloatArray  # (d, n)
-    resolution: FloatArray  # (d,) the usual gap between neighbouring distinct values
+    resolution: FloatArray  # (d,) the step to which each variable was rounded
     family: Copula
     solver: WeightSolver | None  # None leaves the generators unconstrained.
 
     @classmethod
     def of(cls, x: FloatArray, family: Copula, solver: WeightSolver | None) -> Self:
-        columns = as_columns(x)
-        return cls(columns, np.array([_resolution(row) for row in columns]), family, solver)
+        return cls(as_columns(x), resolutions(x), family, solver)
 
     @property
     def n(self) -> int:
@@ -99,13 +99,3 @@ class Problem:
         )
         following, log_density = normalize_rows(log_joint.T)
         return State(estimate, np.ascontiguousarray(following.T), float(log_density.sum()))
-
-
-def _resolution(values: FloatArray) -> float:
-    gaps = np.diff(np.sort(values))
-    # Gaps at the level of floating-point error are ties.
-    gaps = gaps[gaps > 4 * np.spacing(np.abs(values).max())]
-    if gaps.size == 0:  # A resample can be constant.
-        return 1e-8 * (abs(float(values[0])) or 1.0)
-    middle = (gaps.size - 1) // 2
-    return float(np.partition(gaps, middle)[middle])

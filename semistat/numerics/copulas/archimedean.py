@@ -38,7 +38,7 @@ class _OneParameter(Copula):
         return np.repeat(self._tau(params), d * (d - 1) // 2, axis=1)
 
     def at_bound(self, params: FloatArray, d: int) -> BoolArray:
-        return np.isclose(params, self.bounds).any(axis=1)
+        return np.isclose(params[:, 0], self.bounds[0]) | np.isclose(params[:, 0], self.bounds[1])
 
     def parameter_names(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
         return [("theta",)]

@@ -1,0 +1,40 @@
+"""How often the pseudo-BIC and ICL find k and the copula family in the Section 5 design."""
+
+from argparse import Namespace
+
+import semistat as ss
+from tests.replication import harness
+
+CRITERIA = ("bic", "icl")
+
+
+def choices(seed, n, k, copula, column):
+    data = ss.simulate.mazo_averyanov(n, rng=seed).data
+    table = ss.copula_mixture("~ .", data, k, copula=copula, progress=False).selection
+    return {criterion: table.loc[table[criterion].idxmin(), column] for criterion in CRITERIA}
+
+
+def tallies(runs):
+    return {
+        criterion.upper(): ", ".join(f"{value}: {n}" for value, n in chosen.value_counts().items())
+        for criterion, chosen in runs.items()
+    }
+
+
+def main():
+    options, targets = harness.parser(__doc__, replicates=100).parse_args(), harness.Targets()
+    fewer = Namespace(**vars(options) | {"replicates": max(1, options.replicates // 4)})
+    rows = []
+    for n, copula in [(900, "frank"), (900, "gaussian"), (300, "frank")]:
+        runs = harness.replicate(choices, options if n == 900 else fewer, n, None, copula, "k")
+        rows.append({"choice": f"k from 1 to 6, {copula} copula", "n": n, **tallies(runs)})
+        if n == 900:
+            targets.check(f"{copula}, BIC finds k = 3", (runs["bic"] == 3).mean(), at_least=0.85)
+    runs = harness.replicate(choices, fewer, 900, 3, "auto", "copula")
+    rows.append({"choice": "the family, at k = 3", "n": 900, **tallies(runs)})
+    harness.print_table(rows)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
