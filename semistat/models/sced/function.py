@@ -140,6 +140,15 @@ def _criteria(estimate: SCEDEstimate, problem: MixtureProblem) -> dict[str, floa
         "llf": estimate.classify(problem.x)[1].sum(),
         "llf_loo": estimate.held_out_llf,
         "df": df,
-        "spic": deviance + n**0.2 * np.log(n) * df,
+        "spic": deviance + _spic_weight(n) * np.log(n) * df,
         "bic": deviance + np.log(n) * df,
     }
+
+
+def _spic_weight(n: int) -> float:
+    """SPIC's penalty over BIC's.
+
+    Below 2, small samples of noise are split. The full n^(1/5) often misses Gaussian clusters four
+    standard deviations apart.
+    """
+    return max(2.0, n**0.2 / 2)

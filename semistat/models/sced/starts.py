@@ -28,7 +28,10 @@ class Start:
         lengths = np.linalg.norm(z, axis=1)
         if limit := np.quantile(lengths, self.reach, method="lower"):
             z = z * (limit / np.maximum(lengths, limit))[:, None]
-        return _ward(z, k, rng) if self.hierarchical else kmeans_labels(z, k, rng)
+        if self.hierarchical:
+            return _ward(z, k, rng)
+        # Sphering shrinks the gaps between clusters, which leaves k-means more poor optima.
+        return kmeans_labels(z, k, rng, n_init=3 if self.sphered else 1)
 
 
 def planned_starts(n_init: int) -> list[Start]:
