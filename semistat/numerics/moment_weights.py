@@ -23,9 +23,12 @@ _CONSTRAINT_TOLERANCE = 1e-6
 
 
 def solve_auto(nodes: FloatArray, q: FloatArray, variance: float) -> FloatArray | None:
-    """Use the closed form where it can be verified, and OSQP elsewhere."""
+    """Use the closed form where it can be verified, then OSQP, and cvxpy if that stalls."""
     weights, optimal = closed_form(nodes, q, variance)
-    return weights if optimal else solve_osqp(nodes, q, variance)
+    if optimal:
+        return weights
+    found = solve_osqp(nodes, q, variance)
+    return solve_cvxpy(nodes, q, variance) if found is None else found
 
 
 @kernel
@@ -123,6 +126,7 @@ def _osqp(rows: FloatArray, targets: FloatArray) -> FloatArray | None:
         eps_abs=1e-8,
         eps_rel=1e-8,
         adaptive_rho_interval=25,  # The default may go by the clock, and a rerun would differ.
+        max_iter=50_000,
         polishing=True,
         verbose=False,
     )

@@ -1,9 +1,10 @@
 """Bootstrap coverage and the goodness-of-fit test for copula_mixture."""
 
+from argparse import Namespace
 from functools import partial
 
 import semistat as ss
-from tests.models.copula.designs import autoregressive, gamma_clusters
+from tests.models.copula.designs import autoregressive, gamma_clusters, wide_clusters
 from tests.replication import calibration, harness
 
 N = 500
@@ -22,6 +23,11 @@ def skewed(seed, rhos=(0.6, -0.4), copula="gaussian", d=3, distance=3.0):
     return simulation, ss.copula_mixture("~ .", simulation.data, 2, copula=copula, progress=False)
 
 
+def many_variables(seed):
+    simulation = wide_clusters(N, 13, seed, layout=0)
+    return simulation, ss.copula_mixture("~ .", simulation.data, 3, progress=False)
+
+
 def fit_of(design, seed, **options):
     return design(seed, **options)[1]
 
@@ -35,8 +41,10 @@ def main():
             for label, design in true_models.items()
             for row in calibration.coverage(label, design, options, targets)
         ]
-        overlapping = partial(skewed, d=2, distance=1.0)
-        harness.print_table(rows + calibration.coverage("heavy overlap", overlapping, options))
+        # These two show the limits, so they have no targets and a third of the replicates.
+        fewer = Namespace(**vars(options) | {"replicates": max(2, options.replicates // 3)})
+        rows += calibration.coverage("heavy overlap", partial(skewed, d=2, distance=1.0), fewer)
+        harness.print_table(rows + calibration.coverage("13 variables", many_variables, fewer))
     if options.only in (None, "level"):
         harness.print_table(
             [

@@ -110,9 +110,9 @@ def copula_mixture(
     >>> fit.kendall_tau.round(1)
              tau[sepal_length, petal_length]
     cluster
-    0                                    0.7
+    0                                    0.6
     1                                    0.2
-    2                                    0.6
+    2                                    0.7
     """
     named = _named_families(copula)
     check_choice("criterion", criterion, ("bic", "icl"))

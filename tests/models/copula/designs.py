@@ -32,9 +32,9 @@ def autoregressive(rho, d):
     return rho ** np.abs(np.subtract.outer(np.arange(d), np.arange(d)))
 
 
-def wide_clusters(n, d, seed):
-    """Three clusters in many variables, with centres about 5 standard deviations apart."""
-    rng = np.random.default_rng([seed, 1])
+def wide_clusters(n, d, seed, layout=None):
+    """Three clusters about 5 standard deviations apart. `layout` fixes the centres and scales."""
+    rng = np.random.default_rng([seed if layout is None else layout, 1])
     centers = rng.standard_normal((3, d)) * 5 / np.sqrt(2 * d)
     correlations = [autoregressive(rho, d) for rho in (0.6, 0.3, -0.4)]
     scales = rng.uniform(0.7, 1.3, (3, d))
