@@ -57,7 +57,7 @@ def plot_criterion(ax: Any, curves: pd.DataFrame, chosen: tuple[int, float], yla
 def plot_history(ax: Any, history: pd.Series) -> Axes:
     ax = canvas.single_axes(ax)
     ax.plot(history.index, history.to_numpy(), color=canvas.INK, marker=".")
-    ax.set(xlabel="iteration", ylabel="log-likelihood")
+    ax.set(xlabel="iteration", ylabel="working log-likelihood")
     ax.ticklabel_format(axis="y", useOffset=False)
     canvas.whole_ticks(ax.xaxis)
     return ax

@@ -76,7 +76,7 @@ class MixtureResult(Result, Generic[Estimate]):
 
     @property
     def history(self) -> pd.Series:
-        """The log-likelihood at each iteration of the winning start."""
+        """The working log-likelihood at each iteration of the winning start."""
         values = self._estimate.history
         iterations = pd.RangeIndex(1, len(values) + 1, name="iteration")
         return pd.Series(values, iterations, name="llf", copy=True)
@@ -211,6 +211,9 @@ class MixtureResult(Result, Generic[Estimate]):
             "variables, the lines between centres and a fixed set of random directions."
         )
         return Discrepancy(worst.statistic, worst.where, meaning, plot)
+
+    def _k_is_at_limit(self) -> bool:
+        return bool(self._selection["k"].min() < self.k == self._selection["k"].max())
 
     def _tables(self) -> list[Table]:
         labels = self._posterior.argmax(axis=1)

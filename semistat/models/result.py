@@ -106,6 +106,10 @@ class Result(Frozen, ABC):
     def _plots(self) -> dict[str, Plot]:
         """Each kind of plot, the default first. That of the selection is named "criterion"."""
 
+    def _k_is_at_limit(self) -> bool:
+        """Whether a wider search might have chosen more clusters."""
+        return False
+
     def _selection_table(self) -> Table:
         """The candidates, as the summary shows them."""
         frame = self.selection

@@ -30,7 +30,7 @@ def summary(fit: Result, boot: BootstrapResult | None, gof: GofResult | None) ->
     facts = {
         "Formula": fit._call.formula,
         "Rows": f"{fit.nobs:,}" + (f" ({dropped:,} dropped)" if dropped else ""),
-        "Clusters": fit.k,
+        "Clusters": f"{fit.k} (the most that were tried)" if fit._k_is_at_limit() else fit.k,
         **fit._facts(),
         "Log-likelihood": fit.llf,
         "Converged": fit.converged,

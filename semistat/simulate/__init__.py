@@ -1,14 +1,9 @@
 """Simulation designs: those of the source papers, and one for `sced`."""
 
-import importlib
-from typing import Any
-
+from semistat.simulate._elliptical_clusters import elliptical_clusters
+from semistat.simulate._feng_zhuang import feng_zhuang
+from semistat.simulate._mazo_averyanov import mazo_averyanov
+from semistat.simulate._nong_ng import nong_ng
 from semistat.simulate._simulation import Simulation
 
 __all__ = ["Simulation", "elliptical_clusters", "feng_zhuang", "mazo_averyanov", "nong_ng"]
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(importlib.import_module(f"semistat.simulate._{name}"), name)
-    raise AttributeError(name)

@@ -1,0 +1,46 @@
+# Read by build.py, which stages the pages and the executed vignettes beside a copy of this file.
+site_name: semistat
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+extra_css: [style.css]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false, warnings: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - Which model: index.md
+  - Formulas and data: formulas.md
+  - Methods:
+      - sced: sced.md
+      - elliptical_mixture: elliptical_mixture.md
+      - copula_mixture: copula_mixture.md
+      - el_strata: el_strata.md
+  - Using a fit:
+      - Results: results.md
+      - Inference: inference.md
+      - Parallel work and Dask: parallel.md
+  - Vignettes:
+      - vignettes/01_getting_started.md
+      - vignettes/02_pima.md
+      - vignettes/03_optdigits.md
+      - vignettes/04_copulas.md
+      - vignettes/05_strata.md
+  - Reference:
+      - Accuracy: accuracy.md
+      - Speed: speed.md
+      - Data sets: datasets.md
+      - API: api.md
+      - Architecture: architecture.md
