@@ -9,6 +9,7 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.compiled import kernel
 
+_RUNS = 6
 _MAX_ITER = 50
 _THRESHOLD_LEVELS = np.linspace(0.2, 0.8, 6)
 _PERMUTATIONS = 5
@@ -32,9 +33,20 @@ class SparseKMedian:
         self.order = np.argsort(self.columns, axis=1)
         self.overall = np.median(self.columns, axis=1)
 
-    def fit(self, threshold: float, rng: np.random.Generator, n_init: int = 6) -> KMedianFit:
-        """The best of `n_init` runs on the columns whose separation reaches `threshold`."""
-        return min((self._run(threshold, rng) for _ in range(n_init)), key=lambda fit: fit.loss)
+    def fit(self, threshold: float, rng: np.random.Generator) -> KMedianFit:
+        """The least loss over several runs, on the columns whose separation reaches `threshold`."""
+        return min((self._run(threshold, rng) for _ in range(_RUNS)), key=lambda fit: fit.loss)
+
+    def best_start(
+        self, threshold: float, rng: np.random.Generator, runs: int = _RUNS
+    ) -> KMedianFit:
+        """The run that takes most off the loss of a single cluster, on its own columns.
+
+        Runs end on different columns, and the loss alone favours the run with fewest.
+        """
+        spread = np.abs(self.columns - self.overall[:, None]).sum(axis=1)
+        fits = (self._run(threshold, rng) for _ in range(runs))
+        return max(fits, key=lambda f: spread[_in_use(f.separation, threshold)].sum() - f.loss)
 
     def _run(self, threshold: float, rng: np.random.Generator) -> KMedianFit:
         p, n = self.columns.shape

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from math import lgamma
 
 import numpy as np
 from scipy import special
@@ -39,19 +40,27 @@ def spline_generator(d: FloatArray, posterior: FloatArray, p: int) -> RadialFit:
 
     The weights are the radial score ``-d log g / dd``, clipped.
     """
-    y, mass = np.log1p(d.ravel()), posterior.ravel() / posterior.sum()
+    carried = posterior > _NEGLIGIBLE
+    d, mass = d[carried], posterior[carried] / posterior.sum()
     n_effective = 1.0 / (mass @ mass)
-    y, mass = y[mass * n_effective > _NEGLIGIBLE], mass[mass * n_effective > _NEGLIGIBLE]
-    # A wild row would otherwise set the bandwidth and stretch the grid over nothing.
-    y = np.minimum(y, weighted_quantiles(y, mass, [0.9])[0] + 8.0)
+    # The constants below suit radii near p, whatever the units and however far apart the clusters.
+    unit = max(weighted_quantiles(d, mass, [0.5])[0], 1e-12) / p
+    y = np.log1p(d / unit)
+    # A wild row would set the bandwidth and stretch the grid, so it is left to the tail.
+    bottom, _, top = weighted_quantiles(y, mass, _LEVELS)
+    tame = y < top + 3 * (top - bottom) + 1
+    y, mass = y[tame], mass[tame] / mass[tame].sum()
     bandwidth = max(0.05, 1.06 * np.sqrt(mass @ (y - mass @ y) ** 2) * n_effective**-0.2)
     low = max(y.min() - 3 * bandwidth, np.log1p(1e-4))
     grid, step = np.linspace(low, y.max() + 3 * bandwidth, _KNOTS, retstep=True)
-    density = smooth(linear_bin(y, mass, low, float(step), _KNOTS), float(step), bandwidth)
+    binned = linear_bin(y, mass, low, float(step), _KNOTS)
+    density = smooth(binned, float(step), bandwidth)
     log_d = np.log(np.expm1(grid))
     log_g = _spline_smoother() @ ((1 - p / 2) * log_d + np.log(np.maximum(density, 1e-10)) - grid)
+    if p <= 2:  # Here rows crowd at y = 0, where the kernel would carve a hole out of g.
+        log_g = np.maximum.accumulate(log_g[::-1])[::-1]
     score = np.clip(-np.gradient(log_g, step) * np.exp(-grid), 1e-3, 50.0)
-    return RadialFit(RadialGenerator.normalized(p, log_d, log_g), score)
+    return RadialFit(RadialGenerator.normalized(p, log_d + np.log(unit), log_g), score)
 
 
 @lru_cache(maxsize=1)
@@ -63,46 +72,67 @@ def _spline_smoother() -> FloatArray:
     return np.linalg.inv(np.eye(_KNOTS) + _ROUGHNESS * second.T @ np.linalg.solve(gram, second))
 
 
-def guided_generator(d: FloatArray, posterior: FloatArray, p: int) -> RadialFit:
-    """The nearest Student t generator, times a kernel estimate of how the radii depart from it.
+@dataclass(frozen=True)
+class StudentGuide:
+    """A multivariate t law, between Cauchy and Gaussian, with the median and tail of some radii."""
 
-    Smoothing the data and the guide alike cancels the kernel's bias, also at d = 0, and where rows
-    are scarce the guide takes over. The weights are the guide's. `d` should be of the order of p.
-    """
-    carried = posterior > _NEGLIGIBLE
-    d, mass = d[carried], posterior[carried]
-    n = mass.sum()
-    low, median, high = np.maximum(weighted_quantiles(d, mass, _LEVELS), 1e-3 * p)
-    inverse_df, scale, first, last = _student_guide(p, np.log(high / median), median)
+    p: int
+    df: float
+    scale: float  # of d
+    spread: float  # of y, as a standard deviation
+    log_range: tuple[float, float]  # of d, past which the law has next to no mass
 
-    log_d = np.linspace(first, last, _KNOTS)
-    radii = np.exp(log_d) / scale
-    log_g = -0.5 * (p + 1 / inverse_df) * np.log1p(radii * inverse_df)
-    log_mass = log_g + 0.5 * p * log_d
-    expected = np.exp(log_mass - log_mass.max())
+    @classmethod
+    def matching(cls, d: FloatArray, posterior: FloatArray, p: int) -> StudentGuide:
+        """`d` should be of the order of p."""
+        carried = posterior > _NEGLIGIBLE
+        quantiles = weighted_quantiles(d[carried], posterior[carried], _LEVELS)
+        low, median, high = np.maximum(quantiles, 1e-3 * p)
+        first, middle, upper, last = _student_log_quantiles(p)
+        inverse_df, start, centre, end = (
+            float(np.interp(np.log(high / median), upper - middle, row))
+            for row in (_INVERSE_DF, first, middle, last)
+        )
+        log_scale = np.log(median) - centre
+        scale = np.exp(log_scale)
+        spread = np.log((scale + high) / (scale + low)) / 2.56
+        log_range = (start + log_scale - 3.0, end + log_scale + 0.5)
+        return cls(p, 1 / inverse_df, scale, spread, log_range)
 
-    y = np.log1p(radii)
-    spread = np.log((scale + high) / (scale + low)) / 2.56
-    step = (y[-1] - y[0]) / (_KNOTS - 1)
-    bandwidth = max(1.5 * spread * n**-0.2, step)
-    observed = linear_bin(np.log1p(d / scale), mass, y[0], step, _KNOTS)
-    guide = linear_bin(y, expected * (n / expected.sum()), y[0], step, _KNOTS)
-    one_row = 1.0 / bandwidth
-    ratio = (smooth(observed, step, bandwidth) + one_row) / (
-        smooth(guide, step, bandwidth) + one_row
-    )
-    log_g += np.interp(y, y[0] + step * np.arange(_KNOTS), np.log(ratio))
-    return RadialFit(RadialGenerator.normalized(p, log_d, log_g), 1.0 / (1.0 + radii * inverse_df))
+    def weights(self, d: FloatArray) -> FloatArray:
+        """The radial score, up to a factor. It falls as 1/d, so no row has unbounded influence."""
+        return 1.0 / (1.0 + d / (self.scale * self.df))
 
+    def log(self, d: FloatArray) -> FloatArray:
+        power, width = 0.5 * (self.p + self.df), self.scale * self.df
+        constant = lgamma(power) - lgamma(0.5 * self.df) - 0.5 * self.p * np.log(np.pi * width)
+        return constant - power * np.log1p(d / width)
 
-def _student_guide(p: int, upper_spread: float, median: float) -> tuple[float, ...]:
-    """1/df and the scale of the t law with these quantiles, and the range of log d to tabulate."""
-    first, middle, high, last = _student_log_quantiles(p)
-    inverse_df, first, middle, last = (
-        np.interp(upper_spread, high - middle, row) for row in (_INVERSE_DF, first, middle, last)
-    )
-    log_scale = np.log(median) - middle
-    return inverse_df, np.exp(log_scale), first + log_scale - 3.0, last + log_scale + 0.5
+    def corrected(self, d: FloatArray, posterior: FloatArray) -> RadialGenerator:
+        """This generator, times a kernel estimate of how the radii depart from it.
+
+        Smoothing the data and the guide alike cancels the kernel's bias, also at d = 0, and where
+        rows are scarce the guide takes over.
+        """
+        n = posterior.sum()
+        log_d = np.linspace(*self.log_range, _KNOTS)
+        log_g = self.log(np.exp(log_d))
+        log_mass = log_g + 0.5 * self.p * log_d
+        expected = np.exp(log_mass - log_mass.max())
+
+        y = np.log1p(np.exp(log_d) / self.scale)
+        step = (y[-1] - y[0]) / (_KNOTS - 1)
+        bandwidth = max(1.5 * self.spread * n**-0.2, step)
+
+        def density(values: FloatArray, mass: FloatArray) -> FloatArray:
+            one_more_row = 1.0 / bandwidth
+            binned = linear_bin(values, mass, y[0], step, _KNOTS)
+            return smooth(binned, step, bandwidth) + one_more_row
+
+        observed = density(np.log1p(d.T.ravel() / self.scale), posterior.T.ravel())
+        ratio = observed / density(y, expected * (n / expected.sum()))
+        log_g += np.interp(y, y[0] + step * np.arange(_KNOTS), np.log(ratio))
+        return RadialGenerator.normalized(self.p, log_d, log_g)
 
 
 @lru_cache(maxsize=16)

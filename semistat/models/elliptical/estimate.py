@@ -20,6 +20,7 @@ class SparseEstimate(EllipticalEstimate):
     graph: FloatArray  # (p, p): the graphical lasso's partial correlations, with exact zeros
     n_factors: int
     units: Units
+    score: float  # the refined method's penalised held-out log-likelihood; otherwise NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +46,12 @@ class Units:
         history: FloatArray,
         n: int,
         converged: bool,
+        score: float = np.nan,
     ) -> SparseEstimate:
         """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
         factor = special.chdtri(generator.p, 0.5) / generator.quantile(np.array([0.5]))[0]
         square = np.outer(self.scale, self.scale) / factor
-        scatter = np.linalg.inv(precision)
+        scatter, jacobian = np.linalg.inv(precision), n * np.log(self.scale).sum()
         return SparseEstimate(
             proportions=proportions,
             centers=self.origin + centers * self.scale,
@@ -59,7 +61,8 @@ class Units:
             graph=graph,
             n_factors=n_factors,
             units=self,
-            history=history - n * np.log(self.scale).sum(),
+            history=history - jacobian,
+            score=score - jacobian,
             converged=converged,
         )
 

@@ -155,12 +155,15 @@ def _decide(
         table = contest.table(
             lambda estimate: {
                 "llf": estimate.classify(x)[1].sum(),
+                "score": estimate.score,
                 "log_w": gap.log_dispersion(x, estimator, estimate),
                 "gap": np.nan,
                 "gap_se": np.nan,
             }
         )
         flaws = ["" if isinstance(o, Failure) else _redundancy(x, o) for o in contest.outcomes]
+    if table["score"].isna().all():
+        table = table.drop(columns="score")
     table["reason"] += pd.Series(flaws)
 
     notes, fitted = [], table.dropna(subset="log_w")
@@ -177,7 +180,7 @@ def _decide(
                 f"{failed} of {references.size} gap reference fits failed; the rest stand."
             )
         table = table.assign(**gap.gap_columns(table, references))
-        row = gap.RULES[criterion](table.loc[fitted.index])
+        row = gap.choose(table.loc[fitted.index], criterion, len(x))
     if flaws[row]:
         notes.append(f"The data do not support {table['k'][row]} clusters: {flaws[row]}. Lower k.")
     fit = contest.decided(table, "gap", row)

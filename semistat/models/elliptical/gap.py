@@ -16,6 +16,8 @@ from semistat.models.elliptical.refined import RefinedEstimator
 
 Estimator: TypeAlias = PaperEstimator | RefinedEstimator
 
+_CLUSTER_PARAMETERS = 8  # What a further cluster is charged for, as in BIC, beyond its score.
+
 
 def log_dispersion(x: FloatArray, estimator: Estimator, estimate: SparseEstimate) -> float:
     """log W, where W is the mean of log(1 + squared radius) to each row's own centre."""
@@ -56,6 +58,19 @@ def gap_columns(table: pd.DataFrame, references: pd.DataFrame) -> dict[str, pd.S
         "gap": table["k"].map(references.mean()) - table["log_w"],
         "gap_se": table["k"].map(spread),
     }
+
+
+def choose(table: pd.DataFrame, criterion: str, n: int) -> int:
+    """The label of the chosen row. Where there is a score, it decides between one and several.
+
+    The gap cannot: permuting removes correlation too, so one correlated cloud, cut across its
+    long axis, gains more than its references do.
+    """
+    rule = RULES[criterion]
+    if "score" not in table or table["k"].iloc[0] > 1:
+        return rule(table)
+    charged = table["score"] - _CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
+    return int(table.index[0]) if charged.argmax() == 0 else rule(table.iloc[1:])
 
 
 def _within_one_error(table: pd.DataFrame) -> int:

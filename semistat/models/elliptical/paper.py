@@ -55,7 +55,9 @@ class PaperEstimator:
             partitions = [np.zeros(len(x), dtype=np.intp) if init is None else init]
         else:
             threshold, problem = permutation_threshold(z, k, rng), SparseKMedian(z, k)
-            partitions = _distinct([problem.fit(threshold, rng).labels for _ in range(self.n_init)])
+            partitions = _distinct(
+                [problem.best_start(threshold, rng).labels for _ in range(self.n_init)]
+            )
         shared = (z, units, k)
         return ranked_starts(self._from_labels, shared, partitions, _llf, rng, runner)[0]
 

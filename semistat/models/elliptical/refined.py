@@ -35,6 +35,12 @@ _FINALISTS = 4
 _SELECTING = 3  # Iterations of the last run that may still change the factors and penalties.
 
 
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    score: float
+    state: Assignment
+
+
 @dataclass(frozen=True)
 class RefinedEstimator:
     name: ClassVar[str] = "refined"
@@ -50,13 +56,14 @@ class RefinedEstimator:
         units = _units(x)
         z = units.apply(x)
         if init is not None or k == 1:
-            labels = np.zeros(len(x), dtype=np.intp) if init is None else init
-            return self._finish(z, units, self._round((z, units), from_labels(z, labels, k), rng))
-        if len(x) <= _SEARCH_ROWS:
-            return self._finish(z, units, self._search(z, units, k, rng, runner))
-        few = z[rng.choice(len(x), _SEARCH_ROWS, replace=False)]
-        pilot = _estimate(self._search(few, units, k, rng, runner), units, converged=False)
-        return self._finish(z, units, from_estimate(z, pilot))
+            start = from_labels(z, np.zeros(len(x), dtype=np.intp) if init is None else init, k)
+        elif len(x) <= _SEARCH_ROWS:
+            start = self._search(z, units, k, rng, runner)
+        else:
+            few = z[rng.choice(len(x), _SEARCH_ROWS, replace=False)]
+            pilot = self._finish(few, units, self._search(few, units, k, rng, runner))
+            start = from_estimate(z, pilot)
+        return self._finish(z, units, start)
 
     def refit(
         self, x: FloatArray, start: SparseEstimate, rng: np.random.Generator
@@ -66,7 +73,7 @@ class RefinedEstimator:
 
     def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
         """A short fit to permuted data, which hold no structure for more starts to find."""
-        return replace(self, n_init=2, max_iter=_ROUND).fit(x, k, None, rng, SERIAL)
+        return replace(self, n_init=2, max_iter=_SELECTING).fit(x, k, None, rng, SERIAL)
 
     def scatter_size(self, estimate: SparseEstimate) -> float:
         """Dividing the working scatter by this gives it the determinant 1."""
@@ -74,37 +81,39 @@ class RefinedEstimator:
 
     def _search(
         self, z: FloatArray, units: Units, k: int, rng: np.random.Generator, runner: Runner
-    ) -> Iterate:
+    ) -> Assignment:
         # Columns in shared units say by their width where the signal is; in mixed units they lie.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
         scalings = [Views(own, k), Views(z, k)]
         starts = [(which, recipe) for which in (0, 1) for recipe in RECIPES]
         shared, chosen = (z, units, scalings), islice(cycle(starts), self.n_init)
-        fits = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
-        finalists = _distinct(fits)[: min(_FINALISTS, (self.n_init + 2) // 3)]
+        trials = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
+        finalists = _distinct([trial.state for trial in trials])[
+            : min(_FINALISTS, (self.n_init + 2) // 3)
+        ]
         if len(finalists) == 1:
             return finalists[0]
-        return ranked_starts(self._round, (z, units), finalists, _score, rng, runner)[0]
+        return ranked_starts(self._round, (z, units), finalists, _score, rng, runner)[0].state
 
     def _first_round(
         self,
         shared: tuple[FloatArray, Units, list[Views]],
         start: tuple[int, Recipe],
         rng: np.random.Generator,
-    ) -> Iterate:
+    ) -> _Trial:
         z, units, scalings = shared
         views, recipe = scalings[start[0]], start[1]
         return self._round((z, units), from_labels(z, recipe(views, rng), views.k), rng)
 
     def _round(
         self, shared: tuple[FloatArray, Units], start: Assignment, rng: np.random.Generator
-    ) -> Iterate:
+    ) -> _Trial:
         z, units = shared
         step = partial(advance, z, ridge=units.ridge, solver=self.solver, reselect=True)
         state = step(start)
         for _ in range(min(_ROUND, self.max_iter) - 1):
             state = step(state)
-        return state
+        return _Trial(state.score, state.assignment())
 
     def _finish(self, z: FloatArray, units: Units, start: Assignment) -> SparseEstimate:
         state = advance(z, start, units.ridge, self.solver, reselect=True)
@@ -120,14 +129,13 @@ def _units(x: FloatArray) -> Units:
     return Units(np.median(x, axis=0), column_spreads(x), np.pi / 3 * tie_shares(x) ** 2)
 
 
-def _score(state: Iterate) -> float:
-    """Raw likelihood would reward a wrong start for its extra centre parameters and edges."""
-    return state.held_out - state.shape.complexity(len(state.radii))
+def _score(trial: _Trial) -> float:
+    return trial.score
 
 
-def _distinct(fits: list[Iterate]) -> list[Iterate]:
+def _distinct(fits: list[Assignment]) -> list[Assignment]:
     """Without the fits that repeat an earlier one's partition, to within 2% of the rows."""
-    kept: list[tuple[Iterate, IntArray]] = []
+    kept: list[tuple[Assignment, IntArray]] = []
     for fit in fits:
         k, labels = len(fit.proportions), fit.posterior.argmax(axis=1)
         tables = (np.bincount(k * labels + other, minlength=k * k) for _, other in kept)
@@ -147,4 +155,5 @@ def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimat
         history=np.array(state.history),
         n=len(state.radii),
         converged=converged,
+        score=state.score,
     )

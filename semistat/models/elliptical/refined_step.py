@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from semistat.models.elliptical.estimate import Metric, SparseEstimate, cluster_
 from semistat.models.elliptical.shape import Shape, fit_shape
 from semistat.models.estimate import normalize_rows
 from semistat.numerics.glasso import GlassoSolver
-from semistat.numerics.log_radius import guided_generator
+from semistat.numerics.log_radius import StudentGuide
 from semistat.numerics.radial import RadialGenerator
 from semistat.numerics.shrinkage import shrink_means
 
@@ -37,9 +38,30 @@ class Iterate(Assignment):
 
     shape: Shape
     generator: RadialGenerator
-    held_out: float  # the log-likelihood, with each row left out of the centres
+    radii_out: FloatArray  # (n, k), with each row left out of the centres
     history: tuple[float, ...]
     change: float  # the last move of a proportion, or of a centre or spread in standard deviations
+
+    @cached_property
+    def score(self) -> float:
+        """What starts are compared by: a held-out log-likelihood, less the scatter's complexity.
+
+        Raw likelihood would reward a wrong start for its extra centre parameters and edges. The t
+        guide stands in for the generator, which can gain without bound from ties.
+        """
+        guide = StudentGuide.matching(self.radii_out, self.posterior, self.generator.p)
+        constant = np.log(self.proportions) + 0.5 * self.shape.log_det
+        log_joint = guide.log(self.radii_out) + constant
+        # Without the row that carries it, a cluster would not be there to explain that row.
+        mass = self.posterior * self.weights
+        alone = mass > 0.5 * mass.sum(axis=0)
+        log_joint[alone & ~alone.all(axis=1, keepdims=True)] = -np.inf
+        held_out = normalize_rows(log_joint)[1]
+        return float(held_out.sum()) - self.shape.complexity(len(held_out))
+
+    def assignment(self) -> Assignment:
+        """Without the p by p matrices, which would fill the memory if every start kept them."""
+        return Assignment(self.proportions, self.centers, self.radii, self.posterior, self.weights)
 
 
 def from_labels(x: FloatArray, labels: IntArray, k: int) -> Assignment:
@@ -58,7 +80,9 @@ def from_estimate(x: FloatArray, estimate: SparseEstimate) -> Assignment:
     precision = estimate.precision * np.outer(units.scale, units.scale)
     radii = Metric(x, precision).squared_radii(centers)
     posterior = normalize_rows(estimate.generator.log(radii) + np.log(estimate.proportions))[0]
-    weights = guided_generator(radii, posterior, x.shape[1]).weights(radii)
+    weights = StudentGuide.matching(radii, posterior, x.shape[1]).weights(
+        radii + np.sum(np.diag(precision) * units.ridge)
+    )
     return Assignment(estimate.proportions, centers, radii, posterior, weights)
 
 
@@ -79,22 +103,28 @@ def advance(
     shape = fit_shape(scatter, n, previous, solver, reselect=reselect)
     metric = Metric(x, shape.precision)
 
+    # Tied values stand for a range, so no row is as near a centre as it may seem.
+    blur = np.sum(np.diag(shape.precision) * ridge)
+
+    centers = state.centers
     for step in range(_CHEAP_STEPS):
         proportions = np.maximum(posterior.mean(axis=0), 1e-12)
-        centers, leverage = _locate(x, posterior * weights, radii, shape.variances)
+        centers, leverage = _locate(x, centers, posterior * weights, radii + blur, shape.variances)
         radii = metric.squared_radii(centers)
         if step == 0:
-            radial = guided_generator(radii, posterior, p)
+            guide = StudentGuide.matching(radii, posterior, p)
+            generator = guide.corrected(radii, posterior)
         # In many variables a row drags its centre along enough to hold itself in a wrong cluster.
         radii_out = radii * (1.0 + leverage) ** 2
-        weights = radial.weights(radii_out)
+        weights = guide.weights(radii_out + blur)
         constant = np.log(proportions) + 0.5 * shape.log_det
-        posterior, held_out = normalize_rows(radial.generator.log(radii_out) + constant)
+        posterior = normalize_rows(generator.log(radii_out) + constant)[0]
 
-    llf = float(normalize_rows(radial.generator.log(radii) + constant)[1].sum())
+    llf = float(normalize_rows(generator.log(radii) + constant)[1].sum())
     if not np.isfinite(llf):
         raise FitFailure("the likelihood is not finite")
     moved = np.abs(centers - state.centers) / np.sqrt(shape.variances)
+    moved *= np.sqrt(np.minimum(len(centers) * proportions, 1.0))[:, None]  # Small ones say less.
     change = max(moved.max(), np.abs(proportions - state.proportions).max())
     if isinstance(state, Iterate):
         rescaled = 0.5 * np.abs(np.log(shape.variances / state.shape.variances)).max()
@@ -108,26 +138,27 @@ def advance(
         posterior,
         weights,
         shape,
-        radial.generator,
-        float(held_out.sum()),
+        generator,
+        radii_out + blur,
         history,
         change,
     )
 
 
 def _locate(
-    x: FloatArray, mass: FloatArray, radii: FloatArray, variances: FloatArray
+    x: FloatArray, old: FloatArray, mass: FloatArray, radii: FloatArray, variances: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Shrunken weighted means, and how far leaving a row out moves each away from it, (n, k)."""
-    totals = np.maximum(mass.sum(axis=0), 1e-300)
-    share = mass / totals
-    means = share.T @ x
+    totals = mass.sum(axis=0)
+    # A fraction of a row at the `old` centre stops a dying cluster from jumping between rows.
+    anchor = 0.5 * totals.sum() / len(x)
+    share, stay = mass / (totals + anchor), anchor / (totals + anchor)
+    means = share.T @ x + stay[:, None] * old
     if len(totals) == 1:
         return means, np.zeros_like(share)
     relative = (radii + 1e-12) / (np.einsum("ic,ic->", mass, radii) / totals.sum() + 1e-12)
     # The floor stops a cluster that has closed in on one row from claiming a noiseless mean.
-    noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5))
-    noise[noise == 0] = 1e6  # An empty cluster knows nothing.
+    noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5)) + stay**2
     centers, slopes = shrink_means(means, noise, variances)
     # A pull that all the centres share favours none of them.
     common = (1.0 / noise) / (1.0 / noise).sum()

@@ -121,7 +121,9 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
             "Edges": f"{len(self.edges()):,} of {p * (p - 1) // 2:,} pairs",
             **self._tail_fact(),
         }
-        if self._chose_k():
+        if self._chose_k() and self.k == 1 and "score" in self._selection:
+            facts["k chosen by"] = "score: no split pays for its parameters"
+        elif self._chose_k():
             at_edge = self.k == int(self._selection["k"].max())
             facts["k chosen by"] = self._rule + at_edge * " (the largest candidate: try more)"
         return facts

@@ -9,7 +9,7 @@ import numpy as np
 from semistat._types import FloatArray
 from semistat.models.elliptical.estimate import partial_correlations
 from semistat.numerics.glasso import GlassoSolution, GlassoSolver
-from semistat.numerics.poet import growth_ratios, leading_eigenpairs, tracked_eigenpairs
+from semistat.numerics.poet import growth_ratios, tracked_eigenpairs
 
 _MAX_FACTORS = 8
 _VARIABLES_PER_FACTOR = 10
@@ -78,7 +78,9 @@ def _spectrum(
     p = len(correlation)
     most = min(_MAX_FACTORS, p // _VARIABLES_PER_FACTOR)
     if previous is None:
-        return leading_eigenpairs(correlation, most + 1)
+        # Any start finds the eigenvalues that stand out, and only those count as factors.
+        start = np.random.default_rng(0).standard_normal((p, most + 1))
+        return tracked_eigenpairs(correlation, tracked_eigenpairs(correlation, start)[1])
     if not reselect and not previous.n_factors:
         return np.empty(0), previous.axes
     return tracked_eigenpairs(correlation, previous.axes)

@@ -72,12 +72,15 @@ def all_columns(views: Views, rng: np.random.Generator) -> IntArray:
 
 def sparse_median(views: Views, rng: np.random.Generator) -> IntArray:
     problem = SparseKMedian(views.x, views.k)
-    threshold = np.quantile(problem.fit(0.0, rng, 1).separation, 0.8)
-    return problem.fit(float(threshold), rng, 3).labels
+    threshold = np.quantile(problem.best_start(0.0, rng, 1).separation, 0.8)
+    return problem.best_start(float(threshold), rng, 3).labels
 
 
-def plain_median(views: Views, rng: np.random.Generator) -> IntArray:
-    return SparseKMedian(views.x, views.k).fit(0.0, rng, 3).labels
+def far_groups(views: Views, rng: np.random.Generator) -> IntArray:
+    """For a small cluster far from the rest, which signs would hide. Lone rows are pulled in."""
+    lengths = np.linalg.norm(views.x, axis=1)
+    reach = np.quantile(lengths[lengths > 0], 0.99, method="lower")
+    return kmeans_labels(views.x / np.maximum(lengths, reach)[:, None], views.k, rng, 3)
 
 
 Recipe = Callable[[Views, np.random.Generator], IntArray]
@@ -88,5 +91,5 @@ RECIPES: tuple[Recipe, ...] = (
     later_components,
     widest_behind_factor,
     sparse_median,
-    plain_median,
+    far_groups,
 )

@@ -1,0 +1,64 @@
+"""Bootstrap coverage and the goodness-of-fit test for elliptical_mixture."""
+
+from functools import partial
+
+import numpy as np
+
+import semistat as ss
+from tests.replication import calibration, harness
+
+N, P = 300, 30
+
+
+def fitted(data, k=3):
+    return ss.elliptical_mixture("~ .", data, k=k, progress=False)
+
+
+def sparse_signal(seed):
+    simulation = ss.simulate.feng_zhuang(N, P, law="t5", rng=seed)
+    return simulation, fitted(simulation.data)
+
+
+def dense_signal(seed):
+    simulation = ss.simulate.feng_zhuang(N, P, law="gaussian", design="dense", delta=0.7, rng=seed)
+    return simulation, fitted(simulation.data)
+
+
+def true_model(law, seed):
+    return fitted(ss.simulate.feng_zhuang(N, P, law=law, rng=seed).data)
+
+
+def too_few_clusters(seed):
+    return fitted(ss.simulate.feng_zhuang(N, P, law="t5", delta=3, rng=seed).data, k=2)
+
+
+def skewed(seed):
+    simulation = ss.simulate.feng_zhuang(N, P, rng=seed)
+    centers = simulation.params.filter(like="center").to_numpy().reshape(3, P)
+    noise = np.random.default_rng([seed, 1]).exponential(size=(N, P))
+    return fitted(centers[simulation.labels] + noise)
+
+
+def main():
+    options, targets = calibration.parser(__doc__).parse_args(), harness.Targets()
+    if options.only in (None, "coverage"):
+        rows = calibration.coverage("sparse signal, t5", sparse_signal, options, targets)
+        rows += calibration.coverage("dense signal, Gaussian", dense_signal, options, targets)
+        harness.print_table(rows)
+    if options.only in (None, "level"):
+        harness.print_table(
+            [
+                calibration.level(law, partial(true_model, law), options, targets)
+                for law in ("gaussian", "t5")
+            ]
+        )
+    if options.only in (None, "power"):
+        designs = {"k = 2 for 3": too_few_clusters, "skewed": skewed}
+        harness.print_table(
+            [calibration.power(*design, options, targets) for design in designs.items()]
+        )
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
