@@ -11,8 +11,8 @@
 # %% [markdown]
 # # Copula mixtures: Iris and RNA-seq
 #
-# `copula_mixture` gives each cluster its own centre, spreads and dependence, and learns the shape of
-# each variable from the data. It suits clusters that are skewed, or unlike in size and orientation.
+# `copula_mixture` gives each cluster its own centre, spreads and dependence, and learns each
+# variable's shape from the data. It suits clusters that are skewed, or unlike in size and slant.
 #
 # ## Iris: do sepals and petals grow together?
 #
@@ -49,10 +49,9 @@ fit.summary(boot=200, gof=99)
 axes = fit.plot("margins")
 
 # %% [markdown]
-# **Conclusion.** In the two long-petalled clusters the lengths are tightly linked, with correlations
-# above 0.8. In setosa the correlation is about 0.3, and its interval includes 0.
-# A model with one scatter matrix for all clusters
-# could not show that difference.
+# **Conclusion.** In the two long-petalled clusters the lengths are tightly linked, with
+# correlations above 0.8. In setosa the correlation is about 0.3, and its interval includes 0. A
+# model with one scatter matrix for all clusters could not show that difference.
 #
 # ## RNA-seq: which genes tell two cell lines apart?
 #

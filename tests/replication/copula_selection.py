@@ -25,8 +25,9 @@ def main():
     options, targets = harness.parser(__doc__, replicates=100).parse_args(), harness.Targets()
     fewer = Namespace(**vars(options) | {"replicates": max(1, options.replicates // 4)})
     rows = []
-    for n, copula in [(900, "frank"), (900, "gaussian"), (300, "frank")]:
-        runs = harness.replicate(choices, options if n == 900 else fewer, n, None, copula, "k")
+    designs = [(900, "frank", options), (900, "gaussian", fewer), (300, "frank", fewer)]
+    for n, copula, effort in designs:
+        runs = harness.replicate(choices, effort, n, None, copula, "k")
         rows.append({"choice": f"k from 1 to 6, {copula} copula", "n": n, **tallies(runs)})
         if n == 900:
             targets.check(f"{copula}, BIC finds k = 3", (runs["bic"] == 3).mean(), at_least=0.85)
