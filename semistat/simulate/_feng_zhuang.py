@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, Seed
+from semistat.inputs.options import check_choice, check_count, check_rng
 from semistat.models.estimate import mixture_parameter_names
 from semistat.simulate._simulation import Simulation
 
@@ -20,7 +21,7 @@ _VARIANCES: dict[str, Callable[[np.random.Generator, int], FloatArray]] = {
 
 
 def _sparse_centers(p: int) -> FloatArray:
-    signal = [[1.0, 1, 1, 0, 0, 0], [-1, 0, 0, 1, 1, 0], [0, -1, 1, -1, 0, 1]]
+    signal = np.array([[1.0, 1, 1, 0, 0, 0], [-1, 0, 0, 1, 1, 0], [0, -1, 1, -1, 0, 1]])
     return np.pad(signal, ((0, 0), (0, p - 6)))
 
 
@@ -82,12 +83,9 @@ def feng_zhuang(
     >>> ss.simulate.feng_zhuang(p=200, law="laplace")
     <Simulation: 300 rows, 200 columns, 3 clusters>
     """
-    for name, value, allowed in [("law", law, _VARIANCES), ("design", design, _DESIGNS)]:
-        if value not in allowed:
-            raise ValueError(f"{name} must be one of {list(allowed)}, not {value!r}.")
-    if n < 1 or p < 6:
-        raise ValueError(f"The design needs n >= 1 and p >= 6, not n = {n} and p = {p}.")
-    random = np.random.default_rng(rng)
+    check_choice("law", law, _VARIANCES)
+    check_choice("design", design, _DESIGNS)
+    n, p, random = check_count("n", n), check_count("p", p, 6), check_rng(rng)
     chosen = _DESIGNS[design]
     centers = chosen.centers(p) * (chosen.delta if delta is None else delta)
     position = np.arange(p, dtype=float)

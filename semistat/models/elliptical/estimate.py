@@ -10,6 +10,7 @@ from scipy import special
 from semistat._types import FloatArray, IntArray
 from semistat.models.estimate import EllipticalEstimate
 from semistat.numerics.radial import RadialGenerator
+from semistat.numerics.shrinkage import Prior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,6 +22,7 @@ class SparseEstimate(EllipticalEstimate):
     n_factors: int
     units: Units
     score: float  # the refined method's penalised held-out log-likelihood; otherwise NaN
+    prior: Prior | None  # what the refined method shrank the centres by
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Units:
         n: int,
         converged: bool,
         score: float = np.nan,
+        prior: Prior | None = None,
     ) -> SparseEstimate:
         """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
         factor = special.chdtri(generator.p, 0.5) / generator.quantile(np.array([0.5]))[0]
@@ -60,6 +63,7 @@ class Units:
             generator=generator.rescaled(factor),
             graph=graph,
             n_factors=n_factors,
+            prior=prior,
             units=self,
             history=history - jacobian,
             score=score - jacobian,

@@ -98,7 +98,8 @@ class PaperEstimator:
             posterior, log_density = normalize_rows(radial.generator.log(radii) + constant)
             return posterior, float(log_density.sum())
 
-        history, change = [], np.inf
+        history: list[float] = []
+        change = np.inf
         while len(history) < self.max_iter and change >= self.tol:
             posterior, llf = expectation()
             history.append(llf)
@@ -116,7 +117,7 @@ class PaperEstimator:
             radii = Metric(z, precision).squared_radii(centers)
             change = max(
                 np.abs(move).max(),
-                np.linalg.norm(precision - old_precision) / np.linalg.norm(old_precision),
+                float(np.linalg.norm(precision - old_precision) / np.linalg.norm(old_precision)),
                 np.abs(proportions - old_proportions).max(),
             )
 

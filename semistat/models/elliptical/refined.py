@@ -25,9 +25,10 @@ from semistat.models.elliptical.refined_step import (
     from_estimate,
     from_labels,
 )
-from semistat.models.elliptical.starts import RECIPES, Recipe, Views
+from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Recipe, Views
 from semistat.models.restarts import ranked_starts
 from semistat.numerics.glasso import GlassoSolver
+from semistat.numerics.shrinkage import Prior
 
 _SEARCH_ROWS = 10_000  # Starts are compared on at most this many rows.
 _ROUND = 3  # Iterations between comparisons of the starts.
@@ -68,8 +69,9 @@ class RefinedEstimator:
     def refit(
         self, x: FloatArray, start: SparseEstimate, rng: np.random.Generator
     ) -> SparseEstimate:
+        """The prior is kept: a resample has twice the noise, which a new one would call signal."""
         z = start.units.apply(x)
-        return self._finish(z, start.units, from_estimate(z, start))
+        return self._finish(z, start.units, from_estimate(z, start), start.prior)
 
     def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
         """A short fit to permuted data, which hold no structure for more starts to find."""
@@ -85,7 +87,7 @@ class RefinedEstimator:
         # Columns in shared units say by their width where the signal is; in mixed units they lie.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
         scalings = [Views(own, k), Views(z, k)]
-        starts = [(which, recipe) for which in (0, 1) for recipe in RECIPES]
+        starts = [(0, each) for each in OWN_UNITS] + [(1, each) for each in EQUAL_SPREADS]
         shared, chosen = (z, units, scalings), islice(cycle(starts), self.n_init)
         trials = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
         finalists = _distinct([trial.state for trial in trials])[
@@ -115,12 +117,15 @@ class RefinedEstimator:
             state = step(state)
         return _Trial(state.score, state.assignment())
 
-    def _finish(self, z: FloatArray, units: Units, start: Assignment) -> SparseEstimate:
-        state = advance(z, start, units.ridge, self.solver, reselect=True)
+    def _finish(
+        self, z: FloatArray, units: Units, start: Assignment, prior: Prior | None = None
+    ) -> SparseEstimate:
+        step = partial(advance, z, ridge=units.ridge, solver=self.solver, fixed_prior=prior)
+        state = step(start, reselect=True)
         for done in range(1, self.max_iter):
             if done >= _SELECTING and state.change < self.tol:
                 break
-            state = advance(z, state, units.ridge, self.solver, reselect=done < _SELECTING)
+            state = step(state, reselect=done < _SELECTING)
         return _estimate(state, units, converged=bool(state.change < self.tol))
 
 
@@ -156,4 +161,5 @@ def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimat
         n=len(state.radii),
         converged=converged,
         score=state.score,
+        prior=state.prior,
     )

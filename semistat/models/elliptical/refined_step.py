@@ -15,7 +15,7 @@ from semistat.models.estimate import normalize_rows
 from semistat.numerics.glasso import GlassoSolver
 from semistat.numerics.log_radius import StudentGuide
 from semistat.numerics.radial import RadialGenerator
-from semistat.numerics.shrinkage import shrink_means
+from semistat.numerics.shrinkage import Prior, shrink_means
 
 _CHEAP_STEPS = 3
 _SMALLEST_VARIANCE = 1e-12  # Working columns have a spread of 1.
@@ -37,6 +37,7 @@ class Iterate(Assignment):
     """A whole fit. Its posterior and weights leave each row out of the centres."""
 
     shape: Shape
+    prior: Prior | None  # of the centres; None for one cluster
     generator: RadialGenerator
     radii_out: FloatArray  # (n, k), with each row left out of the centres
     history: tuple[float, ...]
@@ -93,6 +94,7 @@ def advance(
     solver: GlassoSolver,
     *,
     reselect: bool,
+    fixed_prior: Prior | None = None,
 ) -> Iterate:
     """Update the scatter once, and then the cheap blocks a few times."""
     n, p = x.shape
@@ -109,7 +111,9 @@ def advance(
     centers = state.centers
     for step in range(_CHEAP_STEPS):
         proportions = np.maximum(posterior.mean(axis=0), 1e-12)
-        centers, leverage = _locate(x, centers, posterior * weights, radii + blur, shape.variances)
+        centers, leverage, prior = _locate(
+            x, centers, posterior * weights, radii + blur, shape.variances, fixed_prior
+        )
         radii = metric.squared_radii(centers)
         if step == 0:
             guide = StudentGuide.matching(radii, posterior, p)
@@ -138,6 +142,7 @@ def advance(
         posterior,
         weights,
         shape,
+        prior,
         generator,
         radii_out + blur,
         history,
@@ -146,24 +151,29 @@ def advance(
 
 
 def _locate(
-    x: FloatArray, old: FloatArray, mass: FloatArray, radii: FloatArray, variances: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Shrunken weighted means, and how far leaving a row out moves each away from it, (n, k)."""
+    x: FloatArray,
+    old: FloatArray,
+    mass: FloatArray,
+    radii: FloatArray,
+    variances: FloatArray,
+    prior: Prior | None,
+) -> tuple[FloatArray, FloatArray, Prior | None]:
+    """Shrunken weighted means; how far leaving a row out moves each from it; and their prior."""
     totals = mass.sum(axis=0)
     # A fraction of a row at the `old` centre stops a dying cluster from jumping between rows.
     anchor = 0.5 * totals.sum() / len(x)
     share, stay = mass / (totals + anchor), anchor / (totals + anchor)
     means = share.T @ x + stay[:, None] * old
     if len(totals) == 1:
-        return means, np.zeros_like(share)
+        return means, np.zeros_like(share), None
     relative = (radii + 1e-12) / (np.einsum("ic,ic->", mass, radii) / totals.sum() + 1e-12)
     # The floor stops a cluster that has closed in on one row from claiming a noiseless mean.
     noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5)) + stay**2
-    centers, slopes = shrink_means(means, noise, variances)
+    centers, slopes, prior = shrink_means(means, noise, variances, prior)
     # A pull that all the centres share favours none of them.
     common = (1.0 / noise) / (1.0 / noise).sum()
     freedom = np.maximum(slopes.mean(axis=1) - common, 0.0) / np.maximum(1.0 - common, 1e-6)
-    return centers, freedom * share / (1.0 - np.minimum(share, 0.5))
+    return centers, freedom * share / (1.0 - np.minimum(share, 0.5)), prior
 
 
 def _pooled_scatter(x: FloatArray, centers: FloatArray, mass: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -83,8 +83,18 @@ def far_groups(views: Views, rng: np.random.Generator) -> IntArray:
     return kmeans_labels(views.x / np.maximum(lengths, reach)[:, None], views.k, rng, 3)
 
 
+def flat_column(rank: int, views: Views, rng: np.random.Generator) -> IntArray:
+    """For a signal in a few columns that are no wider than the rest: clusters flatten a column."""
+    squares = views.signs**2
+    kurtosis = ((squares**2).mean(axis=0) + 1e-20) / (squares.mean(axis=0) ** 2 + 1e-30)
+    column = np.argsort(kurtosis)[rank % len(kurtosis)]
+    return kmeans_labels(views.signs[:, [column]], views.k, rng)
+
+
 Recipe = Callable[[Views, np.random.Generator], IntArray]
-RECIPES: tuple[Recipe, ...] = (
+
+# The starts in order: first on the columns as given, then on columns of equal spread.
+OWN_UNITS: tuple[Recipe, ...] = (
     widest_columns,
     leading_components,
     all_columns,
@@ -92,4 +102,11 @@ RECIPES: tuple[Recipe, ...] = (
     widest_behind_factor,
     sparse_median,
     far_groups,
+)
+EQUAL_SPREADS: tuple[Recipe, ...] = (
+    leading_components,
+    all_columns,
+    later_components,
+    far_groups,
+    *(partial(flat_column, rank) for rank in range(3)),
 )
