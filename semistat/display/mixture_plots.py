@@ -31,6 +31,8 @@ def plot_clusters(ax: Any, points: pd.DataFrame, labels: IntArray, centers: Floa
     else:
         canvas.scatter_clusters(ax, values, labels, k)
         for c, center in enumerate(centers):
+            if (np.abs(centers[:c] - center) < 0.04 * np.ptp(values, axis=0)).all(axis=1).any():
+                continue  # It would cover the number of a larger cluster.
             disc = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": canvas.cluster_color(c)}
             ax.annotate(str(c), tuple(center), ha="center", va="center", bbox=disc, size="small")
         ax.set(xlabel=plot_text(points.columns[0]), ylabel=plot_text(points.columns[1]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -26,15 +26,25 @@ def worst_projection(
     x: FloatArray,
     centers: FloatArray,
     scale: FloatArray,
+    steps: FloatArray,
     names: list[str],
     model_cdf: Callable[[FloatArray, FloatArray], FloatArray],
 ) -> WorstProjection:
-    """`scale` standardises the columns; `model_cdf(direction, values)` is that of ``x @ direction``."""
-    by_column = np.asfortranarray(x)
-    curves = (
-        _distance(where, direction, np.sort(values), model_cdf)
-        for where, direction, values in _projections(by_column, centers, scale, names)
+    """Where the data and the model differ most.
+
+    `scale` standardises the columns, and `steps` are the units that they were rounded to, or 0.
+    ``model_cdf(direction, values)`` is the distribution function of ``x @ direction``.
+    """
+    x = np.asfortranarray(x)
+    along_variables = (
+        _distance(name, np.eye(1, len(names), j)[0], np.sort(x[:, j]), steps[j], model_cdf)
+        for j, name in enumerate(names)
     )
+    along_lines = (
+        _distance(where, direction, np.sort(x @ direction), 0.0, model_cdf)
+        for where, direction in _oblique_directions(centers, scale)
+    )
+    curves = chain(along_variables, along_lines)
     return max(curves, key=lambda curve: round(curve.statistic, 9))
 
 
@@ -42,22 +52,21 @@ def _distance(
     where: str,
     direction: FloatArray,
     values: FloatArray,
+    step: float,
     model_cdf: Callable[[FloatArray, FloatArray], FloatArray],
 ) -> WorstProjection:
     n = len(values)
-    model, data = model_cdf(direction, values), np.arange(1, n + 1) / n
-    gaps = np.maximum(data - model, model - data + 1 / n)
+    # A rounded value stands for half a step on either side.
+    model, data = model_cdf(direction, values + step / 2), np.arange(1, n + 1) / n
+    model_below = model_cdf(direction, values - step / 2) if step else model
+    gaps = np.maximum(data - model, model_below - data + 1 / n)
     worst, shown = np.argmax(gaps), slice(None, None, 1 + n // _CURVE_POINTS)
     curve = (values[shown].copy(), data[shown].copy(), model[shown].copy())
     return WorstProjection(float(gaps[worst]), where, float(values[worst]), *curve)
 
 
-def _projections(
-    x: FloatArray, centers: FloatArray, scale: FloatArray, names: list[str]
-) -> Iterator[tuple[str, FloatArray, FloatArray]]:
-    p = len(names)
-    for j, name in enumerate(names):
-        yield name, np.eye(1, p, j)[0], x[:, j]
+def _oblique_directions(centers: FloatArray, scale: FloatArray) -> Iterator[tuple[str, FloatArray]]:
+    p = len(scale)
     if p == 1:
         return
     lines = {
@@ -68,5 +77,4 @@ def _projections(
     lines |= {f"random direction {i}": line for i, line in enumerate(random)}
     for where, line in lines.items():
         if length := np.linalg.norm(line):
-            direction = line / length / scale
-            yield where, direction, x @ direction
+            yield where, line / length / scale

@@ -47,9 +47,11 @@ class MixtureResampler:
         )
 
     def discrepancy(self, sample: FloatArray, refit: MixtureEstimate) -> float:
-        return mixture_distance(sample, refit, [""] * sample.shape[1]).statistic
+        return mixture_distance(sample, refit, self.grids[1], [""] * sample.shape[1]).statistic
 
 
-def mixture_distance(x: FloatArray, estimate: MixtureEstimate, names: list[str]) -> WorstProjection:
+def mixture_distance(
+    x: FloatArray, estimate: MixtureEstimate, steps: FloatArray, names: list[str]
+) -> WorstProjection:
     _, scale = robust_standardization(x)
-    return worst_projection(x, estimate.centers, scale, names, estimate.projector(len(x)))
+    return worst_projection(x, estimate.centers, scale, steps, names, estimate.projector(len(x)))

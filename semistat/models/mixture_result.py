@@ -198,7 +198,8 @@ class MixtureResult(Result, Generic[Estimate]):
 
     def _measure_discrepancy(self) -> Discrepancy:
         with single_thread():
-            worst = mixture_distance(self._data.x, self._estimate, self._data.names)
+            _, steps = recording_grids(self._data.x)
+            worst = mixture_distance(self._data.x, self._estimate, steps, self._data.names)
         curves = pd.DataFrame(
             {"data": worst.data_cdf, "model": worst.model_cdf},
             pd.Index(worst.values, name=worst.where),

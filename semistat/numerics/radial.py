@@ -37,7 +37,7 @@ class RadialGenerator:
         cls, p: int, log_d: FloatArray, log_g: FloatArray, tail_df: float = 3.0
     ) -> RadialGenerator:
         """The generator through the given knots, shifted to integrate to exactly 1."""
-        total = special.logsumexp(cls(p, log_d, log_g, tail_df)._log_masses)
+        total = np.logaddexp.reduce(cls(p, log_d, log_g, tail_df)._log_masses)
         return cls(p, log_d, log_g - total, tail_df)
 
     def log(self, d: FloatArray) -> FloatArray:

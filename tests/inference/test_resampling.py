@@ -81,7 +81,9 @@ def standard_normal_cdf(direction, values):
 
 def test_distance_is_kolmogorovs_even_with_ties():
     x = np.c_[np.random.default_rng(1).normal(size=100), (VALUES + 1).round()]
-    worst = worst_projection(x, np.zeros((1, 2)), np.ones(2), ["a", "b"], standard_normal_cdf)
+    worst = worst_projection(
+        x, np.zeros((1, 2)), np.ones(2), np.zeros(2), ["a", "b"], standard_normal_cdf
+    )
     assert worst.where == "b"
     assert worst.statistic == pytest.approx(stats.kstest(x[:, 1], "norm").statistic)
 
@@ -89,9 +91,20 @@ def test_distance_is_kolmogorovs_even_with_ties():
 def test_distance_sees_dependence_that_the_margins_hide():
     x = np.c_[VALUES, -VALUES]
     worst = worst_projection(
-        x, np.array([[0, 0], [1, 1]]), np.ones(2), ["a", "b"], standard_normal_cdf
+        x, np.array([[0, 0], [1, 1]]), np.ones(2), np.zeros(2), ["a", "b"], standard_normal_cdf
     )
     assert (worst.where, worst.statistic) == (
         "the line between centres 0 and 1",
         pytest.approx(0.5),
+    )
+
+
+def test_rounded_variable_is_compared_with_the_rounded_model():
+    x = VALUES.round()[:, None]
+    worst = worst_projection(
+        x, np.zeros((1, 1)), np.ones(1), np.ones(1), ["a"], standard_normal_cdf
+    )
+    edges = np.arange(-5, 5) + 0.5
+    assert worst.statistic == pytest.approx(
+        np.abs((x < edges).mean(axis=0) - stats.norm.cdf(edges)).max()
     )

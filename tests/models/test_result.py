@@ -67,7 +67,7 @@ def test_label_switching_does_not_reach_the_draws():
 def test_rounding_alone_does_not_fail_the_test_of_fit():
     fit = ss.sced("~ x0 + x1", DATA.round(), k=2)
     test = fit.gof(39)
-    assert test.statistic > 0.1
+    assert test.statistic < 0.1
     assert test.pvalue > 0.05
 
 
