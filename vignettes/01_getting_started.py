@@ -54,8 +54,9 @@ test.summary()
 ax = test.plot()
 
 # %% [markdown]
-# The clusters are stable, but the test of fit finds a flaw in petal width. The model gives every
-# cluster the same scatter, and setosa's petals vary far less than the others':
+# The clusters are stable, and the test of fit does not reject the model. With 150 rows it can miss
+# a real flaw, and there is one: the model gives every cluster the same scatter, but setosa's petals
+# vary far less than the others'.
 
 # %%
 iris.groupby("species")[["petal_length", "petal_width"]].std().round(2)

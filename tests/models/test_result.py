@@ -65,10 +65,10 @@ def test_label_switching_does_not_reach_the_draws():
 
 
 def test_rounding_alone_does_not_fail_the_test_of_fit():
-    fit = ss.sced("~ x0 + x1", DATA.round(), k=2)
-    test = fit.gof(39)
-    assert test.statistic < 0.1
-    assert test.pvalue > 0.05
+    fit = ss.sced("~ x0 + x1", (2 * DATA).round(), k=2)
+    simulated = fit._resampler().simulate(np.random.default_rng(0))
+    np.testing.assert_array_equal(simulated, simulated.round())
+    assert fit.gof(39).pvalue > 0.05
 
 
 def test_default_bootstrap_runs_once_and_survives_an_interrupt(monkeypatch):
