@@ -249,6 +249,7 @@ def _common_values(
             weight += 1 / variance
             moment += raw[i] / variance
         value = _guarded(moment / weight, 0.0, low, high, cells.shape[1])
+        inside = np.nan  # The latest value at which every loss was finite.
         for count in range(_MAX_STEPS):
             slope, curvature = pulls[group], 0.0
             for i in strata:
@@ -258,14 +259,19 @@ def _common_values(
                 slope += slopes[i]
                 curvature += curvatures[i]
             if curvature == np.inf:
-                break
-            step = -slope / curvature
+                if np.isnan(inside):
+                    break
+                value = low = high = inside  # Rounding crossed the edge of a strict hull.
+                continue
+            step, inside = -slope / curvature, value
             if step > 0:
                 low = value
             else:
                 high = value
-            if -slope * step < 1e-12 or min(abs(step), high - low) <= 4e-16 * abs(value):
-                value += step
+            close = -slope * step < 1e-12
+            if close or min(abs(step), high - low) <= 4e-16 * abs(value) or count > _MAX_STEPS - 3:
+                if close and low < value + step < high:
+                    value += step
                 for i in strata:
                     slopes[i] += curvatures[i] * step
                 break

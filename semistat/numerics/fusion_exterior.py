@@ -12,7 +12,7 @@ from semistat._types import FloatArray
 from semistat.numerics.empirical_likelihood import EmpiricalLikelihood
 from semistat.numerics.fusion_graph import Graph, tie_means
 
-_DOUBLINGS = 32
+_STIFFNESS = 1e10  # The last beta, over the curvature of a typical likelihood.
 _NEWTON_STEPS = 100
 
 
@@ -20,8 +20,9 @@ def solve_exterior(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) ->
     errors = likelihood.samples.standard_errors
     stage = _Stage(likelihood, graph, lam)
     values = likelihood.refit(graph.node_of)
-    for doubling in range(_DOUBLINGS + 1):
-        values = stage.minimise(values, 2.0**doubling / np.median(errors) ** 2)
+    beta = 1 / errors.max() ** 2
+    while beta < _STIFFNESS / np.median(errors) ** 2:
+        values, beta = stage.minimise(values, beta), 2 * beta
     return tie_means(values[graph.node_of], 1e-6 * errors)
 
 

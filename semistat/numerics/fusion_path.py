@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.empirical_likelihood import EXTENDED, EmpiricalLikelihood, Hull
 from semistat.numerics.fusion import Solver, fusing_penalty, solve_exact
@@ -63,11 +64,17 @@ class FusionProblem:
 
     def solve(self, lam: float, solver: Solver = solve_exact) -> Solution:
         likelihood = EmpiricalLikelihood(self.samples, self.hull)
+        errors = self.samples.standard_errors
         if lam == 0 or self.graph.size == 1:
             penalized, tolerance = likelihood.raw, TIE
         else:
-            penalized, tolerance = solver(likelihood, self.graph, lam), 1e-9
-        labels = tie_labels(penalized, tolerance * self.samples.standard_errors)
+            penalized, tolerance = solve_exact(likelihood, self.graph, lam), 1e-9
+            if solver is not solve_exact:
+                # An iterative solver can stop short, and say nothing, where scales differ widely.
+                exact, penalized = penalized, solver(likelihood, self.graph, lam)
+                if not (np.abs(penalized - exact) < 0.01 * errors).all():
+                    raise FitFailure("the solver stopped short of the optimum")
+        labels = tie_labels(penalized, tolerance * errors)
         return refitted(likelihood, lam, penalized, labels)
 
     def between(self, upper: Solution, lower: Solution) -> list[Solution]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from semistat._errors import ConvergenceWarning, DataError, DataWarning, FitFailure
+from semistat._errors import RECOVERABLE, ConvergenceWarning, DataError, DataWarning
 from semistat._types import Progress, Seed
 from semistat.inputs.options import check_choice, check_count, check_level, check_limit
 from semistat.inputs.strata import read_strata
 from semistat.models.call import Call
-from semistat.models.strata import rules
+from semistat.models.strata import permutation, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
@@ -58,7 +58,7 @@ def el_strata(
     select : {"auto", "bic1", "bic2", "icl", "fwer"}
         How the penalty is chosen. ``"auto"`` uses ICL, or BIC2 where ICL's clusters do not fit,
         and splits only if a permutation test rejects "all equal". ``"fwer"`` splits equal means
-        with probability `alpha`.
+        with probability `alpha`. With more than about 250 strata the BICs split too finely.
     alpha : float
         The level for ``"fwer"`` and for the test in ``"auto"``, at least 0.0001.
     lam : float, optional
@@ -130,7 +130,7 @@ def el_strata(
             estimate = estimator.fit_in_batches(samples, int(batch), call.rng(), call.runner)
         else:
             estimate = estimator.fit(samples, call.rng(), call.runner)
-    except FitFailure as failure:
+    except RECOVERABLE as failure:
         raise DataError(
             f"The fit failed: {failure}. Try the default solver, split, hull and weights."
         ) from None
@@ -143,7 +143,7 @@ def _rule(select: str, alpha: float, lam: Any) -> rules.Rule:
     by_name: dict[str, rules.Rule] = {
         "auto": rules.Automatic(alpha),
         **{name: rules.Lowest(name) for name in ("bic1", "bic2", "icl")},
-        "fwer": rules.FamilywiseError(alpha),
+        "fwer": rules.FamilywiseError(alpha, permutation.count_for(alpha)),
     }
     check_choice("select", select, by_name)
     if lam is None:

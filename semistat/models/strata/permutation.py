@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Failure, Runner
 from semistat.models.strata.weights import Weights
@@ -23,16 +24,20 @@ _OVERWHELMING = 10.0
 
 
 def fusing_penalties(
-    samples: Samples, hull: Hull, weights: Weights, alpha: float, rng: Any, runner: Runner
+    samples: Samples, hull: Hull, weights: Weights, count: int, rng: Any, runner: Runner
 ) -> FloatArray:
-    """The smallest fully fusing penalty of each permutation.
+    """The rising quantiles of the smallest fully fusing penalty: the larger of two schemes'.
 
-    That penalty has the units of the data, so each cell keeps its own scale.
+    Permuting the pooled rows is exact for one distribution, however skewed, but not where
+    variances differ. Giving each cell its own scale copes with that, but trims a heavy tail.
     """
     deviations = _null_deviations(samples)
-    scales = samples.by_row(np.sqrt(samples.by_cell(np.add, deviations**2) / samples.sizes))
-    pool = _Pool(Samples(deviations / scales, samples.sizes), scales, hull, weights)
-    return pool.draw(_fusing_penalty, _batches(alpha), rng, runner)
+    own_scales = samples.by_row(np.sqrt(samples.by_cell(np.add, deviations**2) / samples.sizes))
+    quantiles = []
+    for scales in (np.ones(1), own_scales):
+        pool = _Pool(Samples(deviations / scales, samples.sizes), scales, hull, weights)
+        quantiles.append(np.sort(pool.draw(_fusing_penalty, _batches(count), rng, runner)))
+    return np.asarray(np.maximum(*quantiles))
 
 
 def equality_pvalue(samples: Samples, alpha: float, rng: Any, runner: Runner) -> float:
@@ -43,7 +48,7 @@ def equality_pvalue(samples: Samples, alpha: float, rng: Any, runner: Runner) ->
     """
     pool = _Pool(Samples(_null_deviations(samples), samples.sizes), 1.0, EXTENDED, Weights())
     observed = _deviances(samples, pool)
-    first, *later = _batches(alpha)
+    first, *later = _batches(count_for(alpha))
     null = pool.draw(_deviances, [first], rng, runner)
     distance = _OVERWHELMING * math.sqrt(max(1.0, 0.05 / alpha))
     if (observed > null.mean(axis=0) + distance * null.std(axis=0)).any():
@@ -54,9 +59,12 @@ def equality_pvalue(samples: Samples, alpha: float, rng: Any, runner: Runner) ->
     return float(np.mean(rarest <= rarest[0]))
 
 
-def _batches(alpha: float) -> list[int]:
+def count_for(alpha: float) -> int:
     """At least 199 permutations, and enough for about ten to lie beyond the quantile."""
-    total = max(200, math.ceil(10 / alpha)) - 1
+    return max(200, math.ceil(10 / alpha)) - 1
+
+
+def _batches(total: int) -> list[int]:
     return [min(_BATCH, total - start) for start in range(0, total, _BATCH)]
 
 
@@ -85,7 +93,10 @@ class _Pool:
         self, statistic: Callable[..., Any], batches: list[int], rng: Any, runner: Runner
     ) -> FloatArray:
         outcomes = runner.map(_run_batch, (self, statistic), batches, rng, "permutations")
-        return np.concatenate([batch for batch in outcomes if not isinstance(batch, Failure)])
+        for outcome in outcomes:
+            if isinstance(outcome, Failure):
+                raise FitFailure(f"in a permutation, {outcome.reason}")
+        return np.concatenate(outcomes)
 
     def permuted(self, rng: np.random.Generator) -> Samples:
         values = np.empty_like(self.rows.values)

@@ -136,7 +136,7 @@ class StrataResult(Result):
             wanted = [strata] if np.isscalar(strata) else list(strata)
             if unknown := [label for label in wanted if label not in table.index]:
                 raise ValueError(f"strata must name assigned strata, not {listing(unknown)}.")
-            table = table.loc[list(dict.fromkeys(wanted))]
+            table = table.iloc[table.index.get_indexer(list(dict.fromkeys(wanted)))]
         remedy = "Name some in pairs(strata=...), or use labels: equal strata share a cluster."
         check_limit(len(table) * (len(table) - 1) // 2, _MAX_PAIRS, "pairs", remedy)
         first, second = np.triu_indices(len(table), 1)
@@ -297,7 +297,7 @@ class StrataResult(Result):
     def _plot_boxes(self, ax: Any) -> Any:
         data, labels = self._layout.data, self._solution.labels
         if data.population is not None:
-            effects = pd.Series(self._samples.raw, labels, name=f"strata's {self._value_name}")
+            effects = pd.Series(self._samples.raw, labels, name=self._value_name)
             return strata_plots.plot_boxes(ax, effects)
         rows = np.repeat(labels, self._samples.sizes[:, 0])
         values = self._samples.values + self._layout.origin

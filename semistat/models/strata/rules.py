@@ -9,15 +9,17 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from semistat._errors import FitFailure
 from semistat._types import FloatArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata import permutation
 from semistat.models.strata.weights import Weights
 from semistat.numerics.fusion_path import FusionProblem
+from semistat.numerics.samples import Samples
 
 # "auto" leaves ICL for BIC2 when ICL's deviance is beyond this upper tail of its reference law.
 _MISFIT_TAIL = 0.1
+# Slicing one cluster saves deviance in proportion to its strata, but BIC charges by their logarithm.
+_MOST_STRATA_FOR_BIC = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +57,25 @@ class Lowest:
 
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
         lam = _best_row(table, self.criterion)["lam"]
-        return Choice(lam, self.criterion, f"lowest {self.criterion.upper()}")
+        reason = f"lowest {self.criterion.upper()}"
+        if self.criterion != "icl" and len(context.problem.samples) > _MOST_STRATA_FOR_BIC:
+            reason += ", which tends to split so many strata too finely"
+        return Choice(lam, self.criterion, reason)
 
 
 @dataclass(frozen=True)
 class FamilywiseError:
     alpha: float
+    count: int  # Of permutations.
 
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
         problem = context.problem
         null = permutation.fusing_penalties(
-            problem.samples, problem.hull, context.weights, self.alpha, context.rng, context.runner
+            problem.samples, problem.hull, context.weights, self.count, context.rng, context.runner
         )
         rank = math.ceil((1 - self.alpha) * (len(null) + 1) - 1e-9)
-        if rank > len(null):
-            raise FitFailure("too few permutations could be solved")
         # The margin lets data that tie with the quantile fuse, as a permutation test requires.
-        lam = float(np.sort(null)[max(rank, 1) - 1]) * (1 + 1e-7)
+        lam = float(null[max(rank, 1) - 1]) * (1 + 1e-7)
         reason = f"FWER {self.alpha:g}, from {len(null):,} permutations"
         return Choice(lam if np.isfinite(lam) else problem.top, "fwer", reason, null)
 
@@ -83,16 +87,14 @@ class Automatic:
     alpha: float
 
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        from scipy.special import chdtri
-
         samples = context.problem.samples
         row, criterion, reason = _best_row(table, "icl"), "icl", "lowest ICL"
-        # Small cells inflate the deviance, as they inflate the square of a t statistic.
-        n = samples.sizes.sum(axis=1) - samples.sizes.shape[1] + 1
-        inflation = np.mean(n / np.maximum(n - 3, 1))
-        freedom = len(samples) - row["k"]
-        misfit = freedom > 0 and row["deviance"] > inflation * chdtri(freedom, _MISFIT_TAIL)
-        if misfit and (finer := _best_row(table, "bic2"))["k"] > row["k"]:
+        finer = _best_row(table, "bic2")
+        if (
+            len(samples) <= _MOST_STRATA_FOR_BIC
+            and finer["k"] > row["k"]
+            and _misfits(row, samples)
+        ):
             row, criterion, reason = finer, "bic2", "lowest BIC2, as ICL's clusters do not fit"
         if row["k"] > table["k"].iloc[0]:
             pvalue = permutation.equality_pvalue(samples, self.alpha, context.rng, context.runner)
@@ -101,7 +103,16 @@ class Automatic:
         return Choice(row["lam"], criterion, f"auto: {reason}")
 
 
+def _misfits(row: pd.Series, samples: Samples) -> bool:
+    from scipy.special import chdtri
+
+    # Small strata inflate the deviance, as they inflate the square of a t statistic.
+    n = samples.sizes.sum(axis=1) - samples.sizes.shape[1] + 1
+    inflation = np.mean(n / np.maximum(n - 3, 1))
+    return bool(row["deviance"] > inflation * chdtri(len(samples) - row["k"], _MISFIT_TAIL))
+
+
 def _best_row(table: pd.DataFrame, criterion: str) -> pd.Series:
-    """Of penalties that tie, as those of one clustering do under ICL, the one that shrinks least."""
+    """Of penalties that tie, as those of one clustering do under ICL, the smallest."""
     values = table[criterion].to_numpy()
     return table.iloc[np.flatnonzero(values <= values.min() + 1e-8 * (1 + abs(values.min())))[-1]]
