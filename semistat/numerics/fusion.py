@@ -22,7 +22,7 @@ def solve_exact(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> Fl
     groups = np.zeros(graph.size, dtype=np.int64)
     offsets, solution = np.zeros(graph.size), np.empty(graph.size)
     while (is_open := groups >= 0).any():
-        pulls = np.bincount(groups + 1, offsets)[1:]
+        pulls = np.bincount(groups + 1, offsets)[1:].astype(float)
         values, slopes = likelihood.common_values(groups[graph.node_of], pulls)
         solution[is_open] = values[groups[is_open]]
         upper, cut = graph.split(groups, np.bincount(graph.node_of, slopes) + offsets, lam)
@@ -43,7 +43,7 @@ def fusing_penalty(likelihood: EmpiricalLikelihood, graph: Graph) -> float:
     slopes = likelihood.common_values(np.zeros_like(graph.node_of), np.zeros(1))[1]
     if not np.isfinite(slopes).all():
         return np.inf
-    costs = np.bincount(graph.node_of, slopes)
+    costs = np.bincount(graph.node_of, slopes).astype(float)
     lam = float(np.max(np.abs(np.cumsum(costs)[:-1]) / graph.ordered_cuts()))
     together = np.zeros(graph.size, dtype=np.int64)
     while lam > 0:

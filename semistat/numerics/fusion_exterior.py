@@ -40,7 +40,7 @@ class _Stage:
             gradient, curvatures, tied = self._derivatives(values, beta)
             hessian = np.diag(curvatures + beta * tied.sum(axis=1)) - beta * tied
             step = -np.linalg.solve(hessian, gradient)
-            descent = -gradient @ step
+            descent = float(-gradient @ step)
             if descent < 1e-16 + noise:
                 return values
             values = values + self._step_length(values, step, descent, beta) * step
@@ -53,7 +53,7 @@ class _Stage:
         slopes = np.bincount(self._node_of, terms.slope)
         gradient = slopes + np.clip(pull, -self._limits, self._limits).sum(axis=1)
         tied = (np.abs(pull) < self._limits).astype(float)
-        return gradient, np.bincount(self._node_of, terms.curvature), tied
+        return gradient, np.bincount(self._node_of, terms.curvature).astype(float), tied
 
     def _step_length(
         self, values: FloatArray, step: FloatArray, descent: float, beta: float
@@ -62,7 +62,7 @@ class _Stage:
         short, long, length = 0.0, 1.0, 1.0
         for _ in range(60):
             gradient = self._derivatives(values + length * step, beta)[0]
-            slope = gradient @ step if np.isfinite(gradient).all() else np.inf
+            slope = float(gradient @ step) if np.isfinite(gradient).all() else np.inf
             if abs(slope) < 0.1 * descent or (length == 1 and slope < 0):
                 return length
             short, long = (length, long) if slope < 0 else (short, length)

@@ -92,7 +92,9 @@ class _Pool:
     def draw(
         self, statistic: Callable[..., Any], batches: list[int], rng: Any, runner: Runner
     ) -> FloatArray:
-        outcomes = runner.map(_run_batch, (self, statistic), batches, rng, "permutations")
+        outcomes: list[Any] = runner.map(
+            _run_batch, (self, statistic), batches, rng, "permutations"
+        )
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 raise FitFailure(f"in a permutation, {outcome.reason}")

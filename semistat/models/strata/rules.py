@@ -18,7 +18,7 @@ from semistat.numerics.samples import Samples
 
 # "auto" leaves ICL for BIC2 when ICL's deviance is beyond this upper tail of its reference law.
 _MISFIT_TAIL = 0.1
-# Slicing one cluster saves deviance in proportion to its strata, but BIC charges by their logarithm.
+# Slicing a cluster saves deviance in proportion to its strata, but BIC charges by their logarithm.
 _MOST_STRATA_FOR_BIC = 250
 
 

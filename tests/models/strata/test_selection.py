@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import semistat as ss
 from semistat._errors import FitFailure
-from semistat.models.strata import api
+from semistat.models.strata import function
 from semistat.numerics.fusion import solve_exact
 from tests.numerics import emplike
 from tests.replication.strata_level import FWER_DESIGNS, clusters
@@ -124,7 +124,7 @@ def test_a_failed_penalty_is_reported_and_the_rest_goes_on(data, fit, monkeypatc
             raise FitFailure("no luck")
         return solve_exact(likelihood, graph, lam)
 
-    monkeypatch.setitem(api._SOLVERS, "exterior", fragile)
+    monkeypatch.setitem(function._SOLVERS, "exterior", fragile)
     with pytest.warns(ss.ConvergenceWarning, match="failed at 1 of the penalties"):
         other = ss.el_strata("y ~ stratum", data, solver="exterior")
     assert not other.converged
