@@ -10,7 +10,7 @@ from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics import min_cut
 
 # Adaptive weights join all pairs up to this many distinct means, and then only near neighbours.
-DENSE_LIMIT = 300
+DENSE_LIMIT = 250
 NEIGHBORS = 50
 # Means closer than this share of their standard errors differ only by rounding.
 TIE = 1e-6
