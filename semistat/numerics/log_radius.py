@@ -100,13 +100,20 @@ class StudentGuide:
         return cls(p, 1 / inverse_df, scale, spread, log_range)
 
     def weights(self, d: FloatArray) -> FloatArray:
-        """The radial score, up to a factor. It falls as 1/d, so no row has unbounded influence."""
-        return 1.0 / (1.0 + d / (self.scale * self.df))
+        """The radial score, up to a factor, and cut off past the law's range.
+
+        A nearly Gaussian score is flat, and would let one wild row set the scatter.
+        """
+        edge = np.exp(self.log_range[1])
+        return (edge / np.maximum(d, edge)) ** 2 / (1.0 + d / (self.scale * self.df))
 
     def log(self, d: FloatArray) -> FloatArray:
+        """log g. Past the law's range it falls as t3 does, so a wild row costs all fits alike."""
+        inside = np.minimum(d, np.exp(self.log_range[1]))
+        beyond = np.log(np.maximum(d / np.exp(self.log_range[1]), 1.0))
         power, width = 0.5 * (self.p + self.df), self.scale * self.df
         constant = lgamma(power) - lgamma(0.5 * self.df) - 0.5 * self.p * np.log(np.pi * width)
-        return constant - power * np.log1p(d / width)
+        return constant - power * np.log1p(inside / width) - 0.5 * (self.p + 3) * beyond
 
     def corrected(self, d: FloatArray, posterior: FloatArray) -> RadialGenerator:
         """This generator, times a kernel estimate of how the radii depart from it.

@@ -1,6 +1,6 @@
 """elliptical_mixture on the standardised Optdigits, beside Feng and Zhuang's Table 4.
 
-The data are fixed, so a replicate is a seed for the starts. The 45 pairs use the first seed.
+The data are fixed, so a replicate is a seed for the starts. The pairs use the first three.
 """
 
 from itertools import combinations
@@ -26,8 +26,9 @@ def main():
     parser.add_argument("--method", choices=["refined", "paper"], default="refined")
     options, targets = parser.parse_args(), harness.Targets()
     full = harness.replicate(accuracy, options, tuple(range(10)), options.method)["accuracy"]
-    options.replicates = 1
-    pairs = harness.replicate(all_pairs, options, options.method).iloc[0]
+    options.replicates = min(options.replicates, 3)
+    by_pair = harness.replicate(all_pairs, options, options.method)
+    pairs = by_pair.mean(axis=1)
     tasks = [
         ("all ten digits", 0.751, full),
         ("the 45 pairs", 0.979, pairs),
@@ -38,12 +39,12 @@ def main():
                 "task": task,
                 "published": published,
                 options.method: harness.mean_and_se(values, 4),
-                "worst": f"{values.min():.3f}",
+                "worst seed": f"{values.min():.3f}",
             }
             for task, published, values in tasks
         ]
     )
-    print("hardest pairs:", pairs.nsmallest(3).round(3).to_dict())
+    print("hardest pairs:", by_pair.mean().nsmallest(3).round(3).to_dict())
     targets.check("accuracy at k = 10", full.mean(), at_least=0.77)
     targets.check("mean accuracy over the pairs", pairs.mean(), at_least=0.978)
     targets.exit()

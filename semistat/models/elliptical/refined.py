@@ -90,9 +90,8 @@ class RefinedEstimator:
         starts = [(0, each) for each in OWN_UNITS] + [(1, each) for each in EQUAL_SPREADS]
         shared, chosen = (z, units, scalings), islice(cycle(starts), self.n_init)
         trials = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
-        finalists = _distinct([trial.state for trial in trials])[
-            : min(_FINALISTS, (self.n_init + 2) // 3)
-        ]
+        n_finalists = min(_FINALISTS, (self.n_init + 2) // 3)
+        finalists = _distinct([trial.state for trial in trials])[:n_finalists]
         if len(finalists) == 1:
             return finalists[0]
         return ranked_starts(self._round, (z, units), finalists, _score, rng, runner)[0].state

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from semistat._types import IntArray
-from semistat.display import elliptical_plots
+from semistat.display import elliptical_plots, mixture_plots
 from semistat.display.summary import Table
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.gap import Estimator
@@ -25,8 +25,8 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
     """Clusters with a shared sparse precision matrix and generator. Made by `elliptical_mixture`.
 
     The kinds of `plot` are ``"clusters"`` (in discriminant coordinates), ``"centers"`` (both take
-    ``variables=``), ``"precision"``, ``"qq"``, ``"generator"``, ``"radii"``, ``"history"`` and,
-    when k was chosen, ``"criterion"`` (the gap curve).
+    ``variables=``), ``"precision"``, ``"qq"``, ``"generator"``, ``"radii"``, ``"history"`` and
+    ``"criterion"`` (the gap curve).
 
     Examples
     --------
@@ -139,7 +139,7 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         return Table(title, frame.iloc[self._ranking()], _SUMMARY_VARIABLES)
 
     def _plots(self) -> dict[str, Plot]:
-        plots = super()._plots() | {
+        return super()._plots() | {
             "centers": Plot(
                 self._plot_centers, "The centres, in the variables that separate them most."
             ),
@@ -152,14 +152,13 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
                 "quantiles.",
             ),
         }
-        if not self._chose_k():
-            plots["criterion"] = Plot(self._plot_criterion, "")
-        return plots
 
     def _plot_criterion(self, ax: Any) -> Any:
-        if not self._chose_k():
-            raise ValueError("There is no gap curve for a single k. Fit with k=range(1, 7), say.")
-        return elliptical_plots.plot_gap(ax, self._selection.set_index("k"), self.k)
+        table = self._selection.set_index("k")
+        if self._chose_k():
+            return elliptical_plots.plot_gap(ax, table, self.k)
+        point, label = (self.k, table["log_w"][self.k]), "log dispersion (one k has no gap)"
+        return mixture_plots.plot_criterion(ax, table[["log_w"]], point, label)
 
     def _plot_centers(self, ax: Any, variables: Any = None) -> Any:
         p = len(self._data.names)

@@ -27,11 +27,11 @@ class Shape:
     sparse: GlassoSolution  # of the correlations that the factors leave
 
     def complexity(self, n: int) -> float:
-        """What the edges and factors cost in log-likelihood. A faint edge counts as a fraction."""
+        """What BIC charges for the edges and the loadings. A faint edge counts as a fraction."""
         p = len(self.precision)
         strength = np.abs(partial_correlations(self.sparse.precision)) / _base_penalty(n, p)
         edges = 0.5 * np.minimum(strength, 1.0).sum()
-        return 0.5 * np.log(n) * edges + p * self.n_factors
+        return 0.5 * np.log(n) * (edges + p * self.n_factors)
 
 
 def fit_shape(

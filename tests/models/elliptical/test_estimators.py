@@ -78,6 +78,15 @@ def test_one_wild_row_moves_little(method):
 
 
 @both_methods
+@pytest.mark.parametrize("size", [30, 1e3, 1e9])
+def test_one_wild_row_does_not_set_the_scatter_of_gaussian_clusters(method, size):
+    x = np.random.default_rng(0).normal(size=(120, 3)) + 5 * (np.arange(120) % 2)[:, None]
+    base, other = (fit(rows, 2, method=method) for rows in (x, np.vstack([x, [size, 0, 0]])))
+    assert_allclose(other.scatter, base.scatter, atol=0.15)
+    assert ss.metrics.accuracy(base.labels, other.labels[:120]) == 1
+
+
+@both_methods
 def test_the_density_integrates_to_one_and_the_history_ends_at_llf(method):
     rng = np.random.default_rng(0)
     result = fit({"x": rng.standard_t(6, 300) + 6 * rng.integers(2, size=300)}, 2, method=method)

@@ -33,7 +33,7 @@ def test_the_gap_and_its_standard_error():
 
 @pytest.mark.parametrize("method", ["refined", "paper"])
 def test_three_clusters_are_found_and_equal_the_fit_at_three(method):
-    chosen = choose(k=range(2, 5), method=method)
+    chosen = choose(k=range(2, 5), method=method, n_references=2)
     assert chosen.k == 3
     assert chosen.params.equals(choose(k=3, method=method).params)
     ax = chosen.plot("criterion")

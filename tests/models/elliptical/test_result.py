@@ -48,8 +48,6 @@ def test_the_plots_show_the_estimates(fit):
     for panel in fit.plot("qq"):
         gaussian, observed = panel.lines[1].get_data()
         assert observed[-1] > gaussian[-1]  # t5 has the heavier tail.
-    with pytest.raises(ValueError, match="single k"):
-        fit.plot("criterion")
 
 
 @pytest.mark.parametrize("law", ["gaussian", "t5", "laplace", "slash"])
