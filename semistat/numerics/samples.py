@@ -54,6 +54,11 @@ class Samples:
     def standard_errors(self) -> FloatArray:
         return np.sqrt((self.variances / self.sizes).sum(axis=1))
 
+    @cached_property
+    def saturated_llf(self) -> float:
+        """The empirical log-likelihood when every row has probability 1 / n in its cell."""
+        return float(-(self.sizes * np.log(self.sizes)).sum())
+
     def by_cell(self, reduction: np.ufunc, rows: FloatArray) -> FloatArray:
         return reduction.reduceat(rows, self.bounds[:-1]).reshape(self.sizes.shape)
 

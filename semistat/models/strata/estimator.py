@@ -53,6 +53,7 @@ class StrataEstimator:
             path.sort(key=lambda solution: -solution.lam)
             table = criteria(path, rows)
         solution = next(solution for solution in path if solution.lam == choice.lam)
+        table.insert(2, "llf", samples.saturated_llf - table["deviance"] / 2)
         selection = _selection(table, choice, failures)
         everywhere = np.ones(len(samples), dtype=bool)
         return StrataEstimate(solution, choice, path, everywhere, selection, len(failures))

@@ -69,8 +69,7 @@ class StrataResult(Result):
     @property
     def llf(self) -> float:
         """The empirical log-likelihood at `params`: the sum of the rows' log probabilities."""
-        sizes = self._samples.sizes
-        return float(-(sizes * np.log(sizes)).sum() - self._solution.deviance / 2)
+        return self._samples.saturated_llf - self._solution.deviance / 2
 
     @property
     def converged(self) -> bool:
@@ -266,7 +265,7 @@ class StrataResult(Result):
 
     def _selection_table(self) -> Table:
         """The least penalty for each of the few smallest k, the choice, and the k after it."""
-        frame = self.selection.dropna(subset="k").drop(columns="reason")
+        frame = self.selection.dropna(subset="k").drop(columns=["llf", "reason"])
         frame = frame.sort_values(["selected", "lam"], ascending=[False, True])
         frame = frame.drop_duplicates("k").set_index("k").sort_index()
         position = np.arange(len(frame))

@@ -35,7 +35,7 @@ def test_criteria_and_llf_follow_their_formulas(data, fit):
     assert_allclose(row["bic1"], penalized + np.log(np.log(8)) * 2 * np.log(120))
     assert_allclose(row["bic2"], penalized + np.log(8) * 2 * np.log(120))
     assert_allclose(row["icl"], refitted + 16 * np.log(2) + 2 * np.log(240))
-    assert_allclose(fit.llf, -240 * np.log(30) - refitted / 2)
+    assert_allclose([fit.llf, row["llf"]], -240 * np.log(30) - refitted / 2)
 
 
 @pytest.mark.parametrize("select", ["bic1", "bic2", "icl"])
