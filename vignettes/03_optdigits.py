@@ -1,13 +1,13 @@
 # %% [markdown]
 # # Handwritten digits, with elliptical_mixture
 #
-# Optdigits holds 5,620 handwritten digits, each as 8 by 8 counts of ink from 0 to 16. Can ten clusters,
-# found without the labels, tell the digits apart? And which digits will they confuse?
+# Optdigits holds 5,620 handwritten digits, each as 8 by 8 counts of ink from 0 to 16. Can ten
+# clusters, found without the labels, tell the digits apart? And which digits will they confuse?
 #
 # ## The fit
 #
-# Pixels at the edge vary far less than those in the middle, so we standardise. Two pixels are always
-# blank: the fit leaves them out, and says so.
+# Pixels at the edge vary far less than those in the middle, so we standardise. Two pixels are
+# always blank: the fit leaves them out, and says so.
 
 # %%
 import matplotlib.pyplot as plt
@@ -40,8 +40,9 @@ print(f"accuracy: {ss.metrics.accuracy(digits['digit'], fit.labels):.3f}")
 pd.crosstab(digits["digit"], fit.labels)
 
 # %% [markdown]
-# Eight digits each have a cluster largely to themselves. The trouble is the 1s, which are written in two
-# styles: a plain bar, which shares a cluster with the 8s, and one with a flag, which takes the tenth.
+# Eight digits each have a cluster largely to themselves. The trouble is the 1s, which are written
+# in two styles: a plain bar, which shares a cluster with the 8s, and one with a flag, which takes
+# the tenth.
 #
 # ## What separates them, and what moves together
 
@@ -55,9 +56,9 @@ _ = ax.set(xlabel="pixel column", ylabel="pixel row")
 ax = fit.plot("precision")
 
 # %% [markdown]
-# The outer columns carry almost nothing. Within a cluster, a pixel depends mostly on its neighbours:
-# the strong bands, about eight from the diagonal, join each pixel to the one below it, as vertical
-# strokes do. The fit was never told that the variables form an image.
+# The outer columns carry almost nothing. Within a cluster, a pixel depends mostly on its
+# neighbours: the strong bands, about eight from the diagonal, join each pixel to the one below it,
+# as vertical strokes do. The fit was never told that the variables form an image.
 #
 # ## Does the model describe the data?
 
@@ -65,11 +66,12 @@ ax = fit.plot("precision")
 axes = fit.plot("qq")
 
 # %% [markdown]
-# Not closely. The flat stretch at zero is the blank pixels, and the upper tails are heavier than the
-# lower. D in the summary is large for the same reason: no symmetric law matches a pixel that is nearly
-# always blank.
+# Not closely. The flat stretch at zero is the blank pixels, and the upper tails are heavier than
+# the lower. D in the summary is large for the same reason: no symmetric law matches a pixel that is
+# nearly always blank.
 #
 # ## Conclusion
 #
-# Without labels, the fit puts about 86% of the images with their own digit, and most of its errors come
-# from one merger, of plain 1s with 8s. Use it here as a clustering, and not as a density for the pixels.
+# Without labels, the fit puts about 86% of the images with their own digit, and its largest error
+# is one merger, of plain 1s with 8s. Use it here as a clustering, and not as a density for the
+# pixels.
