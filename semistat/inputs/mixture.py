@@ -135,7 +135,7 @@ def _variable_side(formula: Any) -> str:
 def _listed_terms(side: str, names: Mapping[str, Any], namespace: Mapping[str, Any]) -> list[Term]:
     """The terms in the order typed, with '.' standing for every column."""
     listed: dict[tuple[Any, ...], Term] = {}
-    for added, text in syntax.signed_terms(side):
+    for added, text in syntax.signed_terms(side, names):
         every = [Term(name, (name,)) for name in names] if text == "." else None
         for term in [parse_term(text, names, namespace)] if every is None else every:
             key = (term.code, term.columns)

@@ -1,7 +1,7 @@
 """The structure of a formula: its sides, and the signed terms on each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from semistat._errors import FormulaError
@@ -29,16 +29,23 @@ def split(text: str, separator: str) -> list[str]:
     return [piece for _, piece in _pieces(text, separator)]
 
 
-def signed_terms(side: str) -> Iterator[tuple[bool, str]]:
+def signed_terms(side: str, names: Collection[str] = ()) -> Iterator[tuple[bool, str]]:
     """(added, text) for each term, with groups opened and intercept marks left out."""
     for position, (sign, piece) in enumerate(_pieces(side, "+-")):
         added = sign != "-"
         if not piece and position > 0:
             raise FormulaError(f"Syntax error in {side!r}: a term must follow each {sign!r}.")
+        if piece in _INTERCEPTS and piece in names:
+            raise FormulaError(
+                f"In a formula, {piece} marks the intercept, but a column has that name too. "
+                f"Write `{piece}` in backticks for the column, or leave it out."
+            )
         if piece in ("", *_INTERCEPTS):
             continue
         if (inner := unwrapped(piece, "")) is not None:
-            yield from ((added == inner_added, text) for inner_added, text in signed_terms(inner))
+            yield from (
+                (added == inner_added, text) for inner_added, text in signed_terms(inner, names)
+            )
         elif (inner := unwrapped(piece, "cbind")) is not None:
             # R computes each argument, so `cbind(a - b, c)` holds a difference.
             for argument in split(inner, ","):

@@ -83,13 +83,13 @@ class Term:
 
 def parse_term(text: str, names: Collection[str], namespace: Mapping[str, Any]) -> Term:
     """Columns are given aliases, so that any name works anywhere and none can collide."""
-    if text in names and not syntax.has_operator(text):
-        return Term(text, (text,))
     if syntax.has_operator(text):
         raise FormulaError(
             f"The operator in {text!r} is not allowed here. Put arithmetic inside I(), as in "
             f"I(a / b), and an unusual column name in backticks, as in `mass (g)`."
         )
+    if text in names and not re.match(r"[\w.]+\(", text):  # A call stays a call.
+        return Term(text, (text,))
     columns: list[str] = []
     borrowed = Borrowed()
 

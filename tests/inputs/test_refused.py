@@ -172,3 +172,8 @@ def test_new_data_that_cannot_be_scored(mixture, clean):
         mixture("~ a + b", clean).predict(clean[["a", "c"]])
     with refusal(ss.FormulaError, "depends on the other rows", "center()"):
         mixture("~ I(a - a.mean()) + b", clean).predict(clean[:5])
+
+
+def test_integer_names_are_not_taken_for_the_intercept(mixture, clean):
+    with refusal(ss.FormulaError, "intercept", "`0`"):
+        mixture("~ 0 + 1 + 2", clean.set_axis([0, 1, 2], axis=1))

@@ -201,3 +201,11 @@ def test_data_are_neither_changed_nor_shared(mixture, clean):
     pd.testing.assert_frame_equal(data, clean)
     data.iloc[:, :] = 0.0
     pd.testing.assert_frame_equal(fit.augment()[["a", "b", "c"]], clean)
+
+
+def test_column_named_like_a_call_is_kept_apart_from_the_call(clean):
+    read = read_mixture(
+        "~ log(a) + `log(a)`", clean.rename(columns={"b": "log(a)"}), missing="drop"
+    )
+    np.testing.assert_array_equal(read.x, np.c_[np.log(clean.a), clean.b])
+    assert read.names == ["I(log(a))", "log(a)"]

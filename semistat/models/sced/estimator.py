@@ -1,12 +1,13 @@
 """Starts, stages and units: from rows to an estimate."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.inference.parallel import Failure, Runner
+from semistat.inference.parallel import Runner
 from semistat.models.estimate import EllipticalEstimate
 from semistat.models.restarts import ranked_starts
 from semistat.models.sced.stages import METHODS, Sample, State, pmml, separation
@@ -68,14 +69,14 @@ class SCEDEstimator:
             screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
         starts = planned_starts(self.n_init)
         ranked = ranked_starts(self._screen, (screening, k), starts, lambda s: s[0], rng, runner)
-        for _, state in ranked:
-            try:
-                return self._finish(
-                    sample, sample.partitioned(state.geometry) if n > size else state
-                )
-            except FitFailure as error:
-                failure = Failure(str(error))
-        raise FitFailure(failure.reason)
+
+        def finished(state: State) -> State:
+            return self._finish(sample, sample.partitioned(state.geometry) if n > size else state)
+
+        for _, state in ranked[:-1]:
+            with suppress(FitFailure):  # A cluster can still empty; then the next best runs on.
+                return finished(state)
+        return finished(ranked[-1][1])
 
     def _screen(
         self, shared: tuple[Sample, int], start: Start, rng: np.random.Generator
