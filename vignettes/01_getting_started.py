@@ -25,8 +25,8 @@ ax = fit.plot()
 pd.crosstab(iris["species"], fit.labels)
 
 # %% [markdown]
-# Three flowers of 150 are in the wrong cluster. `augment()` returns the data with each row's cluster
-# and uncertainty, so the doubtful flowers are easy to list.
+# Three flowers of 150 are in the wrong cluster. `augment()` returns the data with each row's
+# cluster and uncertainty, so the doubtful flowers are easy to list.
 
 # %%
 fit.augment().nlargest(5, "uncertainty")
@@ -34,8 +34,8 @@ fit.augment().nlargest(5, "uncertainty")
 # %% [markdown]
 # ## What shape are the clusters?
 #
-# `sced` does not assume that they are Gaussian. It estimates how the density falls with the distance
-# from a centre. Here it falls more slowly than a Gaussian does.
+# `sced` does not assume that they are Gaussian. It estimates how the density falls with the
+# distance from a centre. Here it falls more slowly than a Gaussian does.
 
 # %%
 ax = fit.plot("generator")
@@ -55,8 +55,8 @@ ax = test.plot()
 
 # %% [markdown]
 # The clusters are stable, and the test of fit does not reject the model. With 150 rows it can miss
-# a real flaw, and there is one: the model gives every cluster the same scatter, but setosa's petals
-# vary far less than the others'.
+# a real flaw, and there is one: the model gives every cluster the same scatter, but setosa's
+# petals vary far less than the others'.
 
 # %%
 iris.groupby("species")[["petal_length", "petal_width"]].std().round(2)
@@ -72,8 +72,8 @@ ax = chosen.plot("criterion")
 
 # %% [markdown]
 # SPIC prefers four: a shared scatter needs an extra cluster to cover the widest species.
-# `copula_mixture` gives each cluster its own scales and dependence, and `compare` sets the fits side
-# by side. The columns `ari[j]` measure the agreement with fit j.
+# `copula_mixture` gives each cluster its own scales and dependence, and `compare` sets the fits
+# side by side. The columns `ari[j]` measure the agreement with fit j.
 
 # %%
 ss.compare(fit, chosen, ss.copula_mixture("~ . - species", iris, k=3))

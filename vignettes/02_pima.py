@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Pima, with sced
 #
-# Do routine clinical measurements on 768 Pima women fall into groups, and do the groups have anything
-# to do with diabetes? The diagnosis stays out of the fit.
+# Do routine clinical measurements on 768 Pima women fall into groups, and do the groups have
+# anything to do with diabetes? The diagnosis stays out of the fit.
 #
 # ## Missing values
 
@@ -16,9 +16,9 @@ pima = ss.datasets.load("pima")
 pima.isna().sum()
 
 # %% [markdown]
-# Insulin is missing for nearly half of the women. `sced` drops incomplete rows, warns, and puts the
-# count in the summary. Glucose, insulin and age are skewed, and elliptical clusters are symmetric, so
-# we take logs in the formula.
+# Insulin is missing for nearly half of the women. `sced` drops incomplete rows, warns, and puts
+# the count in the summary. Glucose, insulin and age are skewed, and elliptical clusters are
+# symmetric, so we take logs in the formula.
 #
 # ## Choosing k
 
@@ -47,8 +47,8 @@ np.exp(fit.centers.filter(like="log")).rename(columns=lambda name: name[4:-1]).r
 ax = fit.plot(variables=["log(age)", "log(glucose)"])
 
 # %% [markdown]
-# The test of fit rejects the model, and says where. The study took only women of 21 and over, so age
-# has a hard lower edge that no symmetric cluster can follow.
+# The test of fit rejects the model, and says where. The study took only women of 21 and over, so
+# age has a hard lower edge that no symmetric cluster can follow.
 
 # %%
 ax = test.plot()
@@ -75,4 +75,5 @@ ss.sced(f"{formula} - log(age)", pima, k=range(1, 4)).selection[["k", "spic", "s
 # The complete cases divide into a younger and an older group, with diabetes in about a quarter and
 # about a half. The division rests on age: without it SPIC finds one cluster, and D shows that the
 # model misses the shape of the age distribution. So read the clusters as a summary of a skewed
-# population, not as two types of patient. The standard errors describe the 392 complete cases only.
+# population, not as two types of patient. The standard errors describe the 392 complete cases
+# only.

@@ -67,7 +67,8 @@ def scatter_clusters(ax: Axes, points: FloatArray, labels: IntArray, k: int) -> 
     size = float(np.clip(6000 / len(points), 3, 22))
     for cluster in range(k):
         style: dict[str, Any] = {"color": cluster_color(cluster), "marker": cluster_marker(cluster)}
-        ax.scatter(*points[labels == cluster].T, s=size, alpha=0.7, linewidths=0, **style)
+        across, up = points[labels == cluster].T
+        ax.scatter(across, up, s=size, alpha=0.7, linewidths=0, **style)
 
 
 def cluster_legend(ax: Axes, clusters: Iterable[int]) -> None:

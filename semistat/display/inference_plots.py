@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def plot_draws(ax: Any, draws: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-    """A histogram for each column, with the `estimate`, `lower` and `upper` of its row of `table`."""
+    """A histogram for each column, with the `estimate`, `lower` and `upper` from `table`."""
     axes = canvas.panel_axes(ax, draws.shape[1], size=(3.2, 2.1))
     for panel, (name, values) in zip(axes, draws.items(), strict=True):
         estimate, lower, upper = table.loc[name, ["estimate", "lower", "upper"]]

@@ -18,7 +18,7 @@ _LINE_STYLES = [("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("
 
 
 def plot_clusters(ax: Any, points: pd.DataFrame, labels: IntArray, centers: FloatArray) -> Axes:
-    """Rows by cluster, with the centres numbered: a scatter of two columns, or a histogram of one."""
+    """Rows by cluster: a scatter of two columns with the centres, or a histogram of one."""
     ax = canvas.single_axes(ax)
     values, k = points.to_numpy(), len(centers)
     lower, upper = _readable_range(values)

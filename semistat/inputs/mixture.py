@@ -167,9 +167,9 @@ def _variable(term: Term, columns: Mapping[str, pd.Series]) -> FloatArray | None
     if term.code is None and is_boolean(columns[term.label]):
         raise DataError(f"Column {term.label!r} holds the categories true and false. {remedy}")
     values = term.numbers(columns, remedy)
-    if np.isnan(values).all() and "scale" in (term.code or ""):
-        if all(columns[name].nunique() == 1 for name in term.columns):
-            return None
+    scaled_to_nothing = term.state and np.isnan(values).all()
+    if scaled_to_nothing and all(columns[name].nunique() == 1 for name in term.columns):
+        return None
     term.check_finite(values)
     rounding = 4 * np.finfo(float).eps * np.abs(values).max()
     return values if np.ptp(values) > rounding else None

@@ -144,7 +144,7 @@ def _alias(position: int) -> str:
 
 
 def _column_in(name: str, names: Collection[str], called: bool) -> str | None:
-    """The column that a dotted name starts with: all of `Sepal.Width`, or `day` in `day.dt.year`."""
+    """The column that starts a dotted name: all of `Sepal.Width`, or `day` in `day.dt.year`."""
     parts = name.split(".")
     prefixes = (".".join(parts[:end]) for end in range(len(parts) - called, 0, -1))
     owner = next((prefix for prefix in prefixes if prefix in names), None)

@@ -93,7 +93,8 @@ class EllipticalResult(MixtureResult[Elliptical]):
     def _radial_curves(self) -> pd.DataFrame:
         """log g and its Gaussian counterpart, over the radii that hold nearly all the rows."""
         generator = self._estimate.generator
-        radii = np.linspace(*np.sqrt(generator.quantile(np.array([0.003, 0.99]))), 300)
+        nearest, farthest = np.sqrt(generator.quantile(np.array([0.003, 0.99])))
+        radii = np.linspace(nearest, farthest, 300)
         gaussian = -0.5 * (radii**2 + generator.p * np.log(2 * np.pi))
         return pd.DataFrame({"fitted": generator.log(radii**2), "Gaussian": gaussian}, radii)
 

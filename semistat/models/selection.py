@@ -100,9 +100,10 @@ def fit_candidates(
     outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
     reasons = [outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)]
     if len(reasons) == len(outcomes):
+        others = " or any other candidate" if len(reasons) > 1 else ""
         raise DataError(
-            f"No fit was found for {candidates[0]}{' or any other candidate' * (len(reasons) > 1)}: "
-            f"{reasons[0]}. Try fewer clusters, or other variables."
+            f"No fit was found for {candidates[0]}{others}: {reasons[0]}. "
+            "Try fewer clusters, or other variables."
         )
     return Contest(problem, candidates, outcomes)
 

@@ -128,7 +128,7 @@ def _tail(y: FloatArray) -> FloatArray:
 def _binned_quantiles(values: FloatArray, weights: FloatArray, levels: list[float]) -> FloatArray:
     """Linear in the sample and continuous in the values, which sorting is not."""
     start = values.min()
-    step = max(np.ptp(values), 1e-9) / (_QUANTILE_BINS - 1)
+    step = max(float(np.ptp(values)), 1e-9) / (_QUANTILE_BINS - 1)
     mass = kde.linear_bin(values.ravel(), weights.ravel(), start, step, _QUANTILE_BINS)
     below = np.cumsum(mass)
     return start + step * np.interp(levels, below / below[-1], np.arange(_QUANTILE_BINS) + 0.5)

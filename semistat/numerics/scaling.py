@@ -20,7 +20,7 @@ def robust_standardization(x: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def collinear_columns(x: FloatArray) -> IntArray:
-    """The columns that take part in an exact affine relation. There must be more rows than columns."""
+    """The columns that take part in an exact affine relation. It needs more rows than columns."""
     location, scale = robust_standardization(x)
     rows = np.column_stack([(x - location) / scale, np.ones(len(x))])
     # Scaling a row keeps every relation, and stops one outlier from looking like one.

@@ -50,7 +50,8 @@ def in_fresh_process(setup, statement, check="''", environment=None):
             textwrap.dedent(setup),
             f"start = time.perf_counter(); {statement}; took = time.perf_counter() - start",
             "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss",
-            f"print(took, peak / (1e6 if sys.platform == 'darwin' else 976.5625), {check}, sep='|')",
+            "peak *= 1 if sys.platform == 'darwin' else 1024",
+            f"print(took, peak / 1e6, {check}, sep='|')",
         ]
     )
     # The shell's fork keeps our own peak memory out of the child's count.

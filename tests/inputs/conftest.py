@@ -11,7 +11,7 @@ MIXTURES = ["sced", "elliptical_mixture", "copula_mixture"]
 
 @pytest.fixture(params=MIXTURES)
 def mixture(request):
-    """Each mixture's function, at k = 2. A partial adds no frame, so formulas see the test's names."""
+    """Each mixture's function, at k = 2. Through a partial, formulas see the test's names."""
     return partial(getattr(ss, request.param), k=2, progress=False)
 
 

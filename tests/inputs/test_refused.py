@@ -163,7 +163,7 @@ def test_bad_formula(mixture, clean, formula, phrase):
 
 @pytest.mark.parametrize("data", ["file.csv", np.zeros(5), None, {"a": [1, 2], "b": [1]}])
 def test_not_a_table(mixture, data):
-    with pytest.raises(ss.DataError, match="DataFrame|table"):
+    with pytest.raises(ss.DataError, match=r"DataFrame|table"):
         mixture("~ .", data)
 
 

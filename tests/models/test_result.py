@@ -102,7 +102,7 @@ def test_summary_adds_what_is_asked_for(fit):
 def test_summary_refuses_another_fits_inference():
     with pytest.raises(ValueError, match="another fit"):
         fitted("sced").summary(boot=fitted("copula_mixture").bootstrap(2))
-    with pytest.raises(ValueError, match="gof .* whole number"):
+    with pytest.raises(ValueError, match=r"gof .* whole number"):
         fitted("sced").summary(gof=True)
 
 
