@@ -19,9 +19,9 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
     Examples
     --------
     >>> import semistat as ss
-    >>> fit = ss.sced("~ petal_length + petal_width", ss.datasets.load("iris"), k=2)
-    >>> fit.proportions.round(2).tolist()
-    [0.67, 0.33]
+    >>> fit = ss.sced("~ . - species", ss.datasets.load("iris"), k=2)
+    >>> fit.labels.value_counts().tolist()
+    [100, 50]
     """
 
     _estimator: SCEDEstimator
