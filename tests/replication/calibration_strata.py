@@ -23,7 +23,7 @@ def fitted(design, seed, **options):
 
 
 def main():
-    options = calibration.parser(__doc__, replicates=200).parse_args()
+    options = calibration.parser(__doc__).parse_args()
     targets = harness.Targets()
     true_models = {
         "12 x 50, chi-square means 4 and 8": SEPARATED,

@@ -99,7 +99,8 @@ def test_only_an_extended_hull_fuses_strata_whose_ranges_are_apart():
 
 def test_given_weights_are_matched_by_label(data, fit):
     means = data.groupby("stratum")["y"].mean()
-    weights = means.apply(lambda mean: 1 / (means - mean) ** 2).iloc[::-1]
+    gaps = pd.DataFrame(np.subtract.outer(*[means.to_numpy()] * 2), means.index, means.index)
+    weights = (1 / gaps**2).iloc[::-1]
     given = ss.el_strata("y ~ stratum", data, weights=weights, lam=fit.lam)
     pd.testing.assert_frame_equal(given.estimates, fit.estimates)
     ones, uniform = (
