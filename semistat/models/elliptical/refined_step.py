@@ -45,7 +45,7 @@ class Iterate(Assignment):
 
     @cached_property
     def score(self) -> float:
-        """What starts are compared by: a held-out log-likelihood, less the scatter's complexity.
+        """What starts are compared by: a held-out log-likelihood, less the scatter's charge.
 
         Raw likelihood would reward a wrong start for its extra centre parameters and edges. The t
         guide stands in for the generator, which can gain without bound from ties.
@@ -58,7 +58,7 @@ class Iterate(Assignment):
         alone = mass > 0.5 * mass.sum(axis=0)
         log_joint[alone & ~alone.all(axis=1, keepdims=True)] = -np.inf
         held_out = normalize_rows(log_joint)[1]
-        return float(held_out.sum()) - self.shape.complexity(len(held_out))
+        return float(held_out.sum()) - self.shape.charge(len(held_out))
 
     def assignment(self) -> Assignment:
         """Without the p by p matrices, which would fill the memory if every start kept them."""

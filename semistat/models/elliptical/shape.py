@@ -8,11 +8,12 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.models.elliptical.estimate import partial_correlations
-from semistat.numerics.glasso import GlassoSolution, GlassoSolver
+from semistat.numerics.glasso import GlassoSolution, GlassoSolver, log_determinant
 from semistat.numerics.poet import growth_ratios, tracked_eigenpairs
 
 _MAX_FACTORS = 8
 _VARIABLES_PER_FACTOR = 10
+_PLENTY_OF_ROWS = 10  # For each variable.
 _KNEE = 0.75  # An edge of this strength, relative to the base penalty, has its penalty halved.
 
 
@@ -20,15 +21,24 @@ _KNEE = 0.75  # An edge of this strength, relative to the base penalty, has its 
 class Shape:
     precision: FloatArray  # (p, p)
     log_det: float  # of `precision`
+    raw: FloatArray  # (p, p): the scatter that was regularised
     variances: FloatArray  # (p,)
     n_factors: int
     axes: FloatArray  # (p, m): leading eigenvectors of the correlation matrix
     penalty: FloatArray | float  # on the correlation scale
     sparse: GlassoSolution  # of the correlations that the factors leave
 
-    def complexity(self, n: int) -> float:
-        """What BIC charges for the edges and the loadings. A faint edge counts as a fraction."""
+    def charge(self, n: int) -> float:
+        """What to take off a log-likelihood before comparing it with that under another shape.
+
+        With few rows it is BIC's charge for the edges and loadings, a faint edge counting as a
+        fraction. With plenty, what regularising lost is given back: all fits are then judged with
+        a full scatter, and none gains by having tipped into another factor.
+        """
         p = len(self.precision)
+        if n > _PLENTY_OF_ROWS * p:
+            size = np.vdot(self.precision, self.raw) / p
+            return 0.5 * n * (self.log_det + log_determinant(self.raw) - p * np.log(size))
         strength = np.abs(partial_correlations(self.sparse.precision)) / _base_penalty(n, p)
         edges = 0.5 * np.minimum(strength, 1.0).sum()
         return 0.5 * np.log(n) * (edges + p * self.n_factors)
@@ -41,8 +51,8 @@ def fit_shape(
     p = len(scatter)
     variances = np.diag(scatter).copy()
     units = np.outer(variances**-0.5, variances**-0.5)
-    correlation = scatter * units
-    correlation.flat[:: p + 1] += 1.0 / n  # Keeps collinear columns solvable.
+    raw = scatter + np.diag(variances / n)  # Keeps collinear columns solvable.
+    correlation = raw * units
 
     values, axes = _spectrum(correlation, previous, reselect)
     if previous is None or reselect:
@@ -69,7 +79,7 @@ def fit_shape(
         inner = np.eye(n_factors) + loadings.T @ pulled
         precision = precision - pulled @ np.linalg.solve(inner, pulled.T)
         log_det -= np.linalg.slogdet(inner)[1]
-    return Shape(precision * units, log_det, variances, n_factors, axes, penalty, sparse)
+    return Shape(precision * units, log_det, raw, variances, n_factors, axes, penalty, sparse)
 
 
 def _spectrum(

@@ -9,6 +9,8 @@ from scipy import integrate
 import semistat as ss
 from semistat.models.elliptical.estimate import tie_shares
 from semistat.models.elliptical.refined_step import _pooled_scatter
+from semistat.models.elliptical.shape import fit_shape
+from semistat.numerics.glasso import solve_compiled
 
 both_methods = pytest.mark.parametrize("method", ["refined", "paper"])
 EASY = ss.simulate.feng_zhuang(150, 12, delta=2.5)
@@ -182,3 +184,13 @@ def test_bad_options_are_refused(option):
 def test_cvxpy_is_refused_where_it_would_take_hours():
     with pytest.raises(ss.DataError, match="limit is 200"):
         fit(ss.simulate.feng_zhuang(20, 201).data, solver="cvxpy")
+
+
+def test_with_plenty_of_rows_the_score_does_not_depend_on_the_regularisation():
+    x = np.random.default_rng(0).normal(size=(400, 6)) @ np.triu(np.ones((6, 6)))
+    scatter, values = x.T @ x / 400, []
+    for solver in (solve_compiled, lambda matrix, *_: solve_compiled(matrix, 0.6)):
+        shape = fit_shape(scatter, 400, None, solver, reselect=True)
+        size = np.trace(shape.precision @ shape.raw) / 6
+        values.append(200 * (shape.log_det - 6 * np.log(size)) - shape.charge(400))
+    assert_allclose(values, -200 * np.linalg.slogdet(scatter + np.diag(np.diag(scatter)) / 400)[1])
