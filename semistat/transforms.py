@@ -11,6 +11,10 @@ from semistat.inputs.counts import read_counts
 __all__ = ["rna_seq"]
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def rna_seq(counts: Any) -> pd.DataFrame:
     """Turn read counts into log expression profiles, as in Mazo and Averyanov (2019, 6.2).
 
