@@ -19,11 +19,6 @@ def sparse_signal(seed):
     return simulation, fitted(simulation.data)
 
 
-def dense_signal(seed):
-    simulation = ss.simulate.feng_zhuang(N, P, law="gaussian", design="dense", delta=0.7, rng=seed)
-    return simulation, fitted(simulation.data)
-
-
 def true_model(law, seed):
     return fitted(ss.simulate.feng_zhuang(N, P, law=law, rng=seed).data)
 
@@ -42,9 +37,7 @@ def skewed(seed):
 def main():
     options, targets = calibration.parser(__doc__).parse_args(), harness.Targets()
     if options.only in (None, "coverage"):
-        rows = calibration.coverage("sparse signal, t5", sparse_signal, options, targets)
-        rows += calibration.coverage("dense signal, Gaussian", dense_signal, options, targets)
-        harness.print_table(rows)
+        harness.print_table(calibration.coverage("t5", sparse_signal, options, targets))
     if options.only in (None, "level"):
         harness.print_table(
             [

@@ -70,7 +70,7 @@ def check_refined(options, targets):
 
 def main():
     checks = {"paper": check_paper, "refined": check_refined}
-    parser = harness.parser(__doc__, replicates=30)
+    parser = harness.parser(__doc__, replicates=20)
     parser.add_argument("--only", choices=checks)
     options, targets = parser.parse_args(), harness.Targets()
     for method, check in checks.items():

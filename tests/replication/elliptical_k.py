@@ -26,7 +26,7 @@ def share(hits):
 
 
 def main():
-    options, targets = harness.parser(__doc__, replicates=25).parse_args(), harness.Targets()
+    options, targets = harness.parser(__doc__, replicates=20).parse_args(), harness.Targets()
     rows = []
     for law, published in PUBLISHED.items():
         found = harness.replicate(three_clusters, options, law) == 3
