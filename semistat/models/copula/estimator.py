@@ -81,6 +81,9 @@ def _trial(
     run = estimator.method.trial(problem, state, estimator.max_iter // 3, rng)
     unearned = run.estimate.gain_from_ties(problem.columns.T, offsets)
     unearned += _small_cluster_optimism(run.estimate, problem.n)
+    # With many variables, a wrong partition can pay for itself in correlations that fit noise.
+    sizes = problem.n * run.estimate.proportions
+    unearned += estimator.family.optimism(run.estimate.copula_params, sizes, run.estimate.d)
     return replace(run, score=run.score - unearned)
 
 

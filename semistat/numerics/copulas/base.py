@@ -57,6 +57,10 @@ class Copula(ABC):
     def parameter_names(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
         """Name each of a cluster's parameters: its symbol, then the variables it joins."""
 
+    def optimism(self, params: FloatArray, sizes: FloatArray, d: int) -> float:
+        """Return about how much log-likelihood the parameters gain by fitting noise."""
+        return float(params.size)
+
     def restrict(self, params: FloatArray, d: int, kept: Sequence[int]) -> FloatArray:
         """Return the parameters of the copula of the ``kept`` variables alone."""
         return params

@@ -53,6 +53,16 @@ class Gaussian(Copula):
     def parameter_names(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
         return [("rho", *pair) for pair in combinations(variables, 2)]
 
+    def optimism(self, params: FloatArray, sizes: FloatArray, d: int) -> float:
+        """A correlation counts for the share of it that shrinkage kept, and more in few rows."""
+        if d < 3:
+            return super().optimism(params, sizes, d)
+        rho = params[:, : d * (d - 1) // 2]
+        # James and Stein's factor s leaves signal / noise = s^2 / (1 - s); solve that for s.
+        ratio = np.sum(rho**2, axis=1) / _noise(rho, sizes)
+        kept = (np.sqrt(ratio * (ratio + 4)) - ratio) / 2
+        return float(rho.shape[1] * np.sum(kept * sizes / np.maximum(sizes - kept * d, 1)))
+
     def restrict(self, params: FloatArray, d: int, kept: Sequence[int]) -> FloatArray:
         rows, columns = np.asarray(kept)[_pairs(len(kept))]
         return np.hstack([_matrices(params, d)[:, rows, columns], params[:, d * (d - 1) // 2 :]])
@@ -130,9 +140,13 @@ def _correlations(scores: FloatArray, weights: FloatArray, sizes: FloatArray) ->
     spread = np.sqrt(products.diagonal(axis1=1, axis2=2)) + 1e-100
     rho = products[:, rows, columns] / (spread[:, rows] * spread[:, columns])
     if len(rows) > 2:
-        noise = (len(rows) - 2) * np.mean((1 - rho**2) ** 2, axis=1) / sizes
-        rho *= np.maximum(1 - noise / (np.sum(rho**2, axis=1) + 1e-100), 0)[:, None]
+        rho *= np.maximum(1 - _noise(rho, sizes) / (np.sum(rho**2, axis=1) + 1e-100), 0)[:, None]
     return _away_from_singular(rho, d)
+
+
+def _noise(rho: FloatArray, sizes: FloatArray) -> FloatArray:
+    """Return each cluster's sampling variance, summed over all but two of its correlations."""
+    return (rho.shape[1] - 2) * np.mean((1 - rho**2) ** 2, axis=1) / np.maximum(sizes, 1e-100)
 
 
 def _away_from_singular(rho: FloatArray, d: int) -> FloatArray:
