@@ -45,8 +45,10 @@ def main():
         for label, design in (true_models | small).items():
             rows.append(calibration.level(label, partial(fitted, design), options, targets))
     if options.only in (None, "power"):
-        merged = partial(fitted, OVERLAPPING, lam=1e9)
-        rows.append(calibration.power(f"{close}, merged by force", merged, options, targets))
+        for n in (20, 50):
+            label = f"12 x {n}, chi-square means 4 and 6, merged by force"
+            merged = partial(fitted, OVERLAPPING | {"n": n}, lam=1e9)
+            rows.append(calibration.power(label, merged, options, targets))
     if rows:
         harness.print_table(rows)
     targets.exit()
