@@ -40,7 +40,7 @@ def coverage(label, design, options, targets=None):
                 "SE / SD": f"{ratio:.2f}",
             }
         )
-        if targets:
+        if targets and kind != "scale":  # Scales are reported, but have no target.
             targets.check(f"{label}, {kind} coverage", covered, at_least=0.91, at_most=0.98)
             targets.check(f"{label}, {kind} SE / SD", ratio, at_least=0.8, at_most=1.25)
     return rows

@@ -45,6 +45,7 @@ def main():
         for label, design in (true_models | small).items():
             rows.append(calibration.level(label, partial(fitted, design), options, targets))
     if options.only in (None, "power"):
+        options.n_sim = max(options.n_sim, 199)  # As gof() has by default; 19 would cost power.
         for n in (20, 50):
             label = f"12 x {n}, chi-square means 4 and 6, merged by force"
             merged = partial(fitted, OVERLAPPING | {"n": n}, lam=1e9)

@@ -42,8 +42,8 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
             "Method": self._estimator.method,
             "Bandwidth": self._estimate.bandwidth,
             **self._tail_fact(),
-            "SPIC": chosen["spic"],
-            "BIC": chosen["bic"],
+            "SPIC, leave-one-out": chosen["spic"],
+            "BIC, leave-one-out": chosen["bic"],
         }
 
     def _centers_table(self) -> Table:

@@ -134,6 +134,13 @@ def el_strata(
         raise DataError(
             f"The fit failed: {failure}. Try the default solver, split, hull and weights."
         ) from None
+    tested = estimate.solution.k == 1 and lam is None and select in ("auto", "fwer")
+    if tested and permutation.smallest_pvalue(samples) > alpha / 2:
+        note = (
+            f"There are too few rows for a permutation test at alpha = {alpha:g}, so one cluster "
+            "is no evidence that the strata are equal. select='bic2' uses no test."
+        )
+        call = call.warned([note], DataWarning)
     return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate)
 
 

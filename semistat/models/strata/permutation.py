@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
@@ -57,6 +58,13 @@ def equality_pvalue(samples: Samples, alpha: float, rng: Any, runner: Runner) ->
     at_least = [len(both) - np.searchsorted(np.sort(x), x * (1 - 1e-9)) for x in both.T]
     rarest = np.min(at_least, axis=0)
     return float(np.mean(rarest <= rarest[0]))
+
+
+def smallest_pvalue(samples: Samples) -> float:
+    """The chance that a permutation gives back the same cells, up to swapping strata of one size."""
+    _, alike = np.unique(samples.sizes, axis=0, return_counts=True)
+    same = gammaln(samples.sizes + 1).sum() + gammaln(alike + 1).sum()
+    return float(np.exp(same - gammaln(samples.sizes.sum(axis=0) + 1).sum()))
 
 
 def count_for(alpha: float) -> int:

@@ -150,3 +150,10 @@ def test_splitting_warns_when_no_cluster_dominates():
     data = ss.simulate.nong_ng(40, 30, law="gamma").data
     with pytest.warns(ss.DataWarning, match="Fit without split"):
         ss.el_strata("y ~ stratum", data, split=20)
+
+
+@pytest.mark.parametrize("select", ["auto", "fwer"])
+def test_too_few_rows_to_split_is_warned_of(select):
+    data = {"y": [0, 1, 2, 100, 101, 102], "g": list("aaabbb")}
+    with pytest.warns(ss.DataWarning, match="too few rows for a permutation test"):
+        assert ss.el_strata("y ~ g", data, select=select).k == 1
