@@ -178,7 +178,9 @@ def _score(
                 d += (points[i, j] - centers[c, j]) ** 2
             power = half * (math.log(d) - log_anchor)
             small = math.exp(-abs(power))
-            y = (max(power, 0.0) + math.log(1.0 + small)) / half
+            # Most radii are far from the anchor, where a short series saves the logarithm.
+            series = small * (1.0 - small * (0.5 - small * (1 / 3 - small / 4)))
+            y = (max(power, 0.0) + (series if small < 0.01 else math.log(1.0 + small))) / half
             y_slope = (1.0 if power > 0 else small) / ((1.0 + small) * d)
             # A quadratic B-spline through log f, so that value and slope agree exactly.
             position = y / step if y < last * step else float(last)

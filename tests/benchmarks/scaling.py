@@ -35,7 +35,7 @@ def growth(targets):
     for model, size in GROWTH.items():
         design, fit = MODELS[model]
         small, large = (
-            measure(partial(eval, fit, {"ss": ss, "data": _simulated(design.format(n)).data}), 1)
+            measure(partial(eval, fit, {"ss": ss, "data": _simulated(design.format(n)).data}))
             for n in (size, 10 * size)
         )
         ratios = {

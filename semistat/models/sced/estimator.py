@@ -16,8 +16,8 @@ from semistat.numerics.rounding import rounding_variances
 from semistat.numerics.scaling import robust_standardization
 from semistat.numerics.separation import Geometry, geometry_of, triangular_inverse
 
-_SCREENING_ROWS = 2000  # Starts are compared on a sample of this many rows, or ...
-_SCREENING_ROWS_PER_VARIABLE = 50  # ... this many for each variable, if that is more.
+_SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...
+_SCREENING_ROWS_PER_CENTER_VALUE = 20  # ... this many for each cluster and variable, if more.
 _SCREENING_ITERATIONS = 4
 _SCREENING_TOL = 1e-2
 
@@ -64,7 +64,8 @@ class SCEDEstimator:
         self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner
     ) -> State:
         (n, p), screening = sample.z.shape, sample
-        size = max(_SCREENING_ROWS, _SCREENING_ROWS_PER_VARIABLE * p)
+        # The sample grows with the data, so that it still holds a very small cluster.
+        size = max(_SCREENING_ROWS, _SCREENING_ROWS_PER_CENTER_VALUE * k * p, n // 50)
         if n > size:
             screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
         starts = planned_starts(self.n_init)

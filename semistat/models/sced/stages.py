@@ -59,7 +59,9 @@ class Sample:
         return KernelGenerator.fit(radii, bandwidth)
 
     def held_out_llf(self, state: State) -> float:
-        radii = self.radii(state)
+        """With ties spread over their rounding steps, or clusters would gain by sitting on them."""
+        offsets = np.random.default_rng(0).uniform(-1, 1, self.z.shape) * np.sqrt(3 * self.rounding)
+        radii = replace(self, z=self.z + offsets).radii(state, with_rounding=False)
         return _llf(self.generator(radii).log_held_out(radii), state)
 
     def cross_validated(self, state: State) -> Sample:

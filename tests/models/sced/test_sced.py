@@ -88,3 +88,18 @@ def test_rounded_values_do_not_collapse_the_scatter():
     fit = ss.sced("~ .", data, k=2)
     assert ss.metrics.accuracy(group, fit.labels) == 1
     assert fit.scatter.loc["flag", "flag"] > 0.1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tiny_cluster_beats_halving_a_large_one(seed):
+    design = ss.simulate.elliptical_clusters(
+        3000, proportions=[0.6, 0.38, 0.02], distance=8, rng=seed
+    )
+    assert ss.metrics.accuracy(design.labels, ss.sced("~ .", design.data, k=3).labels) > 0.995
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_rounded_values_are_not_taken_for_clusters(seed):
+    shifts = np.repeat([0, 3.3], 150)[:, None]
+    data = (0.8 * (np.random.default_rng(seed).normal(size=(300, 2)) + shifts)).round()
+    assert ss.sced("~ .", data, k=[2, 5, 6]).k == 2
