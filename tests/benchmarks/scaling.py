@@ -4,8 +4,6 @@ import os
 import tempfile
 from functools import partial
 
-import numpy as np
-
 import semistat as ss
 from tests.benchmarks.measure import in_fresh_process, measure, seconds
 
@@ -24,9 +22,9 @@ MODELS = {
 }
 GROWTH = {"sced": 10_000, "elliptical_mixture": 1000, "copula_mixture": 10_000, "el_strata": 600}
 LARGEST = [
-    ("sced", "1,000,000 rows", "elliptical_clusters(1_000_000, law='t3')", np.inf),
-    ("copula_mixture", "1,000,000 rows", "mazo_averyanov(1_000_000)", np.inf),
-    ("elliptical_mixture", "n = 500, p = 2,000", "feng_zhuang(500, 2000)", np.inf),
+    ("sced", "1,000,000 rows", "elliptical_clusters(1_000_000, law='t3')", None),
+    ("copula_mixture", "1,000,000 rows", "mazo_averyanov(1_000_000)", None),
+    ("elliptical_mixture", "n = 500, p = 2,000", "feng_zhuang(500, 2000)", None),
     ("el_strata", "24,480 strata of 34 + 44 rows", MODELS["el_strata"][0].format(24_480), 75),
 ]
 
@@ -60,7 +58,8 @@ def largest(targets):
             setup, f"fit = {fit}", "ss.metrics.accuracy(simulation.labels, fit.labels)"
         )
         targets.check(f"{model}, {size}, MB", run.megabytes, at_most=2000)
-        targets.check(f"{model}, {size}, seconds", run.seconds, at_most=most_seconds)
+        if most_seconds:
+            targets.check(f"{model}, {size}, seconds", run.seconds, at_most=most_seconds)
         yield {
             "model": f"`{model}`",
             "size": size,
