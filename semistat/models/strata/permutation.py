@@ -61,7 +61,7 @@ def equality_pvalue(samples: Samples, alpha: float, rng: Any, runner: Runner) ->
 
 
 def smallest_pvalue(samples: Samples) -> float:
-    """The chance that a permutation gives back the same cells, up to swapping strata of one size."""
+    """The chance that a permutation gives the same cells, up to swapping strata of one size."""
     _, alike = np.unique(samples.sizes, axis=0, return_counts=True)
     same = gammaln(samples.sizes + 1).sum() + gammaln(alike + 1).sum()
     return float(np.exp(same - gammaln(samples.sizes.sum(axis=0) + 1).sum()))
