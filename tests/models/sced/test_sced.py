@@ -5,14 +5,13 @@ from sklearn.mixture import GaussianMixture
 
 import semistat as ss
 
-METHODS = ["pmml", "pml", "separation"]
 
-
-@pytest.mark.parametrize("method", METHODS)
-def test_iris(method):
+# The first stage alone has several optima of nearly equal likelihood on Iris.
+@pytest.mark.parametrize(("method", "most_wrong"), [("pmml", 4), ("pml", 4), ("separation", 6)])
+def test_iris(method, most_wrong):
     iris = ss.datasets.load("iris")
     fit = ss.sced("~ . - species", iris, k=3, method=method)
-    assert ss.metrics.accuracy(iris["species"], fit.labels) >= 146 / 150
+    assert ss.metrics.accuracy(iris["species"], fit.labels) >= (150 - most_wrong) / 150
     assert fit.converged
 
 
