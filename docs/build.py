@@ -1,5 +1,6 @@
 """Build the site, with the vignettes executed: ``python docs/build.py [folder]``."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -29,12 +30,16 @@ def render_vignette(folder: Path, source: Path) -> None:
             cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
     nbformat.write(notebook, folder / f"{source.stem}.ipynb")
     page, resources = MarkdownExporter().from_notebook_node(notebook, {"unique_key": source.stem})
+    if not resources["outputs"]:
+        raise RuntimeError(f"{source.name} drew no plot.")
     (folder / f"{source.stem}.md").write_text(page, encoding="utf-8")
     for name, picture in resources["outputs"].items():
         (folder / name).write_bytes(picture)
 
 
 def main() -> None:
+    # The kernels inherit this. Under any other backend the pages would lack their plots.
+    os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
     site = Path(sys.argv[1] if len(sys.argv) > 1 else ROOT / "site").resolve()
     with tempfile.TemporaryDirectory() as scratch:
         pages = Path(scratch, "docs")

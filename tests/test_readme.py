@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-NUMBER = r"-?\d+\.\d+"
+NUMBER = r"-?\d+\.\d+(?:e-\d+)?"
 
 
 def test_example_prints_what_the_readme_shows(capsys):
@@ -13,4 +13,4 @@ def test_example_prints_what_the_readme_shows(capsys):
     printed = capsys.readouterr().out
     assert re.sub(NUMBER, "#", printed).split() == re.sub(NUMBER, "#", shown).split()
     ours, theirs = ([*map(float, re.findall(NUMBER, text))] for text in (printed, shown))
-    assert ours == pytest.approx(theirs, rel=0.01)
+    assert ours == pytest.approx(theirs, rel=0.01, abs=1e-4)

@@ -221,7 +221,7 @@ class MixtureResult(Result, Generic[Estimate]):
         sizes = np.bincount(labels, minlength=self.k)
         doubt = np.bincount(labels, 1 - self._posterior.max(axis=1), minlength=self.k)
         clusters = self.proportions.to_frame().assign(
-            rows=sizes, uncertainty=np.round(doubt / np.maximum(sizes, 1), 4)
+            rows=sizes, uncertainty=doubt / np.maximum(sizes, 1)
         )
         return [Table("Clusters", clusters), self._centers_table()]
 
