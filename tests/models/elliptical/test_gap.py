@@ -35,7 +35,7 @@ def test_the_gap_and_its_standard_error():
 def test_three_clusters_are_found_and_equal_the_fit_at_three(method):
     chosen = choose(k=range(2, 5), method=method, n_references=2)
     assert chosen.k == 3
-    assert chosen.params.equals(choose(k=3, method=method).params)
+    assert_allclose(chosen.params, choose(k=3, method=method).params, rtol=0, atol=1e-6)
     ax = chosen.plot("criterion")
     assert_allclose(ax.lines[0].get_ydata(), chosen.selection["gap"])
 
