@@ -9,8 +9,9 @@ from functools import cached_property
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
+from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.numerics.radial import RadialGenerator
@@ -51,6 +52,10 @@ class MixtureEstimate(ABC):
 
     def parameter_names(self, variables: list[str]) -> list[str]:
         return mixture_parameter_names(self.k, variables)
+
+    def require_finite(self) -> None:
+        if not np.isfinite(self.parameter_values()).all():
+            raise FitFailure("a parameter was not finite")
 
     def classify(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The posterior (n, k) and the log density (n,)."""
@@ -124,8 +129,7 @@ class EllipticalEstimate(MixtureEstimate):
 
         The scatter is then the covariance for Gaussian clusters, and exists for any tail.
         """
-        median = self.generator.quantile(np.array([0.5]))[0]
-        factor = special.chdtri(self.generator.p, 0.5) / median
+        factor = self.generator.gaussian_median_factor()
         return replace(
             self, scatter=self.scatter / factor, generator=self.generator.rescaled(factor)
         )

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from semistat._errors import FitFailure
 from semistat._types import FloatArray
 from semistat.inference.matching import best_assignment, jaccard_table
 from semistat.inference.projections import WorstProjection, worst_projection
@@ -32,8 +31,7 @@ class MixtureResampler:
 
     def refit(self, sample: FloatArray, rng: np.random.Generator) -> MixtureEstimate:
         refit = self.estimator.refit(sample, self.estimate, rng)
-        if not np.isfinite(refit.parameter_values()).all():
-            raise FitFailure("a parameter was not finite")
+        refit.require_finite()
         return refit
 
     def replicate(self, refit: MixtureEstimate) -> Replicate:

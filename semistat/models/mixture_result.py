@@ -1,7 +1,7 @@
 """What every fitted mixture can do."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Generic
 
 import numpy as np
@@ -191,14 +191,18 @@ class MixtureResult(Result, Generic[Estimate]):
     def _observations(self) -> Observations:
         return Observations(self._data.kept, self._data.names, self._data.x)
 
+    @cached_property
+    def _grids(self) -> tuple[FloatArray, FloatArray]:
+        return recording_grids(self._data.x)
+
     def _resampler(self) -> MixtureResampler:
         order = canonical_order(self._data.x)
         x, posterior = self._data.x[order], self._posterior[order]
-        return MixtureResampler(x, posterior, self._estimator, self._estimate, recording_grids(x))
+        return MixtureResampler(x, posterior, self._estimator, self._estimate, self._grids)
 
     def _measure_discrepancy(self) -> Discrepancy:
         with single_thread():
-            _, steps = recording_grids(self._data.x)
+            _, steps = self._grids
             worst = mixture_distance(self._data.x, self._estimate, steps, self._data.names)
         curves = pd.DataFrame(
             {"data": worst.data_cdf, "model": worst.model_cdf},

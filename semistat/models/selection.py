@@ -124,8 +124,7 @@ def _fit_candidate(
     if k > shared.n_distinct:
         raise FitFailure(f"there are only {shared.n_distinct} distinct rows")
     estimate = candidate.estimator.fit(shared.x, k, shared.init, shared.call.rng(k), shared.runner)
-    if not np.isfinite(estimate.parameter_values()).all():
-        raise FitFailure("a parameter was not finite")
+    estimate.require_finite()
     # Proportions that tie, up to rounding, are ordered by the first variable.
     order = np.lexsort([estimate.centers[:, 0], -np.round(estimate.proportions, 9)])
     return estimate.reordered(order)

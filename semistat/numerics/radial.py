@@ -46,6 +46,10 @@ class RadialGenerator:
         beyond = np.maximum(t - self.log_d[-1], 0.0)
         return np.interp(t, self.log_d, self.log_g) - 0.5 * (self.p + self.tail_df) * beyond
 
+    def gaussian_median_factor(self) -> float:
+        """The factor that gives the squared radius the median of chi-square(p)."""
+        return float(special.chdtri(self.p, 0.5) / self.quantile(np.array([0.5]))[0])
+
     def rescaled(self, factor: float) -> RadialGenerator:
         """The generator of ``factor * d``, which goes with the scatter divided by `factor`."""
         shift = np.log(factor)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from semistat._types import FloatArray, IntArray
 from semistat.models.estimate import EllipticalEstimate
@@ -52,7 +51,7 @@ class Units:
         prior: Prior | None = None,
     ) -> SparseEstimate:
         """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
-        factor = special.chdtri(generator.p, 0.5) / generator.quantile(np.array([0.5]))[0]
+        factor = generator.gaussian_median_factor()
         square = np.outer(self.scale, self.scale) / factor
         scatter, jacobian = np.linalg.inv(precision), n * np.log(self.scale).sum()
         return SparseEstimate(
