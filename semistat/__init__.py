@@ -11,13 +11,13 @@ from semistat._errors import ConvergenceWarning, DataError, DataWarning, Formula
 if _typing.TYPE_CHECKING:
     from semistat import datasets, metrics, simulate, transforms
     from semistat.display.summary import Summary
-    from semistat.models.bootstrap_result import BootstrapResult
-    from semistat.models.comparison import compare
     from semistat.models.copula import CopulaMixtureResult, copula_mixture
     from semistat.models.elliptical import EllipticalMixtureResult, elliptical_mixture
-    from semistat.models.gof_result import GofResult
     from semistat.models.sced import SCEDResult, sced
     from semistat.models.strata import StrataResult, el_strata
+    from semistat.results.bootstrap import BootstrapResult
+    from semistat.results.comparison import compare
+    from semistat.results.gof import GofResult
 
 __version__ = "0.1.0"
 
@@ -46,14 +46,14 @@ __all__ = [
 
 # Loaded on first use, so that importing the package does not import numba or scipy.
 _HOMES = {
-    "BootstrapResult": "models.bootstrap_result",
+    "BootstrapResult": "results.bootstrap",
     "CopulaMixtureResult": "models.copula",
     "EllipticalMixtureResult": "models.elliptical",
-    "GofResult": "models.gof_result",
+    "GofResult": "results.gof",
     "SCEDResult": "models.sced",
     "StrataResult": "models.strata",
     "Summary": "display.summary",
-    "compare": "models.comparison",
+    "compare": "results.comparison",
     "copula_mixture": "models.copula",
     "el_strata": "models.strata",
     "elliptical_mixture": "models.elliptical",

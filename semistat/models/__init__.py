@@ -1,1 +1,1 @@
-"""Private: the four models, and what they share."""
+"""Private: one folder for each model."""

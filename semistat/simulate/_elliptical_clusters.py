@@ -9,8 +9,8 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, Seed
+from semistat.fitting.estimate import mixture_parameter_names
 from semistat.inputs.options import check_choice, check_count, check_positive, check_rng
-from semistat.models.estimate import mixture_parameter_names
 from semistat.simulate._simulation import Simulation
 
 _SHELL_THICKNESS = 0.12

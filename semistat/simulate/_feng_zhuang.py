@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, Seed
+from semistat.fitting.estimate import mixture_parameter_names
 from semistat.inputs.options import check_choice, check_count, check_rng
-from semistat.models.estimate import mixture_parameter_names
 from semistat.simulate._simulation import Simulation
 
 # Each law is a Gaussian times the root of a random variance whose mean is 1.

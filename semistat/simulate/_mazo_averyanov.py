@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from semistat._types import FloatArray, Seed
-from semistat.models.estimate import mixture_parameter_names
+from semistat.fitting.estimate import mixture_parameter_names
 from semistat.numerics.copulas import COPULAS
 from semistat.simulate._simulation import Simulation
 

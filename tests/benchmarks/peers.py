@@ -9,7 +9,7 @@ from sklearn.mixture import GaussianMixture
 from statsmodels.stats.multicomp import pairwise_tukeyhsd
 
 import semistat as ss
-from semistat.numerics.glasso import glasso
+from semistat.numerics.scatter.glasso import glasso
 from tests.benchmarks.measure import Measurement, measure, measure_in_r
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from semistat.numerics.compiled import kernel
 
 BIN = (
-    "import numpy as np; from semistat.numerics.kde import linear_bin;"
+    "import numpy as np; from semistat.numerics.density.kde import linear_bin;"
     "print(linear_bin(np.array([0.25]), np.ones(1), 0.0, 1.0, 2))"
 )
 

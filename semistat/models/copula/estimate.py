@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.models.estimate import MixtureEstimate
+from semistat.fitting.estimate import MixtureEstimate
 from semistat.numerics.copulas import COPULAS, Copula
-from semistat.numerics.margins import Margins
-from semistat.numerics.residual_kernels import look_up
+from semistat.numerics.density.margins import Margins
+from semistat.numerics.density.residual_kernels import look_up
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,15 +9,15 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.methods import Method, Run
 from semistat.models.copula.starts import starting_labels
 from semistat.models.copula.ties import tie_offsets
 from semistat.models.copula.update import Problem
-from semistat.models.restarts import ranked_starts
 from semistat.numerics.copulas import Copula
-from semistat.numerics.moment_weights import WeightSolver
+from semistat.numerics.density.moment_weights import WeightSolver
 
 _TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a tenth of the data if more.
 _EMPTY_ROWS = 0.5

@@ -11,22 +11,22 @@ import numpy as np
 from semistat._errors import DataError, counted, listing
 from semistat._threads import single_thread
 from semistat._types import FloatArray, Progress, Seed
-from semistat.inputs.options import check_choice, check_count, check_positive
-from semistat.models.call import Call
-from semistat.models.copula.estimate import CopulaEstimate
-from semistat.models.copula.estimator import CopulaEstimator
-from semistat.models.copula.methods import METHODS
-from semistat.models.copula.result import CopulaMixtureResult
-from semistat.models.copula.ties import tie_offsets
-from semistat.models.problem import (
+from semistat.fitting.call import Call
+from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
     MixtureProblem,
     mixture_problem,
     require_full_rank,
 )
-from semistat.models.selection import Candidate, fit_candidates
+from semistat.fitting.selection import Candidate, fit_candidates
+from semistat.inputs.options import check_choice, check_count, check_positive
+from semistat.models.copula.estimate import CopulaEstimate
+from semistat.models.copula.estimator import CopulaEstimator
+from semistat.models.copula.methods import METHODS
+from semistat.models.copula.result import CopulaMixtureResult
+from semistat.models.copula.ties import tie_offsets
 from semistat.numerics.copulas import COPULAS, Copula
-from semistat.numerics.moment_weights import WEIGHT_SOLVERS
+from semistat.numerics.density.moment_weights import WEIGHT_SOLVERS
 
 _DEFAULT_K = range(1, 7)
 _MAX_VARIABLES = 200

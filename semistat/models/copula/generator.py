@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.numerics.margins import Margins
-from semistat.numerics.residual_kernels import look_up
+from semistat.numerics.density.margins import Margins
+from semistat.numerics.density.residual_kernels import look_up
 
 
 class MarginGenerator:

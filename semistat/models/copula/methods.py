@@ -11,7 +11,7 @@ from semistat._types import FloatArray
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.update import Problem, State
 from semistat.numerics.anderson import Anderson
-from semistat.numerics.margins import average_margins
+from semistat.numerics.density.margins import average_margins
 
 _TRIAL_ITERATIONS = 60
 _TRIAL_TOLERANCE = 1e-3

@@ -17,8 +17,8 @@ from semistat.inputs.counts import read_counts
 from semistat.models.copula import curves
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.generator import MarginGenerator
-from semistat.models.mixture_result import MixtureResult
-from semistat.models.result import Plot
+from semistat.results.base import Plot
+from semistat.results.mixture import MixtureResult
 
 _DEFAULT_PANELS = 6
 _MOST_PANELS = 12

@@ -10,7 +10,7 @@ import numpy as np
 
 from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray
-from semistat.numerics.kmeans import kmeans_labels
+from semistat.numerics.partition.kmeans import kmeans_labels
 
 
 def starting_labels(x: FloatArray, k: int, count: int, rng: np.random.Generator) -> list[IntArray]:

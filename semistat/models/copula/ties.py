@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.numerics.rounding import rounding_variances
+from semistat.numerics.columns.rounding import rounding_variances
 
 
 def resolutions(x: FloatArray) -> FloatArray:

@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray
+from semistat.fitting.estimate import normalize_rows
 from semistat.models.copula.estimate import CopulaEstimate, as_columns, log_constants
 from semistat.models.copula.ties import resolutions
-from semistat.models.estimate import normalize_rows
 from semistat.numerics.copulas import Copula
-from semistat.numerics.margins import Margins, fit_margins, grid_step
-from semistat.numerics.moment_weights import WeightSolver
-from semistat.numerics.residual_kernels import bin_residuals, look_up, weighted_moments
+from semistat.numerics.density.margins import Margins, fit_margins, grid_step
+from semistat.numerics.density.moment_weights import WeightSolver
+from semistat.numerics.density.residual_kernels import bin_residuals, look_up, weighted_moments
 
 _BLOCK_VALUES = 4_000_000  # Clusters are scored in blocks of about this many values.
 _SMALLEST_PROPORTION = 1e-100

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.models.estimate import EllipticalEstimate
-from semistat.numerics.radial import RadialGenerator
-from semistat.numerics.shrinkage import Prior
+from semistat.fitting.estimate import EllipticalEstimate
+from semistat.numerics.density.radial import RadialGenerator
+from semistat.numerics.scatter.shrinkage import Prior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

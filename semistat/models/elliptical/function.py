@@ -11,6 +11,9 @@ import pandas as pd
 from semistat._errors import ConvergenceWarning, DataError
 from semistat._threads import single_thread
 from semistat._types import FloatArray, Progress, Seed
+from semistat.fitting.call import Call
+from semistat.fitting.problem import mixture_problem
+from semistat.fitting.selection import Candidate, Contest, MixtureFit, fit_candidates
 from semistat.inference.parallel import Failure
 from semistat.inputs.options import (
     check_choice,
@@ -19,15 +22,12 @@ from semistat.inputs.options import (
     check_limit,
     check_positive,
 )
-from semistat.models.call import Call
 from semistat.models.elliptical import gap
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.paper import PaperEstimator
 from semistat.models.elliptical.refined import RefinedEstimator
 from semistat.models.elliptical.result import EllipticalMixtureResult
-from semistat.models.problem import mixture_problem
-from semistat.models.selection import Candidate, Contest, MixtureFit, fit_candidates
-from semistat.numerics.glasso import CVXPY_MAX_VARIABLES, solve_compiled, solve_cvxpy
+from semistat.numerics.scatter.glasso import CVXPY_MAX_VARIABLES, solve_compiled, solve_cvxpy
 
 _MAX_VARIABLES = 5_000
 _METHODS: dict[str, type[gap.Estimator]] = {"refined": RefinedEstimator, "paper": PaperEstimator}

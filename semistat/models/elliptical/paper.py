@@ -8,6 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.estimate import normalize_rows
+from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.models.elliptical.estimate import (
     Metric,
@@ -17,13 +19,11 @@ from semistat.models.elliptical.estimate import (
     column_spreads,
     partial_correlations,
 )
-from semistat.models.estimate import normalize_rows
-from semistat.models.restarts import ranked_starts
-from semistat.numerics.glasso import GlassoSolution, GlassoSolver, log_determinant
-from semistat.numerics.kmedian import SparseKMedian, permutation_threshold
-from semistat.numerics.log_radius import spline_generator
-from semistat.numerics.poet import growth_ratios, poet
-from semistat.numerics.tyler import spatial_signs, tyler_shape
+from semistat.numerics.density.log_radius import spline_generator
+from semistat.numerics.partition.kmedian import SparseKMedian, permutation_threshold
+from semistat.numerics.scatter.glasso import GlassoSolution, GlassoSolver, log_determinant
+from semistat.numerics.scatter.poet import growth_ratios, poet
+from semistat.numerics.scatter.tyler import spatial_signs, tyler_shape
 
 # The paper leaves these open; the values are those of its authors' R package, GEMcluster.
 _DAMPING = 0.7

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.models.elliptical.estimate import (
     SparseEstimate,
@@ -26,9 +27,8 @@ from semistat.models.elliptical.refined_step import (
     from_labels,
 )
 from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Recipe, Views
-from semistat.models.restarts import ranked_starts
-from semistat.numerics.glasso import GlassoSolver
-from semistat.numerics.shrinkage import Prior
+from semistat.numerics.scatter.glasso import GlassoSolver
+from semistat.numerics.scatter.shrinkage import Prior
 
 _SEARCH_ROWS = 10_000  # Starts are compared on at most this many rows.
 _ROUND = 3  # Iterations between comparisons of the starts.

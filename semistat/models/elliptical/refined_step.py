@@ -9,13 +9,13 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.estimate import normalize_rows
 from semistat.models.elliptical.estimate import Metric, SparseEstimate, cluster_medians
 from semistat.models.elliptical.shape import Shape, fit_shape
-from semistat.models.estimate import normalize_rows
-from semistat.numerics.glasso import GlassoSolver
-from semistat.numerics.log_radius import StudentGuide
-from semistat.numerics.radial import RadialGenerator
-from semistat.numerics.shrinkage import Prior, shrink_means
+from semistat.numerics.density.log_radius import StudentGuide
+from semistat.numerics.density.radial import RadialGenerator
+from semistat.numerics.scatter.glasso import GlassoSolver
+from semistat.numerics.scatter.shrinkage import Prior, shrink_means
 
 _CHEAP_STEPS = 3
 _SMALLEST_VARIANCE = 1e-12  # Working columns have a spread of 1.

@@ -9,11 +9,11 @@ from scipy import special
 from semistat._types import IntArray
 from semistat.display import elliptical_plots, mixture_plots
 from semistat.display.summary import Table
+from semistat.fitting.selection import MixtureFit
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.gap import Estimator
-from semistat.models.elliptical_result import EllipticalResult
-from semistat.models.result import Plot
-from semistat.models.selection import MixtureFit
+from semistat.results.base import Plot
+from semistat.results.elliptical import EllipticalResult
 
 _SUMMARY_VARIABLES = 15
 _SUMMARY_EDGES = 5

@@ -8,8 +8,8 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.models.elliptical.estimate import partial_correlations
-from semistat.numerics.glasso import GlassoSolution, GlassoSolver, log_determinant
-from semistat.numerics.poet import growth_ratios, tracked_eigenpairs
+from semistat.numerics.scatter.glasso import GlassoSolution, GlassoSolver, log_determinant
+from semistat.numerics.scatter.poet import growth_ratios, tracked_eigenpairs
 
 _MAX_FACTORS = 8
 _VARIABLES_PER_FACTOR = 10

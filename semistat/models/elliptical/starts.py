@@ -8,9 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.numerics.kmeans import kmeans_labels
-from semistat.numerics.kmedian import SparseKMedian
-from semistat.numerics.poet import leading_eigenpairs
+from semistat.numerics.partition.kmeans import kmeans_labels
+from semistat.numerics.partition.kmedian import SparseKMedian
+from semistat.numerics.scatter.poet import leading_eigenpairs
 
 _SCREENED_COLUMNS = 10
 

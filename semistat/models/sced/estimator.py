@@ -7,14 +7,14 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.estimate import EllipticalEstimate
+from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
-from semistat.models.estimate import EllipticalEstimate
-from semistat.models.restarts import ranked_starts
 from semistat.models.sced.stages import METHODS, Sample, State, pmml, separation
 from semistat.models.sced.starts import Start, planned_starts
-from semistat.numerics.rounding import rounding_variances
-from semistat.numerics.scaling import robust_standardization
-from semistat.numerics.separation import Geometry, geometry_of, triangular_inverse
+from semistat.numerics.columns.rounding import rounding_variances
+from semistat.numerics.columns.scaling import robust_standardization
+from semistat.numerics.partition.separation import Geometry, geometry_of, triangular_inverse
 
 _SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...
 _SCREENING_ROWS_PER_CENTER_VALUE = 20  # ... this many for each cluster and variable, if more.

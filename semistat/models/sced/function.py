@@ -7,18 +7,18 @@ import numpy as np
 
 from semistat._errors import DataError, counted
 from semistat._types import Progress, Seed
-from semistat.inputs.options import check_choice, check_count, check_positive
-from semistat.models.call import Call
-from semistat.models.problem import (
+from semistat.fitting.call import Call
+from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
     MixtureProblem,
     mixture_problem,
     require_full_rank,
 )
+from semistat.fitting.selection import Candidate, fit_candidates
+from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
 from semistat.models.sced.result import SCEDResult
 from semistat.models.sced.stages import METHODS, degrees_of_freedom
-from semistat.models.selection import Candidate, fit_candidates
 
 _MAX_VARIABLES = 200
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from semistat.display.summary import Table
-from semistat.models.elliptical_result import EllipticalResult
 from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
+from semistat.results.elliptical import EllipticalResult
 
 
 class SCEDResult(EllipticalResult[SCEDEstimate]):

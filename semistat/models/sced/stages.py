@@ -9,10 +9,10 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.models.estimate import normalize_rows
+from semistat.fitting.estimate import normalize_rows
 from semistat.models.sced.ascent import PseudoLikelihood
-from semistat.numerics.kernel_generator import KernelGenerator, Radii
-from semistat.numerics.separation import Geometry, nearest, separate
+from semistat.numerics.density.kernel_generator import KernelGenerator, Radii
+from semistat.numerics.partition.separation import Geometry, nearest, separate
 
 _FEWEST_ROWS = 1.5  # A cluster of one row is an outlier, which the generator's tail should hold.
 _CV_FACTORS = np.geomspace(0.25, 4, 17)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, IntArray
-from semistat.numerics.kmeans import kmeans_labels
-from semistat.numerics.separation import geometry_of
+from semistat.numerics.partition.kmeans import kmeans_labels
+from semistat.numerics.partition.separation import geometry_of
 
 _WARD_ROWS = 400
 _OUTLYING_SHARE = 0.03

@@ -13,10 +13,10 @@ from semistat.inference.parallel import SERIAL, Failure, Runner
 from semistat.models.strata.path import criteria, exact_path, solved_again
 from semistat.models.strata.rules import Choice, Context, Rule
 from semistat.models.strata.weights import Weights
-from semistat.numerics.empirical_likelihood import EmpiricalLikelihood, Hull
-from semistat.numerics.fusion import Solver, solve_exact
-from semistat.numerics.fusion_path import FusionProblem, Solution, refitted
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.likelihood import EmpiricalLikelihood, Hull
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.exact import Solver, solve_exact
+from semistat.numerics.fusion.path import FusionProblem, Solution, refitted
 
 # Splitting takes every batch's largest cluster to be the same one, which needs a clear majority.
 CLEAR_MAJORITY = 2 / 3

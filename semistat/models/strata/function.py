@@ -7,18 +7,18 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE, ConvergenceWarning, DataError, DataWarning
 from semistat._types import Progress, Seed
+from semistat.fitting.call import Call
 from semistat.inputs.options import check_choice, check_count, check_level, check_limit
 from semistat.inputs.strata import read_strata
-from semistat.models.call import Call
 from semistat.models.strata import permutation, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
 from semistat.models.strata.weights import read_weights
-from semistat.numerics.empirical_likelihood import EXTENDED, STRICT
-from semistat.numerics.fusion import solve_exact
-from semistat.numerics.fusion_cvxpy import solve_cvxpy
-from semistat.numerics.fusion_exterior import solve_exterior
+from semistat.numerics.empirical.likelihood import EXTENDED, STRICT
+from semistat.numerics.fusion.declared import solve_cvxpy
+from semistat.numerics.fusion.exact import solve_exact
+from semistat.numerics.fusion.exterior import solve_exterior
 
 _HULLS = {"extend": EXTENDED, "strict": STRICT}
 _SOLVERS = {"auto": solve_exact, "exterior": solve_exterior, "cvxpy": solve_cvxpy}

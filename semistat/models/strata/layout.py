@@ -9,7 +9,7 @@ from semistat._errors import DataError, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display.formatting import label_text
 from semistat.inputs.strata import StrataData
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.samples import Samples
 
 # Beyond these the cubes and inverse squares of standard errors leave the range of a float.
 _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-60, 1e60

@@ -8,8 +8,8 @@ import pandas as pd
 
 from semistat._types import IntArray
 from semistat.inference.parallel import Failure, Runner
-from semistat.numerics.fusion import Solver
-from semistat.numerics.fusion_path import COARSE_STEP, FusionProblem, Solution
+from semistat.numerics.fusion.exact import Solver
+from semistat.numerics.fusion.path import COARSE_STEP, FusionProblem, Solution
 
 # Below this deviance the strata have all but reached their sample values.
 _SPENT_DEVIANCE = 0.1

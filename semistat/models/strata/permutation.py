@@ -15,9 +15,9 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Failure, Runner
 from semistat.models.strata.weights import Weights
-from semistat.numerics.empirical_likelihood import EXTENDED, EmpiricalLikelihood, Hull
-from semistat.numerics.fusion import fusing_penalty
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.likelihood import EXTENDED, EmpiricalLikelihood, Hull
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.exact import fusing_penalty
 
 _BATCH = 20  # Permutations in one task.
 # By Cantelli's inequality, under 1% of any law lies this many SDs above its mean.

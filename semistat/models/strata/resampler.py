@@ -8,8 +8,8 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.inference.protocol import Replicate
 from semistat.models.strata.estimator import StrataEstimator
-from semistat.numerics.fusion_path import Solution
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.path import Solution
 
 _MOST_STRAYS = 2
 

@@ -12,15 +12,15 @@ from semistat._types import BoolArray, FloatArray
 from semistat.display import strata_plots
 from semistat.display.formatting import cell_text, label_text
 from semistat.display.summary import Table
+from semistat.fitting.call import Call
 from semistat.inputs.options import check_level, check_limit
 from semistat.inputs.table import spread_rows, with_columns
-from semistat.models.call import Call
-from semistat.models.gof_result import Discrepancy
-from semistat.models.result import Observations, Plot, Result
 from semistat.models.strata.estimator import StrataEstimate, StrataEstimator
 from semistat.models.strata.layout import Layout
 from semistat.models.strata.resampler import StrataResampler
-from semistat.numerics.empirical_likelihood import EmpiricalLikelihood
+from semistat.numerics.empirical.likelihood import EmpiricalLikelihood
+from semistat.results.base import Observations, Plot, Result
+from semistat.results.gof import Discrepancy
 
 _MAX_PAIRS = 20_000_000
 _LISTED_STRATA = 40

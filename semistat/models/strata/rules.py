@@ -13,8 +13,8 @@ from semistat._types import FloatArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata import permutation
 from semistat.models.strata.weights import Weights
-from semistat.numerics.fusion_path import FusionProblem
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.path import FusionProblem
 
 # "auto" leaves ICL for BIC2 when ICL's deviance is beyond this upper tail of its reference law.
 _MISFIT_TAIL = 0.1

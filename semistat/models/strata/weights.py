@@ -11,8 +11,8 @@ import pandas as pd
 from semistat._errors import DataError, FitFailure, listing
 from semistat._types import BoolArray, FloatArray
 from semistat.display.formatting import label_text
-from semistat.numerics.fusion_graph import Graph, UniformGraph, adaptive_graph, matrix_graph
-from semistat.numerics.samples import Samples
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.graph import Graph, UniformGraph, adaptive_graph, matrix_graph
 
 
 class Weights:

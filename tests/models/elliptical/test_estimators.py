@@ -10,7 +10,7 @@ import semistat as ss
 from semistat.models.elliptical.estimate import tie_shares
 from semistat.models.elliptical.refined_step import _pooled_scatter
 from semistat.models.elliptical.shape import fit_shape
-from semistat.numerics.glasso import solve_compiled
+from semistat.numerics.scatter.glasso import solve_compiled
 
 both_methods = pytest.mark.parametrize("method", ["refined", "paper"])
 EASY = ss.simulate.feng_zhuang(150, 12, delta=2.5)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from statsmodels.emplike.descriptive import DescStatUV
 
 import semistat as ss
-from tests.numerics import emplike
+from tests.numerics.empirical import emplike
 
 PLOTS = ["clusters", "box", "path", "criterion", "pairs"]
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 import semistat as ss
 from semistat._errors import FitFailure
 from semistat.models.strata import function
-from semistat.numerics.fusion import solve_exact
-from tests.numerics import emplike
+from semistat.numerics.fusion.exact import solve_exact
+from tests.numerics.empirical import emplike
 from tests.replication.strata_level import FWER_DESIGNS, clusters
 
 TRUTH = [0] * 4 + [1] * 4

@@ -1,0 +1,1 @@
+"""Private: what the mixtures share on the way from checked data to an estimate."""

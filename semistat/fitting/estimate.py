@@ -1,0 +1,168 @@
+"""What a mixture's estimator returns, and what the shared code asks of that estimator."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+from scipy import linalg
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray, IntArray
+from semistat.inference.parallel import Runner
+from semistat.numerics.density.radial import RadialGenerator
+
+_BLOCK_VALUES = 2_000_000  # Rows are scored in blocks of about this many values, to bound memory.
+_REFERENCE_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixtureEstimate(ABC):
+    """A fitted mixture, in the user's units. It holds nothing of the size of the data."""
+
+    proportions: FloatArray  # (k,)
+    centers: FloatArray  # (k, p)
+    history: FloatArray  # (iterations,) log-likelihood, in the user's units
+    converged: bool
+    notes: tuple[str, ...] = ()  # Whole sentences; each becomes a ConvergenceWarning.
+
+    @property
+    def k(self) -> int:
+        return len(self.proportions)
+
+    @abstractmethod
+    def log_joint(self, x: FloatArray) -> FloatArray:
+        """``log(proportion[c] * density[c](x[i]))``, normalised and finite, shape (n, k)."""
+
+    @abstractmethod
+    def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
+        """One row from each of the clusters `labels`, shape (n, p)."""
+
+    def reordered(self, order: IntArray) -> Self:
+        """Cluster c becomes the old ``order[c]``. Extend this for other fields held by cluster."""
+        return replace(self, proportions=self.proportions[order], centers=self.centers[order])
+
+    def parameter_values(self) -> FloatArray:
+        """The headline parameters. Extend this and `parameter_names` together."""
+        return np.concatenate([self.proportions, self.centers.ravel()])
+
+    def parameter_names(self, variables: list[str]) -> list[str]:
+        return mixture_parameter_names(self.k, variables)
+
+    def require_finite(self) -> None:
+        if not np.isfinite(self.parameter_values()).all():
+            raise FitFailure("a parameter was not finite")
+
+    def classify(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The posterior (n, k) and the log density (n,)."""
+        posterior, log_density = np.empty((len(x), self.k)), np.empty(len(x))
+        size = max(1, _BLOCK_VALUES // (x.shape[1] + self.k))
+        for start in range(0, len(x), size):
+            rows = slice(start, start + size)
+            posterior[rows], log_density[rows] = normalize_rows(self.log_joint(x[rows]))
+        return posterior, log_density
+
+    def sample(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray]:
+        labels = rng.choice(self.k, size=n, p=self.proportions / self.proportions.sum())
+        return self.sample_given(labels, rng), labels
+
+    def projector(self, n: int) -> Callable[[FloatArray, FloatArray], FloatArray]:
+        """A function of (direction, values): the distribution function of ``x @ direction``.
+
+        By default it comes from a fixed simulated sample, several times larger than the `n` rows
+        it will be compared with.
+        """
+        size = int(np.clip(10 * n, _REFERENCE_ROWS, 100 * _REFERENCE_ROWS))
+        labels = np.repeat(np.arange(self.k), np.round(self.proportions * size).astype(int))
+        reference = self.sample_given(labels, np.random.default_rng(0))
+
+        def cdf(direction: FloatArray, values: FloatArray) -> FloatArray:
+            return np.searchsorted(np.sort(reference @ direction), values) / len(reference)
+
+        return cdf
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EllipticalEstimate(MixtureEstimate):
+    """Clusters that share a scatter matrix and a generator."""
+
+    scatter: FloatArray  # (p, p), positive definite
+    generator: RadialGenerator
+
+    @cached_property
+    def cholesky(self) -> FloatArray:
+        return np.linalg.cholesky(self.scatter)
+
+    def whiten(self, x: FloatArray) -> FloatArray:
+        """Rows in coordinates where the scatter is the identity."""
+        shifted = x - self.proportions @ self.centers
+        return linalg.solve_triangular(self.cholesky, shifted.T, lower=True, check_finite=False).T
+
+    def squared_radii(self, x: FloatArray) -> FloatArray:
+        """Squared Mahalanobis distances to the centres, shape (n, k)."""
+        from scipy.spatial.distance import cdist
+
+        return cdist(self.whiten(x), self.whiten(self.centers), "sqeuclidean")
+
+    def log_joint(self, x: FloatArray) -> FloatArray:
+        constant = np.log(self.proportions) - np.log(np.diag(self.cholesky)).sum()
+        return self.generator.log(self.squared_radii(x)) + constant
+
+    def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
+        return self.centers[labels] + self.generator.sample(len(labels), rng) @ self.cholesky.T
+
+    def projector(self, n: int) -> Callable[[FloatArray, FloatArray], FloatArray]:
+        def cdf(direction: FloatArray, values: FloatArray) -> FloatArray:
+            used = np.flatnonzero(direction)  # Most directions are single variables.
+            spread = np.linalg.norm(direction[used] @ self.cholesky[used])
+            standard = (values - (self.centers @ direction)[:, None]) / spread
+            return self.proportions @ self.generator.marginal_cdf(standard)
+
+        return cdf
+
+    def with_gaussian_median(self) -> Self:
+        """The same density, split so that the median of d is that of chi-square(p).
+
+        The scatter is then the covariance for Gaussian clusters, and exists for any tail.
+        """
+        factor = self.generator.gaussian_median_factor()
+        return replace(
+            self, scatter=self.scatter / factor, generator=self.generator.rescaled(factor)
+        )
+
+
+Estimate = TypeVar("Estimate", bound=MixtureEstimate)
+
+
+class MixtureEstimator(Protocol[Estimate]):
+    """A frozen, picklable set of options that can fit arrays.
+
+    Both methods raise `FitFailure` when they cannot, and neither warns.
+    """
+
+    def fit(
+        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+    ) -> Estimate:
+        """The best of several starts, or the fit from the labels `init`."""
+
+    def refit(self, x: FloatArray, start: Estimate, rng: np.random.Generator) -> Estimate:
+        """The converged fit to resampled or simulated rows, begun at `start`."""
+
+
+def mixture_parameter_names(k: int, variables: list[str]) -> list[str]:
+    return [f"proportion[{c}]" for c in range(k)] + [
+        f"center[{c}, {variable}]" for c in range(k) for variable in variables
+    ]
+
+
+def normalize_rows(log_joint: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The posterior (n, k) and the log density (n,), from log joint densities."""
+    peak = log_joint.max(axis=1)
+    posterior = np.exp(log_joint - peak[:, None])
+    total = posterior.sum(axis=1)
+    posterior /= total[:, None]
+    return posterior, peak + np.log(total)

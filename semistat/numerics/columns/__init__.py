@@ -1,0 +1,1 @@
+"""What single columns say about their scale and how they were recorded."""

@@ -1,0 +1,1 @@
+"""Kernel estimates of margins and of radial laws."""

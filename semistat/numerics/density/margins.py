@@ -1,0 +1,138 @@
+"""Kernel estimates of the generators: the standardised margins that the clusters share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from semistat._types import BoolArray, FloatArray
+from semistat.numerics.density.kde import linear_bin, silverman_bandwidth, smooth
+from semistat.numerics.density.moment_weights import WeightSolver
+from semistat.numerics.density.residual_kernels import TAIL_RATE
+
+_STEPS_PER_BANDWIDTH = 8
+_FEWEST_STEPS = 1.25  # A narrower kernel would not be resolved by the grid.
+_WIDEST_BANDWIDTH = 0.95  # The kernel alone must not use up the variance of 1.
+_MARGIN = 5.5  # Bandwidths past the last residual.
+_SHORTEST_REACH = 8.0  # The tail past this holds a negligible share of the variance.
+_DENSITY_FLOOR = 1e-100
+_PROBABILITY_FLOOR = 1e-10
+_VALLEY_DEPTH = 0.8
+_QUARTILES = np.array([0.25, 0.75])
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """One density a variable, linear between nodes that are symmetric about 0."""
+
+    step: float
+    density: FloatArray  # (d, nodes), positive
+    bandwidths: FloatArray  # (d,)
+
+    @property
+    def nodes(self) -> FloatArray:
+        return _nodes(self.density.shape[1], self.step)
+
+    @cached_property
+    def cdf(self) -> FloatArray:
+        """The distribution functions at the nodes, kept off 0 and 1."""
+        cumulative = np.cumsum(self.density, axis=1)
+        levels = (cumulative - 0.5 * self.density) / cumulative[:, -1:]
+        return np.minimum(np.maximum(levels, _PROBABILITY_FLOOR), 1 - _PROBABILITY_FLOOR)
+
+    def quantiles(self, u: FloatArray) -> FloatArray:
+        """Turn uniforms (n, d) into residuals (n, d)."""
+        nodes = self.nodes
+        return np.column_stack([np.interp(a, b, nodes) for a, b in zip(u.T, self.cdf, strict=True)])
+
+    def multimodal(self) -> BoolArray:
+        """Which densities have a deep valley within their central 90%."""
+        rising = np.maximum.accumulate(self.density, axis=1)
+        falling = np.maximum.accumulate(self.density[:, ::-1], axis=1)[:, ::-1]
+        deep = self.density < _VALLEY_DEPTH * np.minimum(rising, falling)
+        return np.any(deep & (np.abs(self.cdf - 0.5) < 0.45), axis=1)
+
+    def select(self, kept: Sequence[int]) -> Margins:
+        return Margins(self.step, self.density[list(kept)], self.bandwidths[list(kept)])
+
+
+def grid_step(n: int) -> float:
+    """The distance between nodes. It depends on n alone, so all iterations share their nodes."""
+    return silverman_bandwidth(1.0, 1.34, n) / _STEPS_PER_BANDWIDTH
+
+
+def fit_margins(
+    mass: FloatArray, n: int, narrowest: FloatArray, solver: WeightSolver | None
+) -> Margins:
+    """Smooth binned residuals (d, nodes), with bandwidths of at least ``narrowest``.
+
+    With a ``solver``, the mass is first reweighted so that each density has mean 0 and
+    variance 1. A Laplace density with those moments is mixed in, with the weight of one row.
+    """
+    step = grid_step(n)
+    nodes = _nodes(mass.shape[1], step)
+    mass = mass / mass.sum(axis=1, keepdims=True)
+    bandwidths = _bandwidths(nodes, mass, n, np.maximum(narrowest, _FEWEST_STEPS * step))
+    if solver is not None:
+        for j, bandwidth in enumerate(bandwidths):
+            weights = solver(nodes, mass[j], 1 - bandwidth**2)
+            if weights is None:
+                weights, bandwidths[j] = _match_moments(nodes, mass[j], bandwidth)
+            mass[j] = weights
+    extra = math.ceil(max(_MARGIN * bandwidths.max(), _SHORTEST_REACH - nodes[-1]) / step)
+    density = np.zeros((len(mass), nodes.size + 2 * extra))
+    density[:, extra:-extra] = mass
+    for row, bandwidth in zip(density, bandwidths, strict=True):
+        # Interpolating between the nodes adds step^2 / 6 to the variance.
+        row[:] = smooth(row, step, math.sqrt(bandwidth**2 - step**2 / 6))
+    density = (n * density + _laplace(density.shape[1], step)) / (n + 1)
+    return Margins(step, density, bandwidths)
+
+
+def average_margins(several: Sequence[Margins], n: int) -> Margins:
+    """The pointwise mean of fits to the same n rows; it keeps the moments that they share."""
+    step, size = several[0].step, max(margins.density.shape[1] for margins in several)
+    tail = _laplace(size, step) / (n + 1)
+    total = np.zeros((len(several[0].density), size))
+    for margins in several:
+        extra = (size - margins.density.shape[1]) // 2
+        widened = np.tile(tail, (len(total), 1))
+        widened[:, extra : size - extra] = margins.density
+        total += widened
+    bandwidths = np.mean([margins.bandwidths for margins in several], axis=0)
+    return Margins(step, total / len(several), bandwidths)
+
+
+def _nodes(size: int, step: float) -> FloatArray:
+    return np.arange(-(size // 2), size // 2 + 1) * step
+
+
+def _laplace(size: int, step: float) -> FloatArray:
+    density = np.exp(-TAIL_RATE * np.abs(_nodes(size, step))) + _DENSITY_FLOOR
+    return density / (density.sum() * step)
+
+
+def _bandwidths(nodes: FloatArray, mass: FloatArray, n: int, narrowest: FloatArray) -> FloatArray:
+    variances = mass @ nodes**2 - (mass @ nodes) ** 2
+    levels = np.cumsum(mass, axis=1) - 0.5 * mass
+    rule = []
+    for variance, level in zip(variances.tolist(), levels, strict=True):
+        lower, upper = np.interp(_QUARTILES, level, nodes).tolist()
+        rule.append(silverman_bandwidth(math.sqrt(max(variance, 0.0)), upper - lower, n))
+    return np.minimum(np.maximum(rule, narrowest), _WIDEST_BANDWIDTH)
+
+
+def _match_moments(
+    nodes: FloatArray, mass: FloatArray, bandwidth: float
+) -> tuple[FloatArray, float]:
+    """Meet the constraints where no weights can: centre the residuals, pull them in if they
+    are too wide, and let the kernel supply the variance that they lack."""
+    centred = nodes - mass @ nodes
+    room = 1 - bandwidth**2
+    centred *= math.sqrt(room / max(float(mass @ centred**2), room))
+    moved = linear_bin(centred, mass, nodes[0], nodes[1] - nodes[0], nodes.size)
+    return moved, math.sqrt(1 - moved @ nodes**2)

@@ -1,0 +1,1 @@
+"""Empirical likelihood for the means of strata."""

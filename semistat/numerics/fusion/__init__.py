@@ -1,0 +1,1 @@
+"""The fusion penalty on strata, and its solvers."""

@@ -1,0 +1,1 @@
+"""Hard partitions of rows."""

@@ -1,0 +1,1 @@
+"""Scatter and precision matrices, and shrinkage."""

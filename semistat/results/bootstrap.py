@@ -1,0 +1,121 @@
+"""What `bootstrap` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import listing
+from semistat.display import inference_plots
+from semistat.display.summary import Summary, Table, facts_table
+from semistat.inference.protocol import Replicate
+from semistat.inference.resampling import Draws
+from semistat.inputs.options import check_choice, check_level
+from semistat.results.frozen import Frozen
+
+_MOST_PANELS = 12
+
+
+class BootstrapResult(Frozen):
+    """Bootstrap draws of a fit's parameters. Made by ``fit.bootstrap()``.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> fit = ss.sced("~ . - species", ss.datasets.load("iris"), k=3)
+    >>> fit.bootstrap(20).draws.shape
+    (20, 15)
+    """
+
+    def __init__(
+        self, params: pd.Series, draws: Draws[Replicate], kind: str, fingerprint: str
+    ) -> None:
+        self._params, self._kind, self._fingerprint = params, kind, fingerprint
+        self._n_failed, self._notes = draws.n_failed, tuple(draws.notes)
+        self._values = np.array([draw.values for draw in draws.successes])
+        self._stability = np.mean([draw.overlap for draw in draws.successes], axis=0)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One row for each replicate that succeeded, and one column for each parameter."""
+        frame = pd.DataFrame(self._values, columns=self._params.index, copy=True)
+        return frame.rename_axis(index="replicate")
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors: the standard deviations of the draws."""
+        return self.draws.std().rename("se")
+
+    @property
+    def n_failed(self) -> int:
+        """How many refits failed, and so are not among the draws."""
+        return self._n_failed
+
+    @property
+    def stability(self) -> pd.Series:
+        """Each cluster's mean Jaccard overlap with its counterpart in the refits; 1 is best."""
+        return pd.Series(self._stability, name="stability", copy=True).rename_axis("cluster")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``, indexed as ``params``.
+        """
+        tail = check_level("alpha", alpha) / 2
+        # The (B + 1) q-th order statistic; numpy's default gives intervals that are too short.
+        bounds = np.nanquantile(self._values, [tail, 1 - tail], axis=0, method="weibull")
+        return pd.DataFrame(bounds.T, index=self._params.index, columns=["lower", "upper"])
+
+    def summary(self) -> Summary:
+        """Estimates, standard errors, 95% intervals and stability.
+
+        Returns
+        -------
+        Summary
+        """
+        facts = {"Kind": self._kind, "Replicates": len(self._values), "Failed": self._n_failed}
+        stability = Table("Stability of the clusters", self.stability.to_frame())
+        return Summary("Bootstrap", [facts_table(facts), self._table(), stability], self._notes)
+
+    def plot(
+        self, kind: str = "draws", ax: Any = None, *, params: Sequence[str] | None = None
+    ) -> Any:
+        """Plot the draws or the stability.
+
+        Parameters
+        ----------
+        kind : {"draws", "stability"}
+            A histogram for each parameter, or a bar for each cluster.
+        ax : Axes or array of Axes, optional
+            Where to draw.
+        params : list of str, optional
+            Which parameters; by default the first twelve.
+
+        Returns
+        -------
+        Axes, or an array of them for ``"draws"``
+        """
+        if check_choice("kind", kind, ("draws", "stability")) == "stability":
+            return inference_plots.plot_stability(ax, self.stability)
+        known = self._params.index
+        chosen = known[:_MOST_PANELS] if params is None else pd.Index(np.atleast_1d(params))
+        if chosen.empty or not chosen.isin(known).all():
+            raise ValueError(f"params must be among {listing(known)}, not {params!r}.")
+        return inference_plots.plot_draws(ax, self.draws[chosen], self._table().frame)
+
+    def __repr__(self) -> str:
+        return f"<BootstrapResult: {len(self._values)} {self._kind} draws, {self._n_failed} failed>"
+
+    def _table(self) -> Table:
+        frame = pd.concat([self._params.rename("estimate"), self.se, self.conf_int()], axis=1)
+        title = f"Parameters, with 95% intervals from {len(self._values)} {self._kind} replicates"
+        return Table(title, frame.rename_axis("parameter"), max_rows=60)

@@ -1,0 +1,103 @@
+"""What `gof` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat.display import inference_plots
+from semistat.display.summary import Summary, facts_table
+from semistat.inference.resampling import Draws, resampling_pvalue
+from semistat.inputs.options import check_choice
+from semistat.results.frozen import Frozen
+
+
+@dataclass(frozen=True, eq=False)
+class Discrepancy:
+    """D on the data, before any resampling."""
+
+    statistic: float
+    where: str  # A projection, or the stratum that adds most.
+    meaning: str  # One sentence that defines D for this model.
+    plot: Callable[[Any], Any]  # Takes `ax`. Picklable: a partial of a display function.
+
+
+class GofResult(Frozen):
+    """The goodness-of-fit test. Made by ``fit.gof()``.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> test = ss.sced("~ . - species", ss.datasets.load("iris"), k=1).gof(19)
+    >>> test.pvalue
+    0.05
+    """
+
+    def __init__(self, discrepancy: Discrepancy, draws: Draws[float], fingerprint: str) -> None:
+        self._discrepancy, self._draws, self._fingerprint = discrepancy, draws, fingerprint
+
+    @property
+    def statistic(self) -> float:
+        """D, the distance between the data and the fitted model."""
+        return self._discrepancy.statistic
+
+    @property
+    def where(self) -> str:
+        """Where D is reached: a projection for a mixture, or the stratum that adds most to it."""
+        return self._discrepancy.where
+
+    @property
+    def pvalue(self) -> float:
+        """(1 + the number of simulated D at least as large) / (1 + the number simulated)."""
+        return resampling_pvalue(self.statistic, self._draws.successes)
+
+    @property
+    def draws(self) -> pd.Series:
+        """D for each data set that was simulated from the fit and refitted."""
+        return pd.Series(self._draws.successes, name="D").rename_axis("replicate")
+
+    @property
+    def n_failed(self) -> int:
+        """How many refits failed, and so are not among the draws."""
+        return self._draws.n_failed
+
+    def summary(self) -> Summary:
+        """D, where it is reached, and its p-value.
+
+        Returns
+        -------
+        Summary
+        """
+        facts = {
+            "D": self.statistic,
+            "Largest at": self.where,
+            "p-value": self.pvalue,
+            "Simulated data sets": len(self._draws.successes),
+            "Failed": self.n_failed,
+        }
+        reading = "A small p-value says that the model does not describe the data."
+        notes = [self._discrepancy.meaning, reading, *self._draws.notes]
+        return Summary("Goodness of fit", [facts_table(facts)], notes)
+
+    def plot(self, kind: str = "fit", ax: Any = None) -> Any:
+        """Plot the data against the model, or D against its null distribution.
+
+        Parameters
+        ----------
+        kind : {"fit", "null"}
+            ``"fit"`` shows the place where D is reached.
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Axes
+        """
+        if check_choice("kind", kind, ("fit", "null")) == "fit":
+            return self._discrepancy.plot(ax)
+        return inference_plots.plot_null(ax, np.array(self._draws.successes), self.statistic)
+
+    def __repr__(self) -> str:
+        return f"<GofResult: D = {self.statistic:.4g}, p = {self.pvalue:.3g}>"
