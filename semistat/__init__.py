@@ -58,6 +58,12 @@ _HOMES = {
     "el_strata": "models.strata",
     "elliptical_mixture": "models.elliptical",
     "sced": "models.sced",
+    "mixture": "models.mixture.function",
+    "MixtureResult": "models.mixture.result",
+    "KTestResult": "results.k_test",
+    "RelateResult": "results.relate",
+    "load": "storage",
+    "Clusterer": "_clusterer",
 }
 
 

@@ -14,6 +14,7 @@ from scipy import linalg
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
+from semistat.inputs.cases import Cases
 from semistat.numerics.density.radial import RadialGenerator
 
 _BLOCK_VALUES = 2_000_000  # Rows are scored in blocks of about this many values, to bound memory.
@@ -65,6 +66,15 @@ class MixtureEstimate(ABC):
             rows = slice(start, start + size)
             posterior[rows], log_density[rows] = normalize_rows(self.log_joint(x[rows]))
         return posterior, log_density
+
+    def classify_cases(self, cases: Cases) -> tuple[FloatArray, FloatArray]:
+        """As `classify`. A model that uses more than `x` extends this and `simulate_cases`."""
+        return self.classify(cases.x)
+
+    def simulate_cases(self, like: Cases, rng: np.random.Generator) -> tuple[Cases, IntArray]:
+        """One complete row for each of `like`, given its covariates and class; and its cluster."""
+        x, labels = self.sample(len(like), rng)
+        return replace(like, x=x), labels
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray]:
         labels = rng.choice(self.k, size=n, p=self.proportions / self.proportions.sum())
@@ -145,11 +155,11 @@ class MixtureEstimator(Protocol[Estimate]):
     """
 
     def fit(
-        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> Estimate:
         """The best of several starts, or the fit from the labels `init`."""
 
-    def refit(self, x: FloatArray, start: Estimate, rng: np.random.Generator) -> Estimate:
+    def refit(self, cases: Cases, start: Estimate, rng: np.random.Generator) -> Estimate:
         """The converged fit to resampled or simulated rows, begun at `start`."""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from semistat._errors import DataError, DataWarning, counted, listing
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.call import Call
+from semistat.inputs.cases import Cases
 from semistat.inputs.mixture import MixtureData, read_mixture
 from semistat.inputs.options import check_k, check_limit
 from semistat.numerics.columns.scaling import collinear_columns
@@ -20,11 +21,15 @@ WIDE_DATA_REMEDY = "Use fewer variables, or elliptical_mixture, which is made fo
 class MixtureProblem:
     call: Call
     data: MixtureData
-    x: FloatArray  # The rows of `data.x`, sorted, so that their order cannot affect a fit.
-    init: IntArray | None  # Starting labels for the rows of `x`.
+    cases: Cases  # The rows of `data`, sorted, so that their order cannot affect a fit.
+    init: IntArray | None  # Starting labels for the rows of `cases`.
     ks: list[int]
     n_distinct: int
     default_range: bool  # The user gave no k, so a candidate too large for the data is no surprise.
+
+    @property
+    def x(self) -> FloatArray:
+        return self.cases.x
 
 
 def mixture_problem(
@@ -61,7 +66,7 @@ def mixture_problem(
             "asked for. Lower k."
         )
     call = call.warned(read.notes, DataWarning)
-    return MixtureProblem(call, read, x, labels, ks, n_distinct, asked is None)
+    return MixtureProblem(call, read, read.cases.take(order), labels, ks, n_distinct, asked is None)
 
 
 def require_full_rank(problem: MixtureProblem) -> None:

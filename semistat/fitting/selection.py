@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import ConvergenceWarning, DataError, FitFailure
-from semistat._types import FloatArray, IntArray
+from semistat._types import IntArray
 from semistat.fitting.call import Call
 from semistat.fitting.estimate import Estimate, MixtureEstimator
 from semistat.fitting.problem import MixtureProblem
 from semistat.inference.parallel import SERIAL, Failure, Runner
+from semistat.inputs.cases import Cases
 from semistat.inputs.mixture import MixtureData
 
 
@@ -96,7 +97,7 @@ def fit_candidates(
     call = problem.call
     inner = call.runner if len(candidates) == 1 else SERIAL
     outer = SERIAL if len(candidates) == 1 else call.runner
-    shared = _Shared(problem.x, problem.init, problem.n_distinct, call, inner)
+    shared = _Shared(problem.cases, problem.init, problem.n_distinct, call, inner)
     outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
     reasons = [outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)]
     if len(reasons) == len(outcomes):
@@ -110,7 +111,7 @@ def fit_candidates(
 
 @dataclass(frozen=True, eq=False)
 class _Shared:
-    x: FloatArray
+    cases: Cases
     init: IntArray | None
     n_distinct: int
     call: Call
@@ -123,7 +124,9 @@ def _fit_candidate(
     k = candidate.k
     if k > shared.n_distinct:
         raise FitFailure(f"there are only {shared.n_distinct} distinct rows")
-    estimate = candidate.estimator.fit(shared.x, k, shared.init, shared.call.rng(k), shared.runner)
+    estimate = candidate.estimator.fit(
+        shared.cases, k, shared.init, shared.call.rng(k), shared.runner
+    )
     estimate.require_finite()
     # Proportions that tie, up to rounding, are ordered by the first variable.
     order = np.lexsort([estimate.centers[:, 0], -np.round(estimate.proportions, 9)])

@@ -10,6 +10,7 @@ import pandas as pd
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inputs import syntax
+from semistat.inputs.cases import Cases
 from semistat.inputs.namespace import user_namespace
 from semistat.inputs.numeric import is_boolean
 from semistat.inputs.rows import complete_rows, training_rows
@@ -25,11 +26,15 @@ class MixtureData:
 
     frame: pd.DataFrame  # Every input row and column.
     kept: BoolArray  # (rows of the frame,)
-    x: FloatArray  # (kept rows, variables), finite and C-ordered
+    cases: Cases  # The kept rows.
     variables: pd.Index  # The user's own labels for the columns of x.
     notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
     terms: tuple[Term, ...]
     sample_dependent: tuple[str, ...]  # Terms whose value in a row depends on the other rows.
+
+    @property
+    def x(self) -> FloatArray:
+        return self.cases.x
 
     @property
     def index(self) -> pd.Index:
@@ -39,7 +44,7 @@ class MixtureData:
     def names(self) -> list[str]:
         return [term.label for term in self.terms]
 
-    def read_new(self, data: Any) -> tuple[FloatArray, BoolArray, pd.Index]:
+    def read_new(self, data: Any) -> tuple[Cases, BoolArray, pd.Index]:
         """The complete rows of new data, which rows those are, and the index of all of them."""
         frame = as_frame(data)
         present = set(column_names(frame))
@@ -49,7 +54,7 @@ class MixtureData:
         for j, term in enumerate(terms if len(x) else []):
             x[:, j] = term.numbers(rows.columns, "Give it as it was in the training data.")
             term.check_finite(x[:, j])
-        return x, rows.kept, frame.index
+        return Cases(x), rows.kept, frame.index
 
     def read_labels(self, labels: Any) -> IntArray:
         """Starting labels as codes from 0, one for each kept row."""
@@ -110,7 +115,7 @@ def read_mixture(formula: Any, data: Any, *, missing: str) -> MixtureData:
     return MixtureData(
         frame=frame,
         kept=rows.kept,
-        x=np.ascontiguousarray(np.column_stack(list(varying.values()))),
+        cases=Cases(np.ascontiguousarray(np.column_stack(list(varying.values())))),
         variables=pd.Index([term.label if term.code else names[term.label] for term in varying]),
         notes=tuple(notes),
         terms=tuple(varying),

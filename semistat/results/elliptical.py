@@ -11,7 +11,7 @@ from semistat.display import mixture_plots
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.numerics.density.radial import RadialGenerator, log_shell_volume
 from semistat.results.base import Plot
-from semistat.results.mixture import MixtureResult
+from semistat.results.mixture import FittedMixture
 
 Elliptical = TypeVar("Elliptical", bound=EllipticalEstimate)
 
@@ -36,7 +36,7 @@ class DensityGenerator:
         return f"<density generator on {self._tabulated.p} variables: g(d), or g.log(d)>"
 
 
-class EllipticalResult(MixtureResult[Elliptical]):
+class EllipticalResult(FittedMixture[Elliptical]):
     @property
     def scatter(self) -> pd.DataFrame:
         """The shared scatter S, scaled so that for Gaussian clusters it is the covariance."""

@@ -16,6 +16,7 @@ from semistat.fitting.estimate import Estimate
 from semistat.fitting.problem import canonical_order
 from semistat.fitting.resampler import MixtureResampler, mixture_distance
 from semistat.fitting.selection import MixtureFit
+from semistat.inputs.cases import Cases
 from semistat.inputs.options import check_count, check_rng
 from semistat.inputs.table import free_name, spread_rows, with_columns
 from semistat.numerics.columns.rounding import recording_grids
@@ -23,14 +24,14 @@ from semistat.results.base import Observations, Plot, Result
 from semistat.results.gof import Discrepancy
 
 
-class MixtureResult(Result, Generic[Estimate]):
+class FittedMixture(Result, Generic[Estimate]):
     """A model adds `_facts`, extends `_tables` and `_plots`, and names its own estimates."""
 
     def __init__(self, fit: MixtureFit[Estimate]) -> None:
         super().__init__(fit.call, fit.selection, fit.criterion)
         self._data, self._estimator, self._estimate = fit.data, fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
-        self._posterior, log_density = self._classify(fit.data.x)
+        self._posterior, log_density = self._classify(fit.data.cases)
         self._llf = float(log_density.sum())
 
     @property
@@ -93,8 +94,8 @@ class MixtureResult(Result, Generic[Estimate]):
         -------
         Series
         """
-        x, kept, index = self._data.read_new(new)
-        labels = pd.DataFrame({"cluster": self._classify(x)[0].argmax(axis=1)})
+        cases, kept, index = self._data.read_new(new)
+        labels = pd.DataFrame({"cluster": self._classify(cases)[0].argmax(axis=1)})
         return spread_rows(labels, kept, index)["cluster"]
 
     def predict_proba(self, new: Any) -> pd.DataFrame:
@@ -109,8 +110,8 @@ class MixtureResult(Result, Generic[Estimate]):
         -------
         DataFrame
         """
-        x, kept, index = self._data.read_new(new)
-        posterior = pd.DataFrame(self._classify(x)[0], columns=self._clusters.copy())
+        cases, kept, index = self._data.read_new(new)
+        posterior = pd.DataFrame(self._classify(cases)[0], columns=self._clusters.copy())
         return spread_rows(posterior, kept, index)
 
     def logpdf(self, new: Any) -> pd.Series:
@@ -125,8 +126,10 @@ class MixtureResult(Result, Generic[Estimate]):
         -------
         Series
         """
-        x, kept, index = self._data.read_new(new)
-        return spread_rows(pd.DataFrame({"logpdf": self._classify(x)[1]}), kept, index)["logpdf"]
+        cases, kept, index = self._data.read_new(new)
+        return spread_rows(pd.DataFrame({"logpdf": self._classify(cases)[1]}), kept, index)[
+            "logpdf"
+        ]
 
     def simulate(self, n: int | None = None, rng: Seed = 0) -> pd.DataFrame:
         """Draw rows from the fitted model.
@@ -165,9 +168,9 @@ class MixtureResult(Result, Generic[Estimate]):
         }
         return with_columns(self._data.frame, pd.DataFrame(added), self._data.kept)
 
-    def _classify(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _classify(self, cases: Cases) -> tuple[FloatArray, FloatArray]:
         with single_thread():
-            return self._estimate.classify(x)
+            return self._estimate.classify_cases(cases)
 
     def _by_cluster(self, values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(values, self._clusters.copy(), self._data.variables.copy(), copy=True)

@@ -11,6 +11,7 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
+from semistat.inputs.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.methods import Method, Run
 from semistat.models.copula.starts import starting_labels
@@ -34,8 +35,9 @@ class CopulaEstimator:
     tol: float
 
     def fit(
-        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> CopulaEstimate:
+        x = cases.x
         if init is None:
             size = max(_TRIAL_ROWS, len(x) // 10, 100 * k)
             tried = x if len(x) <= size else x[rng.choice(len(x), size, replace=False)]
@@ -51,8 +53,9 @@ class CopulaEstimator:
         return _with_verdict_on_sizes(estimate, len(x))
 
     def refit(
-        self, x: FloatArray, start: CopulaEstimate, rng: np.random.Generator
+        self, cases: Cases, start: CopulaEstimate, rng: np.random.Generator
     ) -> CopulaEstimate:
+        x = cases.x
         estimate = self._finish(x, start, self.max_iter, rng)
         if estimate.proportions.min() * len(x) < _EMPTY_ROWS:
             raise FitFailure("a cluster emptied")

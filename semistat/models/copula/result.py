@@ -18,14 +18,14 @@ from semistat.models.copula import curves
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.generator import MarginGenerator
 from semistat.results.base import Plot
-from semistat.results.mixture import MixtureResult
+from semistat.results.mixture import FittedMixture
 
 _DEFAULT_PANELS = 6
 _MOST_PANELS = 12
 _PAIRS_SHOWN = 10
 
 
-class CopulaMixtureResult(MixtureResult[CopulaEstimate]):
+class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
     """The result of `copula_mixture`.
 
     ``params`` holds the proportions, centres, scales and copula parameters. The chosen copula

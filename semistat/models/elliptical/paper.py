@@ -11,6 +11,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
+from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import (
     Metric,
     SparseEstimate,
@@ -45,8 +46,9 @@ class PaperEstimator:
     tol: float = 2e-3
 
     def fit(
-        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SparseEstimate:
+        x = cases.x
         spreads = column_spreads(x)
         scale = spreads if self.standardize else np.full_like(spreads, np.median(spreads))
         units = Units(np.median(x, axis=0), scale)
@@ -62,8 +64,9 @@ class PaperEstimator:
         return ranked_starts(self._from_labels, shared, partitions, _llf, rng, runner)[0]
 
     def refit(
-        self, x: FloatArray, start: SparseEstimate, rng: np.random.Generator
+        self, cases: Cases, start: SparseEstimate, rng: np.random.Generator
     ) -> SparseEstimate:
+        x = cases.x
         units = start.units
         return self._iterate(
             units.apply(x), units, units.apply(start.centers), start.classify(x)[0]
@@ -71,7 +74,7 @@ class PaperEstimator:
 
     def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
         """The paper fits permuted data exactly as it fits the data."""
-        return self.fit(x, k, None, rng, SERIAL)
+        return self.fit(Cases(x), k, None, rng, SERIAL)
 
     def scatter_size(self, estimate: SparseEstimate) -> float:
         """Dividing the working scatter by this gives it the trace p."""

@@ -12,6 +12,7 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
+from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import (
     SparseEstimate,
     Units,
@@ -52,8 +53,9 @@ class RefinedEstimator:
     tol: float = 1e-3
 
     def fit(
-        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SparseEstimate:
+        x = cases.x
         units = _units(x)
         z = units.apply(x)
         if init is not None or k == 1:
@@ -67,15 +69,16 @@ class RefinedEstimator:
         return self._finish(z, units, start)
 
     def refit(
-        self, x: FloatArray, start: SparseEstimate, rng: np.random.Generator
+        self, cases: Cases, start: SparseEstimate, rng: np.random.Generator
     ) -> SparseEstimate:
         """The prior is kept: a resample has twice the noise, which a new one would call signal."""
+        x = cases.x
         z = start.units.apply(x)
         return self._finish(z, start.units, from_estimate(z, start), start.prior)
 
     def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
         """A short fit to permuted data, which hold no structure for more starts to find."""
-        return replace(self, n_init=2, max_iter=_SELECTING).fit(x, k, None, rng, SERIAL)
+        return replace(self, n_init=2, max_iter=_SELECTING).fit(Cases(x), k, None, rng, SERIAL)
 
     def scatter_size(self, estimate: SparseEstimate) -> float:
         """Dividing the working scatter by this gives it the determinant 1."""

@@ -10,6 +10,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
+from semistat.inputs.cases import Cases
 from semistat.models.sced.stages import METHODS, Sample, State, pmml, separation
 from semistat.models.sced.starts import Start, planned_starts
 from semistat.numerics.columns.rounding import rounding_variances
@@ -37,8 +38,9 @@ class SCEDEstimator:
     tol: float
 
     def fit(
-        self, x: FloatArray, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SCEDEstimate:
+        x = cases.x
         units = _Units(*robust_standardization(x))
         sample = units.sample(x, None if isinstance(self.bandwidth, str) else self.bandwidth)
         if init is None and k > 1:
@@ -51,7 +53,8 @@ class SCEDEstimator:
             state = self._finish(sample, replace(state, history=()))
         return units.estimate(sample, state, sample.held_out_llf(state))
 
-    def refit(self, x: FloatArray, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
+    def refit(self, cases: Cases, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
+        x = cases.x
         units = _Units(start.centers[0], np.sqrt(np.diag(start.scatter)))
         sample = units.sample(x, None if self.bandwidth == "silverman" else start.bandwidth)
         state = State(units.geometry(start), start.proportions, start.classify(x)[0])

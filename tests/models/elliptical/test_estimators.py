@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
 import semistat as ss
+from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import tie_shares
 from semistat.models.elliptical.refined_step import _pooled_scatter
 from semistat.models.elliptical.shape import fit_shape
@@ -145,7 +146,9 @@ def test_a_refit_forgets_where_it_began(method):
     """Otherwise bootstrap draws would stay near the fit, and standard errors be too small."""
     first, second = (ss.simulate.feng_zhuang(300, 8, delta=2, rng=seed).data for seed in (1, 2))
     start, fresh = (fit(data, method=method) for data in (first, second))
-    refit = start._estimator.refit(second.to_numpy(), start._estimate, np.random.default_rng(0))
+    refit = start._estimator.refit(
+        Cases(second.to_numpy()), start._estimate, np.random.default_rng(0)
+    )
     assert refit.converged
     ordered = refit.centers[np.argsort(refit.centers[:, 0])]
     assert_allclose(ordered[:, :6], fresh.centers.sort_values("x0").iloc[:, :6], atol=0.02)
