@@ -1,11 +1,10 @@
 """The fusion problem as a declared convex program in the rows' probabilities."""
 
-import warnings
-
 import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray
+from semistat.numerics.convex import solve_program
 from semistat.numerics.empirical.likelihood import EmpiricalLikelihood
 from semistat.numerics.fusion.graph import Graph, tie_means
 
@@ -43,15 +42,8 @@ def solve_cvxpy(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> Fl
 
     problem = cp.Problem(cp.Minimize(loss + penalty), constraints)
     for tolerance in (1e-11, 1e-9, 1e-8):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # The status says the same.
-            try:
-                problem.solve(
-                    cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
-                )
-            except cp.SolverError:
-                continue
-        if problem.status in cp.settings.SOLUTION_PRESENT and problem.status != cp.USER_LIMIT:
+        tolerances = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], tolerance)
+        if solve_program(problem, cp.CLARABEL, **tolerances):
             return tie_means(unit * values.value[graph.node_of], 1e-4 * samples.standard_errors)
     raise FitFailure("cvxpy could not solve the program")
 
