@@ -33,6 +33,10 @@ class CopulaEstimate(MixtureEstimate):
         return self.k - 1 + 2 * self.centers.size + self.copula_params.size
 
     @property
+    def df_model(self) -> float:
+        return self.df + self.margins.df
+
+    @property
     def at_bound(self) -> BoolArray:
         """Which clusters have a copula parameter at the edge of its range."""
         return self.family.at_bound(self.copula_params, self.d)

@@ -22,6 +22,14 @@ class SparseEstimate(EllipticalEstimate):
     units: Units
     score: float  # the refined method's penalised held-out log-likelihood; otherwise NaN
     prior: Prior | None  # what the refined method shrank the centres by
+    center_df: float  # k p, or less where the centres were shrunk
+
+    @property
+    def df_model(self) -> float:
+        """The scatter counts its variances, edges and loadings; its size is the generator's."""
+        p = len(self.graph)
+        links = min(np.count_nonzero(self.graph) / 2 + p * self.n_factors, p * (p - 1) / 2)
+        return self.k - 1 + self.center_df + p + links - 1 + self.generator.df
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,7 @@ class Units:
         converged: bool,
         score: float = np.nan,
         prior: Prior | None = None,
+        center_df: float | None = None,
     ) -> SparseEstimate:
         """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
         factor = generator.gaussian_median_factor()
@@ -63,6 +72,7 @@ class Units:
             graph=graph,
             n_factors=n_factors,
             prior=prior,
+            center_df=centers.size if center_df is None else center_df,
             units=self,
             history=history - jacobian,
             score=score - jacobian,

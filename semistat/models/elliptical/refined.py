@@ -164,4 +164,5 @@ def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimat
         converged=converged,
         score=state.score,
         prior=state.prior,
+        center_df=state.center_df,
     )

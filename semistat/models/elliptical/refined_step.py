@@ -38,6 +38,7 @@ class Iterate(Assignment):
 
     shape: Shape
     prior: Prior | None  # of the centres; None for one cluster
+    center_df: float
     generator: RadialGenerator
     radii_out: FloatArray  # (n, k), with each row left out of the centres
     history: tuple[float, ...]
@@ -111,7 +112,7 @@ def advance(
     centers = state.centers
     for step in range(_CHEAP_STEPS):
         proportions = np.maximum(posterior.mean(axis=0), 1e-12)
-        centers, leverage, prior = _locate(
+        centers, leverage, prior, center_df = _locate(
             x, centers, posterior * weights, radii + blur, shape.variances, fixed_prior
         )
         radii = metric.squared_radii(centers)
@@ -143,6 +144,7 @@ def advance(
         weights,
         shape,
         prior,
+        center_df,
         generator,
         radii_out + blur,
         history,
@@ -157,15 +159,15 @@ def _locate(
     radii: FloatArray,
     variances: FloatArray,
     prior: Prior | None,
-) -> tuple[FloatArray, FloatArray, Prior | None]:
-    """Shrunken weighted means; how far leaving a row out moves each from it; and their prior."""
+) -> tuple[FloatArray, FloatArray, Prior | None, float]:
+    """Shrunken means; how far leaving a row out moves each from it; their prior; and their df."""
     totals = mass.sum(axis=0)
     # A fraction of a row at the `old` centre stops a dying cluster from jumping between rows.
     anchor = 0.5 * totals.sum() / len(x)
     share, stay = mass / (totals + anchor), anchor / (totals + anchor)
     means = share.T @ x + stay[:, None] * old
     if len(totals) == 1:
-        return means, np.zeros_like(share), None
+        return means, np.zeros_like(share), None, means.size
     relative = (radii + 1e-12) / (np.einsum("ic,ic->", mass, radii) / totals.sum() + 1e-12)
     # The floor stops a cluster that has closed in on one row from claiming a noiseless mean.
     noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5)) + stay**2
@@ -173,7 +175,8 @@ def _locate(
     # A pull that all the centres share favours none of them.
     common = (1.0 / noise) / (1.0 / noise).sum()
     freedom = np.maximum(slopes.mean(axis=1) - common, 0.0) / np.maximum(1.0 - common, 1e-6)
-    return centers, freedom * share / (1.0 - np.minimum(share, 0.5)), prior
+    leverage = freedom * share / (1.0 - np.minimum(share, 0.5))
+    return centers, leverage, prior, min(float(slopes.sum()), means.size)
 
 
 def _pooled_scatter(x: FloatArray, centers: FloatArray, mass: FloatArray) -> FloatArray:

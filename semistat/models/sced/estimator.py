@@ -11,7 +11,7 @@ from semistat.fitting.estimate import EllipticalEstimate
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
-from semistat.models.sced.stages import METHODS, Sample, State, pmml, separation
+from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
 from semistat.models.sced.starts import Start, planned_starts
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
@@ -27,6 +27,10 @@ _SCREENING_TOL = 1e-2
 class SCEDEstimate(EllipticalEstimate):
     bandwidth: float
     held_out_llf: float  # Without each row's own kernel; not computed in a refit.
+
+    @property
+    def df_model(self) -> float:
+        return degrees_of_freedom(*self.centers.shape) + self.generator.df
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,20 @@
-"""What a column's ties say about how it was recorded."""
+"""What a column's ties say about how it was recorded.
+
+A NaN is a gap, and `weights` are frequencies: a weight of 3 is that row three times.
+"""
 
 import numpy as np
 
 from semistat._types import FloatArray
+from semistat.numerics.columns.scaling import observed_columns, quantile
 
 _ATOM_SHARE = 0.2
 _GRID_TOLERANCE = 0.01  # Of a step.
+_WIDEST_TOLERANCE = 0.1  # For single precision; past this, chance would put values on a grid.
 _ON_GRID_SHARE = 0.95  # A few imputed or more finely recorded values do not hide a grid.
 
 
-def rounding_variances(x: FloatArray) -> FloatArray:
+def rounding_variances(x: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """For each column, the variance of the rounding that its ties suggest: width^2 / 12.
 
     The width is the usual gap between distinct values, which is negligible for continuous data.
@@ -17,31 +22,41 @@ def rounding_variances(x: FloatArray) -> FloatArray:
     way into its neighbours.
     """
     variances = np.zeros(x.shape[1])
-    for j, column in enumerate(x.T):
-        values, counts = np.unique(column, return_counts=True)
+    for j, (column, mass) in enumerate(observed_columns(x, weights)):
+        values, counts = _tally(column, mass)
         if len(values) < 2:
             continue
-        gaps, share = np.diff(values), counts.max() / len(column)
-        variances[j] = np.sort(gaps)[(len(gaps) - 1) // 2] ** 2 / 12
+        gaps, share = np.diff(values), counts.max() / counts.sum()
+        variances[j] = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2] ** 2 / 12
         if share > _ATOM_SHARE:
-            distances = np.abs(column - values[counts.argmax()])
-            width = np.quantile(distances[distances > 0], min(share, 0.5) / 2, method="lower")
+            distances = np.abs(values - values[counts.argmax()])
+            others = distances > 0
+            width = quantile(distances[others], min(share, 0.5) / 2, counts[others])
             variances[j] = max(variances[j], share * width**2 / 12)
     return variances
 
 
-def recording_grids(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+def recording_grids(
+    x: FloatArray, weights: FloatArray | None = None
+) -> tuple[FloatArray, FloatArray]:
     """For each column, a point on the grid that it was rounded to and the step; or a step of 0."""
     origins, steps = np.zeros((2, x.shape[1]))
-    for j, column in enumerate(x.T):
-        values, counts = np.unique(column, return_counts=True)
-        if not 1 < len(values) < len(column):
+    for j, (column, mass) in enumerate(observed_columns(x, weights)):
+        values, counts = _tally(column, mass)
+        if not 1 < len(values) < max(len(column), counts.sum()):
             continue
         origins[j], gaps = values[counts.argmax()], np.diff(values)
-        for step in np.quantile(gaps, [0.5, 0.1, 0.0], method="lower"):
-            places = (values - origins[j]) / step
-            on_grid = np.abs(places - np.round(places)) < _GRID_TOLERANCE
-            if counts[on_grid].sum() >= _ON_GRID_SHARE * len(column):
+        error, offsets = _storage_error(values), values - origins[j]
+        for gap in np.quantile(gaps, [0.5, 0.1, 0.0], method="lower"):
+            tolerance = np.clip(2 * error / gap, _GRID_TOLERANCE, _WIDEST_TOLERANCE)
+            # One gap is off by the storage error, which would add up along the grid.
+            step = gaps[np.abs(gaps / gap - 1) < tolerance].mean()
+            for _ in range(3):
+                places = np.round(offsets / step)
+                on_grid = np.abs(offsets / step - places) < tolerance
+                if places[on_grid].any():
+                    step = places[on_grid] @ offsets[on_grid] / (places[on_grid] ** 2).sum()
+            if counts[on_grid].sum() >= _ON_GRID_SHARE * counts.sum():
                 steps[j] = step
                 break
     return origins, steps
@@ -50,3 +65,20 @@ def recording_grids(x: FloatArray) -> tuple[FloatArray, FloatArray]:
 def rounded_to(x: FloatArray, origins: FloatArray, steps: FloatArray) -> FloatArray:
     places = np.round((x - origins) / np.where(steps > 0, steps, 1.0))
     return np.where(steps > 0, origins + places * steps, x)
+
+
+def _tally(column: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+    """The distinct values, rising, and the weight of each."""
+    if weights is None:
+        values, counts = np.unique(column, return_counts=True)
+        return values, counts.astype(np.float64)
+    values, codes = np.unique(column, return_inverse=True)
+    return values, np.bincount(codes, weights, len(values))
+
+
+def _storage_error(values: FloatArray) -> float:
+    """The spacing of single-precision numbers, if the values are fractions stored as such."""
+    largest = np.abs(values).max()
+    if largest > 1e38 or (values.astype(np.float32) != values).any() or not (values % 1).any():
+        return 0.0
+    return float(np.spacing(np.float32(largest)))

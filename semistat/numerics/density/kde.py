@@ -51,6 +51,16 @@ def smooth(mass: FloatArray, step: float, bandwidth: float, *, reflect: bool = F
     return density
 
 
+def effective_df(summed: FloatArray, step: float, bandwidth: float) -> float:
+    """The degrees of freedom of a kernel estimate, from its sum of kernels at the nodes.
+
+    It is the expected trace of the smoother: the share of the density at a row that is the row's
+    own kernel, summed over the rows. One is taken off for the total mass.
+    """
+    peak = 1 / (bandwidth * np.sqrt(2 * np.pi))
+    return max(float(np.sum(summed * peak / (summed + peak)) * step) - 1, 0.0)
+
+
 def weighted_quantiles(
     values: FloatArray, weights: FloatArray, levels: FloatArray | list[float]
 ) -> FloatArray:

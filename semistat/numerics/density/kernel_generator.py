@@ -59,6 +59,7 @@ class KernelGenerator:
     bandwidth: float
     step: float
     log_f: FloatArray  # At y = 0, step, 2 step, ...
+    n: int
 
     @classmethod
     def fit(cls, radii: Radii, bandwidth: float) -> KernelGenerator:
@@ -67,7 +68,7 @@ class KernelGenerator:
         nodes = step * np.arange(int(reach / step) + 3)
         mass = kde.linear_bin(radii.y.ravel(), radii.membership.ravel(), 0.0, step, nodes.size)
         summed = kde.smooth(mass, step, bandwidth, reflect=True) + _tail(nodes)
-        return cls(radii.p, radii.log_anchor, bandwidth, step, np.log(summed / (n + 1)))
+        return cls(radii.p, radii.log_anchor, bandwidth, step, np.log(summed / (n + 1)), n)
 
     def log_held_out(self, radii: Radii, copies: IntArray | int = 1) -> FloatArray:
         """log g at the radii that it was fitted to, without each row's own `copies` of kernels."""
@@ -87,8 +88,9 @@ class KernelGenerator:
         knots = np.unique(np.round(np.r_[near_centre, at_nodes], 9))
         y = transformed(knots, 0.0, self.p)
         log_f = np.interp(y, nodes, self.log_f) - _TAIL_RATE * np.maximum(y - nodes[-1], 0)
+        df = kde.effective_df(self.n * np.exp(self.log_f), self.step, self.bandwidth)
         return RadialGenerator.normalized(
-            self.p, self.log_anchor + knots, self._log_g(y, log_f), _TAIL_DF
+            self.p, self.log_anchor + knots, self._log_g(y, log_f), _TAIL_DF, df
         )
 
     def score(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from semistat._types import FloatArray
-from semistat.numerics.density.kde import linear_bin, smooth, weighted_quantiles
+from semistat.numerics.density.kde import effective_df, linear_bin, smooth, weighted_quantiles
 from semistat.numerics.density.radial import RadialGenerator
 
 _KNOTS = 250
@@ -60,7 +60,8 @@ def spline_generator(d: FloatArray, posterior: FloatArray, p: int) -> RadialFit:
     if p <= 2:  # Here rows crowd at y = 0, where the kernel would carve a hole out of g.
         log_g = np.maximum.accumulate(log_g[::-1])[::-1]
     score = np.clip(-np.gradient(log_g, step) * np.exp(-grid), 1e-3, 50.0)
-    return RadialFit(RadialGenerator.normalized(p, log_d + np.log(unit), log_g), score)
+    df = effective_df(len(posterior) * density, float(step), bandwidth)
+    return RadialFit(RadialGenerator.normalized(p, log_d + np.log(unit), log_g, df=df), score)
 
 
 @lru_cache(maxsize=1)
@@ -139,7 +140,8 @@ class StudentGuide:
         observed = density(np.log1p(d.T.ravel() / self.scale), posterior.T.ravel())
         ratio = observed / density(y, expected * (n / expected.sum()))
         log_g += np.interp(y, y[0] + step * np.arange(_KNOTS), np.log(ratio))
-        return RadialGenerator.normalized(self.p, log_d, log_g)
+        df = effective_df(observed - 1.0 / bandwidth, step, bandwidth)
+        return RadialGenerator.normalized(self.p, log_d, log_g, df=df)
 
 
 @lru_cache(maxsize=16)

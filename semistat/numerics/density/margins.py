@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray
-from semistat.numerics.density.kde import linear_bin, silverman_bandwidth, smooth
+from semistat.numerics.density.kde import effective_df, linear_bin, silverman_bandwidth, smooth
 from semistat.numerics.density.moment_weights import WeightSolver
 from semistat.numerics.density.residual_kernels import TAIL_RATE
 
@@ -32,6 +32,7 @@ class Margins:
     step: float
     density: FloatArray  # (d, nodes), positive
     bandwidths: FloatArray  # (d,)
+    n: int  # The rows behind them.
 
     @property
     def nodes(self) -> FloatArray:
@@ -43,6 +44,12 @@ class Margins:
         cumulative = np.cumsum(self.density, axis=1)
         levels = (cumulative - 0.5 * self.density) / cumulative[:, -1:]
         return np.minimum(np.maximum(levels, _PROBABILITY_FLOOR), 1 - _PROBABILITY_FLOOR)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom, less the mean and variance, which belong to the clusters."""
+        pairs = zip(self.n * self.density, self.bandwidths, strict=True)
+        return sum(max(effective_df(summed, self.step, h) - 2, 0.0) for summed, h in pairs)
 
     def quantiles(self, u: FloatArray) -> FloatArray:
         """Turn uniforms (n, d) into residuals (n, d)."""
@@ -57,7 +64,7 @@ class Margins:
         return np.any(deep & (np.abs(self.cdf - 0.5) < 0.45), axis=1)
 
     def select(self, kept: Sequence[int]) -> Margins:
-        return Margins(self.step, self.density[list(kept)], self.bandwidths[list(kept)])
+        return Margins(self.step, self.density[list(kept)], self.bandwidths[list(kept)], self.n)
 
 
 def grid_step(n: int) -> float:
@@ -90,7 +97,7 @@ def fit_margins(
         # Interpolating between the nodes adds step^2 / 6 to the variance.
         row[:] = smooth(row, step, math.sqrt(bandwidth**2 - step**2 / 6))
     density = (n * density + _laplace(density.shape[1], step)) / (n + 1)
-    return Margins(step, density, bandwidths)
+    return Margins(step, density, bandwidths, n)
 
 
 def average_margins(several: Sequence[Margins], n: int) -> Margins:
@@ -104,7 +111,7 @@ def average_margins(several: Sequence[Margins], n: int) -> Margins:
         widened[:, extra : size - extra] = margins.density
         total += widened
     bandwidths = np.mean([margins.bandwidths for margins in several], axis=0)
-    return Margins(step, total / len(several), bandwidths)
+    return Margins(step, total / len(several), bandwidths, n)
 
 
 def _nodes(size: int, step: float) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,14 +31,15 @@ class RadialGenerator:
     log_d: FloatArray  # (knots,), rising
     log_g: FloatArray  # (knots,)
     tail_df: float
+    df: float = 0.0  # The degrees of freedom that estimating it took.
 
     @classmethod
     def normalized(
-        cls, p: int, log_d: FloatArray, log_g: FloatArray, tail_df: float = 3.0
+        cls, p: int, log_d: FloatArray, log_g: FloatArray, tail_df: float = 3.0, df: float = 0.0
     ) -> RadialGenerator:
         """The generator through the given knots, shifted to integrate to exactly 1."""
         total = np.logaddexp.reduce(cls(p, log_d, log_g, tail_df)._log_masses)
-        return cls(p, log_d, log_g - total, tail_df)
+        return cls(p, log_d, log_g - total, tail_df, df)
 
     def log(self, d: FloatArray) -> FloatArray:
         """log g at the squared radii `d`."""
@@ -53,9 +54,7 @@ class RadialGenerator:
     def rescaled(self, factor: float) -> RadialGenerator:
         """The generator of ``factor * d``, which goes with the scatter divided by `factor`."""
         shift = np.log(factor)
-        return RadialGenerator(
-            self.p, self.log_d + shift, self.log_g - 0.5 * self.p * shift, self.tail_df
-        )
+        return replace(self, log_d=self.log_d + shift, log_g=self.log_g - 0.5 * self.p * shift)
 
     def quantile(self, levels: FloatArray) -> FloatArray:
         """Quantiles of the squared radius, for levels in [0, 1)."""

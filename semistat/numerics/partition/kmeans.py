@@ -1,21 +1,96 @@
 """k-means partitions, used as starts."""
 
-import warnings
-
 import numpy as np
 
-from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray
+from semistat.numerics.compiled import kernel
+
+_MAX_ITER = 100
+_TOLERANCE = 1e-4  # The share of the loss that an iteration must remove.
 
 
-def kmeans_labels(x: FloatArray, k: int, rng: np.random.Generator, n_init: int = 1) -> IntArray:
-    """The best of `n_init` k-means++ runs. With few distinct rows, some labels may go unused."""
+def kmeans_labels(
+    x: FloatArray,
+    k: int,
+    rng: np.random.Generator,
+    n_init: int = 1,
+    weights: FloatArray | None = None,
+) -> IntArray:
+    """The best of `n_init` k-means++ runs. With few distinct rows, some labels may go unused.
+
+    `weights` are frequencies: the result is that for rows repeated in place.
+    """
     if k == 1:
         return np.zeros(len(x), dtype=np.intp)
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
+    x = np.require(x, np.float64, "CW")
+    weights = np.ones(len(x)) if weights is None else np.require(weights, np.float64, "CW")
+    best, least = np.zeros(len(x), dtype=np.intp), np.inf
+    for draws in rng.random((n_init, k, 2 + int(np.log(k)))):
+        labels = np.zeros(len(x), dtype=np.intp)
+        loss = _lloyd(x, weights, _seeds(x, weights, draws), labels)
+        if loss < least * (1 - 1e-9):  # Rounding must not choose between equal runs.
+            best, least = labels, loss
+    return best
 
-    model = KMeans(k, n_init=n_init, random_state=int(rng.integers(2**31)))
-    with single_thread(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return model.fit(x).labels_.astype(np.intp)
+
+def nearest_center(x: FloatArray, centers: FloatArray) -> IntArray:
+    return np.argmax(x @ centers.T - 0.5 * np.sum(centers**2, axis=1), axis=1)
+
+
+@kernel(reorder_sums=True)
+def _seeds(x: FloatArray, weights: FloatArray, draws: FloatArray) -> FloatArray:
+    """Each centre is the best of a few rows, drawn by their squared distance from the others."""
+    (n, p), (k, trials) = x.shape, draws.shape
+    centers, squares = np.empty((k, p)), np.full((trials + 1, n), np.inf)
+    nearest, total = squares[trials], weights.sum()
+    for c in range(k):
+        best, least = 0, np.inf
+        for trial in range(trials if c else 1):
+            row, left = -1, draws[c, trial] * total
+            while left >= 0.0 and row < n - 1:
+                row += 1
+                left -= weights[row] * (nearest[row] if c else 1.0)
+            loss = 0.0
+            for i in range(n):
+                square = 0.0
+                for j in range(p):
+                    square += (x[i, j] - x[row, j]) ** 2
+                squares[trial, i] = min(square, nearest[i])
+                loss += weights[i] * squares[trial, i]
+            if loss < least * (1 - 1e-9):
+                best, least = trial, loss
+                for j in range(p):
+                    centers[c, j] = x[row, j]
+        total = least
+        for i in range(n):
+            nearest[i] = squares[best, i]
+    return centers
+
+
+@kernel(reorder_sums=True)
+def _lloyd(x: FloatArray, weights: FloatArray, centers: FloatArray, labels: IntArray) -> float:
+    """Update `centers` and `labels` in place, and return the loss."""
+    (n, p), k = x.shape, len(centers)
+    loss = np.inf
+    for _ in range(_MAX_ITER):
+        sums, previous, loss = np.zeros((k, p + 1)), loss, 0.0
+        for i in range(n):
+            label, least = 0, np.inf
+            for c in range(k):
+                square = 0.0
+                for j in range(p):
+                    square += (x[i, j] - centers[c, j]) ** 2
+                if square < least * (1 - 1e-9):
+                    label, least = c, square
+            labels[i] = label
+            loss += weights[i] * least
+            sums[label, p] += weights[i]
+            for j in range(p):
+                sums[label, j] += weights[i] * x[i, j]
+        if loss >= previous * (1 - _TOLERANCE):
+            break
+        for c in range(k):
+            if sums[c, p] > 0.0:
+                for j in range(p):
+                    centers[c, j] = sums[c, j] / sums[c, p]
+    return loss

@@ -1,0 +1,60 @@
+"""Ways to look at rows before they are split. None depends on a column's units.
+
+`weights` are frequencies throughout.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.numerics.columns.scaling import clipped_standardization, quantile
+
+
+def standardized(x: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Columns with median 0 and a standard deviation near 1. A gap becomes the median."""
+    location, scale = clipped_standardization(x, weights)
+    # Rounding stops the last bits, which change with the units, from breaking ties.
+    return np.round(np.nan_to_num((x - location) / scale), 5)
+
+
+def sphered(z: FloatArray, weights: FloatArray | None = None, power: float = 1.0) -> FloatArray:
+    """Standardised rows on principal axes of equal spread; half-sphered at `power` 0.5.
+
+    Far rows count for less, and an axis without spread is left out.
+    """
+    mass = _pull(z, 0.9, weights) ** 2 * (1.0 if weights is None else weights)
+    mean = mass @ z / mass.sum()
+    rows = (z - mean) * np.sqrt(mass / mass.sum())[:, None]
+    if len(z) >= z.shape[1]:
+        variances, axes = np.linalg.eigh(rows.T @ rows)
+    else:
+        _, singular, transposed = np.linalg.svd(rows, full_matrices=False)
+        variances, axes = singular**2, transposed.T
+    kept = variances > 1e-8 * variances.max()
+    return (z - mean) @ (axes[:, kept] / variances[kept] ** (power / 2)) if kept.any() else z
+
+
+def pulled_in(z: FloatArray, reach: float, weights: FloatArray | None = None) -> FloatArray:
+    """Rows beyond the `reach` quantile of length are pulled in to it.
+
+    A low reach tames heavy tails, and a high one still sees a small, distant cluster.
+    """
+    return z * _pull(z, reach, weights)[:, None]
+
+
+def distinct_partitions(partitions: Iterable[IntArray]) -> list[IntArray]:
+    """Without those that repeat an earlier one under other labels."""
+    distinct: dict[bytes, IntArray] = {}
+    for labels in partitions:
+        _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
+        distinct.setdefault(first_rows[codes].tobytes(), labels)
+    return list(distinct.values())
+
+
+def _pull(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:
+    """What each row is multiplied by. The farthest is pulled in, however few the rows."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", z, z))
+    total = len(z) if weights is None else weights.sum()
+    limit = quantile(lengths, min(reach, max(1 - 1.5 / total, 0.5)), weights)
+    return limit / np.maximum(lengths, limit) if limit else np.ones(len(z))

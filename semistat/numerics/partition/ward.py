@@ -1,0 +1,88 @@
+"""Ward's method, with frequency weights: one tree, cut at any k."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.numerics.compiled import kernel
+from semistat.numerics.partition.kmeans import nearest_center
+
+
+@dataclass(frozen=True, eq=False)
+class WardTree:
+    x: FloatArray
+    leaves: IntArray  # The rows of x in the tree.
+    weights: FloatArray  # of the leaves
+    merges: IntArray  # (leaves - 1, 2): a leaf of each part, cheapest merge first
+
+    @classmethod
+    def of(
+        cls,
+        x: FloatArray,
+        rng: np.random.Generator,
+        weights: FloatArray | None = None,
+        most_rows: int = 500,
+    ) -> Self:
+        """The method needs every pair of rows, so it sees a sample if there are too many."""
+        leaves = np.arange(len(x))
+        mass = np.ones(len(x)) if weights is None else np.asarray(weights, dtype=np.float64)
+        if len(x) > most_rows:
+            marks = (np.arange(most_rows) + rng.random(most_rows)) * (mass.sum() / most_rows)
+            leaves, counts = np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
+            mass = counts.astype(np.float64)
+        merges, costs = _merges(np.array(x[leaves].T, dtype=np.float64, order="C"), mass.copy())
+        return cls(x, leaves, mass, merges[np.argsort(costs, kind="stable")])
+
+    def labels(self, k: int) -> IntArray:
+        """A row outside the sample joins the nearest mean."""
+        parent = np.arange(len(self.leaves))
+        kept, absorbed = self.merges[: max(len(parent) - k, 0)].T
+        parent[absorbed] = kept
+        while (parent != parent[parent]).any():
+            parent = parent[parent]
+        labels = np.unique(parent, return_inverse=True)[1]
+        if len(labels) == len(self.x):
+            return labels
+        mass = (labels == np.arange(labels.max() + 1)[:, None]) * self.weights
+        every = nearest_center(self.x, mass @ self.x[self.leaves] / mass.sum(axis=1)[:, None])
+        every[self.leaves] = labels
+        return every
+
+
+@kernel
+def _merges(means: FloatArray, mass: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Follow chains of nearest neighbours. It overwrites `means` (p, n) and `mass`."""
+    p, n = means.shape
+    merges, costs = np.empty((n - 1, 2), dtype=np.intp), np.empty(n - 1)
+    chain, squares = np.zeros(n + 1, dtype=np.intp), np.empty(n)
+    length, done = 1, 0
+    while done < n - 1:
+        tip, before = chain[length - 1], chain[length - 2] if length > 1 else -1
+        for i in range(n):
+            squares[i] = 0.0
+        for j in range(p):
+            here = means[j, tip]
+            for i in range(n):
+                squares[i] += (means[j, i] - here) ** 2
+        other, least = -1, np.inf
+        for i in range(n):
+            if mass[i] > 0.0 and i != tip:
+                squares[i] *= mass[i] * mass[tip] / (mass[i] + mass[tip])
+                if squares[i] < least * (1 - 1e-9):
+                    other, least = i, squares[i]
+        if before < 0 or least < squares[before] * (1 - 1e-9):
+            chain[length] = other
+            length += 1
+            continue
+        kept, absorbed = min(tip, before), max(tip, before)
+        merges[done, 0], merges[done, 1], costs[done] = kept, absorbed, squares[before]
+        share = mass[absorbed] / (mass[kept] + mass[absorbed])
+        for j in range(p):
+            means[j, kept] += share * (means[j, absorbed] - means[j, kept])
+        mass[kept], mass[absorbed] = mass[kept] + mass[absorbed], 0.0
+        length, done = length - 2, done + 1
+        if length == 0:
+            chain[0], length = kept, 1
+    return merges, costs
