@@ -20,7 +20,7 @@ class Section:
     paragraphs: Sequence[str] = ()
     code: str = ""
     tables: Sequence[Table] = ()
-    figures: Sequence[tuple[str, Callable[[], Any]]] = ()  # A caption, and what draws the Axes.
+    figures: Sequence[tuple[str, Callable[[Any], Any]]] = ()  # A caption, and what draws on `ax`.
 
 
 def render_report(title: str, sections: Sequence[Section]) -> str:
@@ -54,13 +54,13 @@ def replace_file(destination: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _png(draw: Callable[[], Any]) -> str:
+def _png(draw: Callable[[Any], Any]) -> str:
     import matplotlib.pyplot as plt
 
     already_open, image = set(plt.get_fignums()), io.BytesIO()
     try:
         with plt.ioff():
-            np.ravel(draw())[0].figure.savefig(
+            np.ravel(draw(None))[0].figure.savefig(
                 image, format="png", dpi=110, metadata={"Software": None}
             )
     finally:

@@ -5,7 +5,7 @@ import inspect
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -15,16 +15,17 @@ import pandas as pd
 
 from semistat._errors import listing
 from semistat._types import BoolArray, FloatArray, Progress, Seed
+from semistat.display import report
 from semistat.display.summary import Summary, Table
 from semistat.fitting.call import Call
 from semistat.inference import resampling
 from semistat.inference.parallel import Runner
 from semistat.inference.protocol import Resampler
 from semistat.inputs.options import check_choice, check_count, check_rng, check_running
-from semistat.results import write_up
 from semistat.results.bootstrap import BootstrapResult
 from semistat.results.frozen import Frozen
 from semistat.results.gof import Discrepancy, GofResult
+from semistat.results.write_up import WriteUp
 
 Earlier = TypeVar("Earlier", BootstrapResult, GofResult)
 
@@ -221,7 +222,7 @@ class Result(Frozen, ABC):
         -------
         Summary
         """
-        return write_up.summary(self, *self._inferences(boot, gof))
+        return self._write_up(boot, gof).summary()
 
     def report(
         self,
@@ -246,10 +247,9 @@ class Result(Frozen, ABC):
         -------
         Path
         """
-        from semistat.display import report
-
         destination = report.checked_destination(path)
-        sections = write_up.report_sections(self, *self._inferences(boot, gof))
+        plots = {kind: (p.caption, p.draw) for kind, p in self._plots().items() if p.caption}
+        sections = self._write_up(boot, gof).sections(plots)
         report.replace_file(destination, report.render_report(title or self._title, sections))
         return destination
 
@@ -297,7 +297,7 @@ class Result(Frozen, ABC):
         estimates = np.append(self.params.to_numpy(dtype=float), [self.llf, self.nobs])
         return hashlib.sha256(estimates.tobytes()).hexdigest()
 
-    def _inferences(self, boot: Any, gof: Any) -> tuple[BootstrapResult | None, GofResult | None]:
+    def _write_up(self, boot: Any, gof: Any) -> WriteUp:
         # Check both before running either.
         self._check_inference("boot", boot, BootstrapResult)
         self._check_inference("gof", gof, GofResult)
@@ -306,7 +306,30 @@ class Result(Frozen, ABC):
             boot = self.bootstrap(int(boot), n_jobs=runner.n_jobs, progress=runner.progress)
         if isinstance(gof, int | np.integer):
             gof = self.gof(int(gof), n_jobs=runner.n_jobs, progress=runner.progress)
-        return boot, gof
+        observed, (clusters, *others) = self._observations(), self._tables()
+        if boot is not None:
+            clusters = replace(clusters, frame=clusters.frame.assign(stability=boot.stability))
+            others.append(boot._table())
+        resampling_notes = [*(boot._notes if boot else ()), *(gof._draws.notes if gof else ())]
+        return WriteUp(
+            title=self._title,
+            method=[self._method, f"Reference: {self._reference}"],
+            call=self._call,
+            n_rows=int(observed.kept.sum()),
+            n_dropped=int((~observed.kept).sum()),
+            variables=observed.names,
+            k=self.k,
+            k_is_at_limit=self._k_is_at_limit(),
+            llf=self.llf,
+            converged=self.converged,
+            facts=self._facts(),
+            estimates=[clusters, *others],
+            n_candidates=len(self._selection),
+            candidates=[self._selection_table()] if len(self._selection) > 1 else [],
+            discrepancy=self._discrepancy,
+            gof=gof,
+            warnings=[*self._call.warnings, *resampling_notes],
+        )
 
     def _check_inference(self, name: str, given: Any, kind: type[Earlier]) -> None:
         if isinstance(given, kind):
