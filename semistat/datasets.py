@@ -23,7 +23,7 @@ def names() -> list[str]:
     --------
     >>> import semistat as ss
     >>> ss.datasets.names()
-    ['cml', 'iris', 'optdigits', 'pima', 'sultan']
+    ['barley', 'cml', 'iris', 'optdigits', 'penguins', ...]
     """
     return sorted(path.stem for path in _folder().glob("*.csv"))
 
