@@ -1,11 +1,15 @@
 """Values become text, and text is made safe for each medium."""
 
+import re
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+# Control characters, line separators, marks that reverse the text, and lone surrogates.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "#$%&_{}"},
@@ -42,7 +46,20 @@ def label_text(label: Any) -> str:
         return ":".join(map(label_text, label))
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
-    return str(label)
+    return printable(str(label))
+
+
+def printable(text: str) -> str:
+    """Spells a control character as Python does, so that labels stay distinct and on one line."""
+    return _UNPRINTABLE.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def in_words(items: Iterable[Any], last: str = "and", most: int = 8) -> str:
+    """Such as "a, b and c", cut short if there are many."""
+    words = [label_text(item) for item in items]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def latex_text(text: str) -> str:

@@ -48,7 +48,9 @@ def plot_criterion(ax: Any, curves: pd.DataFrame, chosen: tuple[int, float], yla
     for i, (name, curve) in enumerate(curves.items()):
         style, marker = _LINE_STYLES[i % len(_LINE_STYLES)]
         color = canvas.MUTED if i % 2 else canvas.INK
-        ax.plot(curve.index, curve.to_numpy(), ls=style, marker=marker, c=color, label=str(name))
+        ax.plot(
+            curve.index, curve.to_numpy(), ls=style, marker=marker, c=color, label=plot_text(name)
+        )
     ax.plot(*chosen, "o", markersize=15, mfc="none", mec=canvas.INK, label="chosen")
     ax.set(xlabel="number of clusters, k", ylabel=ylabel)
     canvas.whole_ticks(ax.xaxis)

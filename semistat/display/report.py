@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from semistat.display.formatting import printable
 from semistat.display.summary import Table, table_html
 
 
@@ -19,6 +20,7 @@ class Section:
     heading: str
     paragraphs: Sequence[str] = ()
     code: str = ""
+    points: Sequence[str] = ()  # A list, above the paragraphs.
     tables: Sequence[Table] = ()
     figures: Sequence[tuple[str, Callable[[Any], Any]]] = ()  # A caption, and what draws on `ax`.
 
@@ -27,7 +29,7 @@ def render_report(title: str, sections: Sequence[Section]) -> str:
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(table_html=table_html, png=_png)
+    environment.filters.update(table_html=table_html, png=_png, printable=printable)
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source).render(title=title, sections=sections)
 

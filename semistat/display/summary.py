@@ -1,6 +1,8 @@
 """A summary as text, HTML and LaTeX, from one set of tables."""
 
+import csv
 import html
+import io
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from semistat.display.formatting import cell_text, label_text, latex_text
+from semistat._errors import listing
+from semistat.display.formatting import cell_text, label_text, latex_text, printable
 
 _WIDTH = 88
 _LONGEST_CELL = 64
@@ -30,6 +33,25 @@ def facts_table(facts: Mapping[str, Any]) -> Table:
     return Table("", frame, header=False)
 
 
+class Tables(list[pd.DataFrame]):
+    """A list of frames, which can also be indexed by the start of a title, in any case."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        titles, wanted = [frame.attrs["title"] for frame in self], key.casefold()
+        found = [i for i, title in enumerate(titles) if title.casefold() == wanted]
+        found = found or [
+            i for i, title in enumerate(titles) if title.casefold().startswith(wanted)
+        ]
+        if len(found) != 1:
+            fault = "More than one table's" if found else "No table's"
+            raise KeyError(
+                f"{fault} title starts with {key!r}. The titles are {listing(titles, 20)}."
+            )
+        return super().__getitem__(found[0])
+
+
 class Summary:
     """A printable summary. It shows as text in a terminal and as HTML in a notebook.
 
@@ -39,18 +61,28 @@ class Summary:
     >>> summary = ss.sced("~ . - species", ss.datasets.load("iris"), k=3).summary()
     >>> summary.tables[1].attrs["title"]
     'Clusters'
+    >>> summary.tables["Centres"].index[0]
+    'sepal_length'
     """
 
     def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
-        self._title, self._tables, self._notes = title, tuple(tables), tuple(notes)
+        self._title, self._tables = printable(title), tuple(tables)
+        self._notes = tuple(map(printable, notes))
 
     @property
-    def tables(self) -> list[pd.DataFrame]:
-        """The tables, unrounded and with every row. Each has its title in ``attrs["title"]``."""
-        frames = [table.frame.copy() for table in self._tables]
+    def tables(self) -> Tables:
+        """The tables, unrounded and with every row. Each has its title in ``attrs["title"]``.
+
+        This is a list that also takes a title, or enough of its start: ``tables["Centres"]``.
+        """
+        frames = Tables(table.frame.copy() for table in self._tables)
         for frame, table in zip(frames, self._tables, strict=True):
             frame.attrs["title"] = table.title or self._title
         return frames
+
+    def __getitem__(self, title: str) -> pd.DataFrame:
+        """Short for ``tables[title]``."""
+        return self.tables[title]
 
     def as_text(self) -> str:
         """The summary as plain text."""
@@ -58,7 +90,7 @@ class Summary:
         for table in self._tables:
             simple, aligns = _simple_table(table, str)
             body = simple.as_text(data_aligns=aligns, **_TEXT_STYLE)
-            lines = [table.title, *body.splitlines(), _omission(table)]
+            lines = [printable(table.title), *body.splitlines(), _omission(table)]
             parts.append("\n".join(line.rstrip() for line in lines if line) + "\n")
         parts += [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes]
         return "\n".join(parts).rstrip()
@@ -77,9 +109,24 @@ class Summary:
         for table in self._tables:
             simple, aligns = _simple_table(table, latex_text)
             body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements={})
-            lines = [latex_text(table.title), body, _omission(table)]
+            lines = [latex_text(printable(table.title)), body, _omission(table)]
             parts.append("\n\n".join([r"\begin{center}", *filter(None, lines), r"\end{center}"]))
         return "\n\n".join([*parts, *map(latex_text, self._notes)])
+
+    def as_csv(self) -> str:
+        """The summary as CSV text, unrounded and with every row.
+
+        Each table stands under its title and above a blank line. The notes come last.
+        """
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        for table in self._tables:
+            writer.writerow([table.title or self._title])
+            shown = _shows_index(table.frame)
+            table.frame.to_csv(text, header=table.header, index=shown, lineterminator="\n")
+            writer.writerow([])
+        writer.writerows([note] for note in self._notes)
+        return text.getvalue()
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -104,7 +151,7 @@ def table_html(table: Table) -> str:
         return f"<tr>{joined}</tr>"
 
     lines = [
-        f"<h4>{html.escape(table.title)}</h4>" if table.title else "",
+        f"<h4>{html.escape(printable(table.title))}</h4>" if table.title else "",
         "<table>",
         f"<thead>{row(header, 'th')}</thead>" if table.header else "",
         "<tbody>",
@@ -132,12 +179,16 @@ def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[
         (label_text(name), list(map(cell_text, column)), "r" if column.dtype.kind in "iuf" else "l")
         for name, column in frame.items()
     ]
-    if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
-        heading = ":".join(str(name) for name in frame.index.names if name is not None)
+    if _shows_index(frame):
+        heading = ":".join(label_text(name) for name in frame.index.names if name is not None)
         columns.insert(0, (heading, list(map(label_text, frame.index)), "l"))
     headings, cells, aligns = zip(*columns, strict=True)
     rows = [[escape(_shortened(cell)) for cell in row] for row in zip(*cells, strict=True)]
     return list(map(escape, headings)), rows, "".join(aligns)
+
+
+def _shows_index(frame: pd.DataFrame) -> bool:
+    return frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
 
 
 def _shortened(text: str) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import os
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 
-from semistat._errors import listing
+from semistat._errors import ConvergenceWarning, counted, listing
 from semistat._types import BoolArray, FloatArray, Progress, Seed
 from semistat.display import report
 from semistat.display.summary import Summary, Table
@@ -46,7 +46,16 @@ class Observations:
     likelihood: str = "density"  # Likelihoods of different sorts cannot be ranked.
 
 
-class Result(Frozen, ABC):
+class _CheckedOnceBuilt(ABCMeta):
+    """Checks a result after the last `__init__` has run, so that no model can forget to."""
+
+    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+        result = super().__call__(*arguments, **keywords)
+        result._warn_if_not_finite()
+        return result
+
+
+class Result(Frozen, metaclass=_CheckedOnceBuilt):
     """A model supplies the abstract members, and gets the rest."""
 
     _title: ClassVar[str]
@@ -106,6 +115,18 @@ class Result(Frozen, ABC):
     @abstractmethod
     def _plots(self) -> dict[str, Plot]:
         """Each kind of plot, the default first. That of the selection is named "criterion"."""
+
+    def _notes(self) -> list[str]:
+        """Plain sentences on how to read the tables, printed under them."""
+        return []
+
+    def _findings(self) -> list[str]:
+        """What was found, in a few plain sentences. They open the report."""
+        return [f"The fit has {counted(self.k, 'cluster')}."]
+
+    def _doubts(self) -> list[str]:
+        """The model's own reasons to distrust the fit. `WriteUp` adds those that any can have."""
+        return []
 
     def _k_is_at_limit(self) -> bool:
         """Whether a wider search might have chosen more clusters."""
@@ -297,6 +318,13 @@ class Result(Frozen, ABC):
         estimates = np.append(self.params.to_numpy(dtype=float), [self.llf, self.nobs])
         return hashlib.sha256(estimates.tobytes()).hexdigest()
 
+    def _warn_if_not_finite(self) -> None:
+        params = self.params
+        names = [] if np.isfinite(self.llf) else ["llf"]
+        if names := [*names, *params.index[~np.isfinite(params.to_numpy(dtype=float))]]:
+            note = f"The fit gave no finite value for {listing(names)}. Do not rely on it."
+            self._call = self._call.warned([note], ConvergenceWarning)
+
     def _write_up(self, boot: Any, gof: Any) -> WriteUp:
         # Check both before running either.
         self._check_inference("boot", boot, BootstrapResult)
@@ -328,6 +356,10 @@ class Result(Frozen, ABC):
             candidates=[self._selection_table()] if len(self._selection) > 1 else [],
             discrepancy=self._discrepancy,
             gof=gof,
+            stability=None if boot is None else boot.stability,
+            notes=self._notes(),
+            findings=self._findings(),
+            doubts=self._doubts(),
             warnings=[*self._call.warnings, *resampling_notes],
         )
 

@@ -1,20 +1,26 @@
 """Arranges what a result says of itself into its summary and its report."""
 
 import platform
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import semistat
 from semistat._errors import counted, listing
-from semistat.display.formatting import cell_text
+from semistat.display.formatting import cell_text, in_words
 from semistat.display.report import Section
 from semistat.display.summary import Summary, Table, facts_table
 from semistat.fitting.call import Call
 from semistat.results.gof import Discrepancy, GofResult
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "numba", "scikit-learn")
+_LEAST_STABILITY = 0.75  # Of the mean Jaccard overlap between a cluster and its refits.
+_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,12 +41,16 @@ class WriteUp:
     candidates: Sequence[Table]  # Empty if there was nothing to choose.
     discrepancy: Discrepancy
     gof: GofResult | None
+    stability: pd.Series | None  # By cluster, if there was a bootstrap.
+    notes: Sequence[str]
+    findings: Sequence[str]
+    doubts: Sequence[str]
     warnings: Sequence[str]
 
     def summary(self) -> Summary:
         distance = f"{cell_text(self.discrepancy.statistic)}, largest at {self.discrepancy.where}"
         facts = {
-            "Formula": self.call.formula,
+            "Formula": re.sub(r"\s*\n\s*", " ", self.call.formula.strip()),
             "Rows": f"{self.n_rows:,}" + bool(self.n_dropped) * f" ({self.n_dropped:,} dropped)",
             "Clusters": f"{self.k} (the most that were tried)" if self.k_is_at_limit else self.k,
             **self.facts,
@@ -51,7 +61,9 @@ class WriteUp:
         if self.gof is not None:
             facts["p-value of D"] = f"{self.gof.pvalue:.3g} ({len(self.gof.draws)} simulations)"
         tables = [facts_table(facts), *self.estimates, *self.candidates]
-        return Summary(self.title, tables, [f"Warning: {note}" for note in self.warnings])
+        cautions = [f"Caution: {doubt}" for doubt in self._doubts_beyond_the_facts()]
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return Summary(self.title, tables, [*self.notes, *cautions, *warnings])
 
     def sections(self, plots: Mapping[str, tuple[str, Callable[[Any], Any]]]) -> list[Section]:
         """`plots` holds each kind's caption, and what draws it."""
@@ -60,16 +72,46 @@ class WriteUp:
         how = chosen if self.candidates else ". The call left nothing to choose."
         choice = counted(self.k, "cluster") + how
         return [
+            Section("Findings", [" ".join(self.findings)]),
+            self._reasons_for_doubt(),
             Section("Call", code=str(self.call)),
             Section("Data", [self._data_sentences()]),
             Section("Number of clusters", [choice], tables=self.candidates, figures=criterion),
-            Section("Estimates", tables=[facts_table(self.facts), *self.estimates]),
+            Section("Estimates", self.notes, tables=[facts_table(self.facts), *self.estimates]),
             Section("Plots", figures=[plots[kind] for kind in plots if kind != "criterion"]),
             self._diagnostics(),
             Section("Warnings", self.warnings or ["None."]),
             Section("Method", self.method),
             Section("Versions and seed", tables=[_versions(self.call.seed)]),
         ]
+
+    def _doubts_beyond_the_facts(self) -> list[str]:
+        doubts = list(self.doubts)
+        if self.stability is not None:
+            doubts += _unstable(self.stability[self.stability < _LEAST_STABILITY])
+        if not np.isfinite(self.discrepancy.statistic):
+            doubts.append("The distance D between the data and the model is not finite.")
+        if self.gof is not None and self.gof.pvalue <= _LEVEL:
+            doubts.append(
+                f"The test of fit rejects the model (p = {self.gof.pvalue:.3g}). The data depart "
+                f"from it most at {self.discrepancy.where}."
+            )
+        return doubts
+
+    def _reasons_for_doubt(self) -> Section:
+        doubts = [] if self.converged else ["The fit did not converge."]
+        if self.k_is_at_limit:
+            doubts.append(f"No more than {self.k} clusters were tried, and there may be more.")
+        doubts += [*self._doubts_beyond_the_facts(), *self.warnings]
+        unchecked = []
+        if self.stability is None:
+            unchecked.append("The clusters' stability was not checked: boot=200 does that.")
+        if self.gof is None:
+            unchecked.append("The fit was not tested: gof=199 does that.")
+        elif (n_sim := len(self.gof.draws)) + 1 < 1 / _LEVEL:
+            unchecked.append(f"With {counted(n_sim, 'simulation')} the test of fit cannot reject.")
+        closing = " ".join(unchecked if doubts else ["None was found.", *unchecked])
+        return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
 
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
@@ -85,7 +127,7 @@ class WriteUp:
         distance = {"D": discrepancy.statistic, "Largest at": discrepancy.where}
         verdict = "D was not tested; report(..., gof=199) adds its p-value."
         if gof is not None:
-            finding = "do not fit" if gof.pvalue <= 0.05 else "are consistent with"
+            finding = "do not fit" if gof.pvalue <= _LEVEL else "are consistent with"
             verdict = (
                 f"Its p-value is {gof.pvalue:.3g}, from {len(gof.draws)} simulations: at the 5% "
                 f"level the data {finding} the model."
@@ -96,6 +138,16 @@ class WriteUp:
             tables=[facts_table(facts | distance)],
             figures=[("The data against the model.", discrepancy.plot)],
         )
+
+
+def _unstable(overlaps: pd.Series) -> list[str]:
+    if overlaps.empty:
+        return []
+    subject = "Cluster {} is" if len(overlaps) == 1 else "Clusters {} are"
+    return [
+        f"{subject.format(in_words(overlaps.index))} unstable: the mean overlap with refits to "
+        f"resampled data falls to {overlaps.min():.2f}, where 1 is perfect."
+    ]
 
 
 def _versions(seed: int) -> Table:

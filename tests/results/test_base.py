@@ -127,8 +127,8 @@ def test_every_plot_returns_labelled_axes_and_takes_the_users(fit):
 def test_report_is_a_whole_self_contained_page(fit, tmp_path):
     page = fit.report(tmp_path / "fit.html", boot=4, gof=4).read_text(encoding="utf-8")
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "Call", "Data", "Number of clusters", "Estimates", "Plots", "Fit diagnostics", "Warnings",
-        "Method", "Versions and seed",
+        "Findings", "Reasons for doubt", "Call", "Data", "Number of clusters", "Estimates", "Plots",
+        "Fit diagnostics", "Warnings", "Method", "Versions and seed",
     ]  # fmt: skip
     sources = re.findall('(?:src|href)="([^"]*)"', page)
     assert len(sources) >= 3
