@@ -59,4 +59,6 @@ class Call:
 def _spelt(value: Any) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     plain = isinstance(value, str | int | float | range | list | tuple)
+    if isinstance(value, list | tuple) and len(value) > 100:
+        plain = False
     return repr(value) if plain and len(repr(value)) <= 100 else f"<{type(value).__name__}>"

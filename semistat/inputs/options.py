@@ -1,6 +1,7 @@
 """Checks on keyword arguments, made before any long work."""
 
 from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,16 @@ import numpy as np
 from semistat._errors import DataError, listing
 from semistat._types import Progress
 
+MAX_ROWS = 20_000_000
+MAX_VALUES = 500_000_000  # In one table that we make: 4 GB.
+MAX_REPEATS = 1_000_000  # Replicates, simulations, starts, folds.
+MAX_K = 1_000
+MAX_JOBS = 10_000
+LIMITS = {
+    **dict.fromkeys(("n", "n_max", "n_reference", "split"), MAX_ROWS),
+    "max_iter": 2**63 - 1,  # It reserves nothing, and a huge one is a way to say "no limit".
+}
+
 
 def check_choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
@@ -16,9 +27,13 @@ def check_choice(name: str, value: Any, allowed: Collection[str]) -> str:
     return value
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """The limit is by default that of the keyword in `LIMITS`, or else `MAX_REPEATS`."""
+    most = LIMITS.get(name, MAX_REPEATS) if most is None else most
     if not _is_whole(value) or value < least:
         raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    if value > most:
+        raise ValueError(f"{name} is {value:,}, and the limit is {most:,}.")
     return int(value)
 
 
@@ -40,12 +55,18 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_k(k: Any) -> list[int]:
+def check_k(k: Any, most: int = MAX_K) -> list[int]:
     """The distinct candidates, rising."""
-    values = list(k) if isinstance(k, Iterable) and not isinstance(k, str) else [k]
+    several = isinstance(k, Iterable) and not isinstance(k, str) and getattr(k, "ndim", 1) > 0
+    values = list(islice(k, most + 1)) if several else [k]
     if not values or not all(_is_whole(value) and value >= 1 for value in values):
         raise ValueError(
             f"k must be a whole number from 1 up, several such as range(1, 7), or None, not {k!r}."
+        )
+    if len(values) > most or max(values) > most:
+        raise ValueError(
+            f"k asks for too much: the limit is {most:,} clusters, and as many candidates. "
+            "Try a range such as range(1, 10)."
         )
     return sorted({int(value) for value in values})
 
@@ -63,6 +84,8 @@ def check_running(n_jobs: Any, progress: Any) -> tuple[int | None, Progress]:
         raise ValueError(
             f"n_jobs must be None, a number of jobs, or -1 for every core, not {n_jobs!r}."
         )
+    if n_jobs is not None and n_jobs > MAX_JOBS:
+        raise ValueError(f"n_jobs is {n_jobs:,}, and the limit is {MAX_JOBS:,}.")
     if not isinstance(progress, bool) and progress != "auto":
         raise ValueError(f"progress must be 'auto', True or False, not {progress!r}.")
     return n_jobs, progress
@@ -71,6 +94,10 @@ def check_running(n_jobs: Any, progress: Any) -> tuple[int | None, Progress]:
 def check_limit(size: int, limit: int, what: str, remedy: str) -> None:
     if size > limit:
         raise DataError(f"There are {size:,} {what}, and the limit is {limit:,}. {remedy}")
+
+
+def check_table_size(rows: int, columns: int, remedy: str = "Ask for fewer rows.") -> None:
+    check_limit(rows * columns, MAX_VALUES, f"values in {rows:,} rows by {columns:,}", remedy)
 
 
 def _is_whole(value: Any) -> bool:

@@ -9,9 +9,7 @@ import pandas as pd
 
 from semistat._errors import DataError, listing
 from semistat._types import BoolArray
-from semistat.inputs.options import check_limit
-
-MAX_ROWS = 20_000_000
+from semistat.inputs.options import MAX_ROWS, check_limit
 
 
 def as_frame(data: Any) -> pd.DataFrame:
