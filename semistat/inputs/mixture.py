@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,6 @@ class MixtureData:
     variables: pd.Index  # The user's own labels for the columns of x.
     notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
     terms: tuple[Term, ...]
-    sample_dependent: tuple[str, ...]  # Terms whose value in a row depends on the other rows.
 
     @property
     def x(self) -> FloatArray:
@@ -85,12 +85,7 @@ class MixtureData:
                 f"The new data lack {listing(name for name in needed if name not in present)}. "
                 f"They hold {listing(sorted(present))}."
             )
-        if term.label in self.sample_dependent:
-            raise FormulaError(
-                f"The term {term.label!r} depends on the other rows, so it would mean something "
-                "else on new data. Use scale() or center(), which keep the training statistics, "
-                "or compute the column before fitting."
-            )
+        term.check_reusable()
         return term
 
 
@@ -118,11 +113,9 @@ def read_mixture(formula: Any, data: Any, *, missing: str) -> MixtureData:
         cases=Cases(np.ascontiguousarray(np.column_stack(list(varying.values())))),
         variables=pd.Index([term.label if term.code else names[term.label] for term in varying]),
         notes=tuple(notes),
-        terms=tuple(varying),
-        sample_dependent=tuple(
-            term.label
+        terms=tuple(
+            term.probed(rows.columns, values, partial(term.numbers, remedy=""))
             for term, values in varying.items()
-            if term.code and _depends_on_sample(term, rows.columns, values)
         ),
     )
 
@@ -178,17 +171,3 @@ def _variable(term: Term, columns: Mapping[str, pd.Series]) -> FloatArray | None
     term.check_finite(values)
     rounding = 4 * np.finfo(float).eps * np.abs(values).max()
     return values if np.ptp(values) > rounding else None
-
-
-def _depends_on_sample(term: Term, columns: Mapping[str, pd.Series], values: FloatArray) -> bool:
-    """Whether two subsets of the rows get other values than they had in the whole."""
-    order = np.argsort(values)
-    for rows in np.array_split(order, 2):
-        subset = {name: columns[name].iloc[rows].reset_index(drop=True) for name in term.columns}
-        try:
-            again = term.numbers(subset, "")
-        except (DataError, FormulaError):
-            return True
-        if not np.allclose(again, values[rows], rtol=1e-12, atol=1e-9 * np.ptp(values)):
-            return True
-    return False

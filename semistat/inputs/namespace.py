@@ -10,9 +10,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
 from semistat._errors import user_frame
+from semistat.inputs.stateful import LEARNING
 
 
 def _categorical(values: pd.Series) -> pd.Series:
@@ -20,7 +20,8 @@ def _categorical(values: pd.Series) -> pd.Series:
 
 
 STANDARD: dict[str, Any] = {
-    **{name: TRANSFORMS[name] for name in ("I", "center", "scale", "standardize")},
+    **LEARNING,
+    "I": lambda values: values,
     **{name: getattr(np, name) for name in ("abs", "exp", "log", "log10", "log1p", "log2", "sqrt")},
     **dict.fromkeys(("C", "factor"), _categorical),
     "np": np,

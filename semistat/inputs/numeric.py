@@ -39,12 +39,24 @@ def is_boolean(column: pd.Series) -> bool:
     return types.is_bool_dtype(column.dtype) or types.infer_dtype(column) == "boolean"
 
 
+def holds_labels(column: pd.Series) -> bool:
+    """Whether it holds categories, true and false, or text that is not a way to write numbers."""
+    if _is_categorical(column) or is_boolean(column):
+        return True
+    if column.dtype.kind in "iufcmM":
+        return False
+    values = column.to_numpy(dtype=object)
+    offenders = [value for value in values if not _is_number(value)]
+    if not offenders or not isinstance(offenders[0], str):
+        return False
+    return _mend("", offenders, mostly_numbers=2 * len(offenders) <= len(values)) is None
+
+
 def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
     """The values of a column that has none missing. `remedy` ends a refusal of its whole kind."""
-    dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype) or "dictionary" in str(dtype):
+    if _is_categorical(column):
         raise DataError(f"Column {name!r} holds categories, not numbers. {remedy}")
-    if dtype.kind in "biuf":
+    if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float)
 
     values = column.to_numpy(dtype=object)
@@ -60,6 +72,10 @@ def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
             f"Column {name!r} holds numbers as text, such as {mend[0]!r}. Read it with {mend[1]}."
         )
     raise DataError(f"Column {name!r} holds text, such as {offenders[0]!r}, not numbers. {remedy}")
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype)
 
 
 def _is_number(value: object) -> bool:

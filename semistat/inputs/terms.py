@@ -1,23 +1,26 @@
-"""One term of a formula: which columns it reads, and how formulaic evaluates it."""
+"""One term of a formula: which columns it reads, and its values."""
 
 import ast
 import difflib
 import keyword
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from semistat._errors import DataError, FormulaError, counted, listing
-from semistat._types import FloatArray
+from semistat._types import FloatArray, IntArray
 from semistat.inputs import syntax
 from semistat.inputs.namespace import STANDARD, Borrowed, is_constant, overrides_standard
 from semistat.inputs.numeric import as_numbers
+from semistat.inputs.stateful import learns, run
 
+MAX_OPERATIONS = 350
+_LEARNING_ROWS = 2_000_000  # Larger or fractional weights are scaled to about this total.
 _TOKEN = re.compile(
     r"""`(?P<quoted>[^`]*)` | \bQ\(\s*(?P<mark>["'])(?P<patsy>.*?)(?P=mark)\s*\)
       | "[^"]*" | '[^']*' | \d[\w.]* | \.[^\W\d]\w*
@@ -35,27 +38,61 @@ class Term:
     code: str | None = None  # Python, with columns[i] spelt as _alias(i); None for a bare column.
     borrowed: Borrowed = field(default_factory=Borrowed)
     state: dict[str, Any] = field(default_factory=dict)  # Training statistics, as of `scale`.
+    sample_dependent: bool = False  # Its value in a row depends on the other rows.
 
-    def values(self, columns: Mapping[str, pd.Series]) -> pd.Series:
-        """The term on complete rows. The first call fixes the state, and later calls reuse it."""
+    @property
+    def key(self) -> tuple[str | None, tuple[str, ...]]:
+        """The same for two spellings of one term."""
+        return self.code, self.columns
+
+    @property
+    def spelt(self) -> str:
+        """As it would be typed in a formula."""
+        return self.label if self.code or self.label.isidentifier() else f"`{self.label}`"
+
+    def table(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+        """The term on complete rows: one column, or several for a basis such as a spline's.
+
+        The first call fixes the state, and later calls reuse it.
+        """
         arguments = [columns[name] for name in self.columns]
         if self.code is None:
-            return arguments[0]
+            return arguments[0].to_frame()
         aliased = {_alias(i): argument.copy() for i, argument in enumerate(arguments)}
         try:
             with np.errstate(all="ignore"):
-                scope = {**STANDARD, **self.borrowed, **aliased}
-                values = stateful_eval(self.code, scope, None, self.state, None)
+                values = run(self.code, {**STANDARD, **self.borrowed, **aliased}, self.state)
+                shape = np.shape(values)
         except Exception as error:
             raise FormulaError(f"The term {self.label!r} could not be computed: {error}") from error
-        if np.shape(values) not in (arguments[0].shape, (len(arguments[0]), 1)):
+        if shape[:1] != arguments[0].shape or len(shape) > 2 or 0 in shape[1:]:
             raise FormulaError(f"The term {self.label!r} must give one value for each row.")
-        if isinstance(values, pd.Series) and values.index.sort_values().equals(arguments[0].index):
-            return values.sort_index()
-        return pd.Series(values.array if isinstance(values, pd.Series) else np.ravel(values))
+        table = pd.DataFrame(values)
+        if table.index.sort_values().equals(arguments[0].index):
+            return table.sort_index()
+        return table.reset_index(drop=True)
+
+    def values(self, columns: Mapping[str, pd.Series]) -> pd.Series:
+        """`table`, where it must be one column."""
+        if self.code is None:
+            return columns[self.columns[0]]
+        table = self.table(columns)
+        if table.shape[1] > 1:
+            raise FormulaError(
+                f"The term {self.label!r} must give one value for each row, not {table.shape[1]}."
+            )
+        return table.iloc[:, 0]
 
     def numbers(self, columns: Mapping[str, pd.Series], remedy: str) -> FloatArray:
         """`values` as float64, computed from float64. They are not yet checked to be finite."""
+        with self.float_arguments(columns, remedy) as arguments:
+            return as_numbers(self.values(arguments), self.label, remedy)
+
+    @contextmanager
+    def float_arguments(
+        self, columns: Mapping[str, pd.Series], remedy: str
+    ) -> Iterator[dict[str, pd.Series]]:
+        """The term's columns, as float64 where they can be. One that cannot explains a failure."""
         arguments, refusals = {}, []
         for name in self.columns:
             try:
@@ -65,14 +102,57 @@ class Term:
                 arguments[name] = columns[name]
                 refusals.append(refusal)
         try:
-            return as_numbers(self.values(arguments), self.label, remedy)
+            yield arguments
         except (DataError, FormulaError):
             if refusals:
                 raise refusals[0] from None
             raise
 
+    def learn(self, columns: Mapping[str, pd.Series], weights: FloatArray | None) -> None:
+        """Fix the state as the rows would if each were repeated by its weight."""
+        if self.code is None or weights is None or not learns(self.code):
+            return
+        whole = (weights == np.round(weights)).all() and weights.sum() <= _LEARNING_ROWS
+        counts = weights if whole else np.ceil(weights * (_LEARNING_ROWS / weights.sum()))
+        rows = np.repeat(np.arange(len(weights)), counts.astype(int))
+        with self.float_arguments(self._taken(columns, rows), "") as arguments:
+            self.table(arguments)
+
+    def probed(
+        self,
+        columns: Mapping[str, pd.Series],
+        values: FloatArray,
+        compute: Callable[[Mapping[str, pd.Series]], FloatArray],
+    ) -> Self:
+        """Marked, if two subsets of the rows get other `values` than they had in the whole."""
+        if self.code is None or len(values) < 2:
+            return self
+        order = np.argsort(values.reshape(len(values), -1)[:, 0])
+        for rows in np.array_split(order, 2):
+            try:
+                again = compute(self._taken(columns, rows))
+            except (DataError, FormulaError):
+                return replace(self, sample_dependent=True)
+            if again.shape != values[rows].shape or not np.allclose(
+                again, values[rows], rtol=1e-12, atol=1e-9 * np.ptp(values)
+            ):
+                return replace(self, sample_dependent=True)
+        return self
+
+    def check_reusable(self) -> None:
+        if self.sample_dependent:
+            raise FormulaError(
+                f"The term {self.label!r} depends on the other rows, so it would mean something "
+                "else on new data. Use scale() or center(), which keep the training statistics, "
+                "or compute the column before fitting."
+            )
+
+    def _taken(self, columns: Mapping[str, pd.Series], rows: IntArray) -> dict[str, pd.Series]:
+        return {name: columns[name].iloc[rows].reset_index(drop=True) for name in self.columns}
+
     def check_finite(self, values: FloatArray) -> None:
-        if count := len(values) - np.count_nonzero(np.isfinite(values)):
+        finite = np.isfinite(values)
+        if count := np.count_nonzero(~(finite if values.ndim == 1 else finite.all(axis=1))):
             hint = " A logarithm needs positive values; log1p(x) allows zeros."
             raise DataError(
                 f"{self.label!r} is infinite or undefined in {counted(int(count), 'row')}."
@@ -121,11 +201,8 @@ def parse_term(text: str, names: Collection[str], namespace: Mapping[str, Any]) 
         raise unknown_name((re.findall(r"[\w.]+", text) or [text])[-1], names, namespace)
     if code == _alias(0):
         return Term(columns[0], (columns[0],))
-    try:
-        code = ast.unparse(ast.parse(code, mode="eval"))
-    except SyntaxError:
-        raise FormulaError(f"Syntax error in the term {text!r}. Join terms with '+'.") from None
-    return Term(text.replace("`", ""), tuple(columns), code, borrowed)
+    _check_code(code, text)
+    return Term(text.replace("`", ""), tuple(columns), syntax.compact(code), borrowed)
 
 
 def unknown_name(name: str, names: Collection[str], namespace: Mapping[str, Any]) -> FormulaError:
@@ -137,6 +214,23 @@ def unknown_name(name: str, names: Collection[str], namespace: Mapping[str, Any]
         + (f" The nearest is {folded[nearest[0]]!r}." if nearest else "")
         + f" The columns are {listing(names)}."
     )
+
+
+def _check_code(code: str, text: str) -> None:
+    try:
+        level: list[ast.AST] = [ast.parse(code, mode="eval")]
+        for _ in range(MAX_OPERATIONS + 5):  # The root, a call and a name take a few levels.
+            level = [child for node in level for child in ast.iter_child_nodes(node)]
+        too_long = bool(level)
+    except (SyntaxError, ValueError):
+        raise FormulaError(f"Syntax error in the term {text!r}. Join terms with '+'.") from None
+    except (RecursionError, MemoryError):  # Python's parser has limits of its own.
+        too_long = True
+    if too_long:
+        raise FormulaError(
+            f"The term {text[:40] + '...'!r} chains too many operations: the limit is "
+            f"{MAX_OPERATIONS}. Compute it as a column first."
+        )
 
 
 def _alias(position: int) -> str:
@@ -156,14 +250,15 @@ def _borrow(
 ) -> None:
     root = name.partition(".")[0]
     if root in STANDARD:
-        if root in namespace and overrides_standard(root, namespace[root]):
-            into[root] = namespace[root]
+        theirs = namespace.get(root)
+        if overrides_standard(root, theirs) or (np.isscalar(theirs) and not called):
+            into[root] = theirs
     elif root in namespace and (is_constant(namespace[root]) or (called and root != name)):
         into[root] = namespace[root]
     elif called:
         raise FormulaError(
             f"There is no function {name!r}. Define or import it, or use one of "
-            f"{listing(sorted(STANDARD), 20)}. A column name with brackets goes in backticks."
+            f"{listing(sorted(STANDARD), 30)}. A column name with brackets goes in backticks."
         )
     else:
         raise unknown_name(name, names, namespace)

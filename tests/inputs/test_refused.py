@@ -1,5 +1,6 @@
 """Input that is refused, with a message that names the cause and a remedy."""
 
+import itertools
 import re
 
 import numpy as np
@@ -177,3 +178,36 @@ def test_new_data_that_cannot_be_scored(mixture, clean):
 def test_integer_names_are_not_taken_for_the_intercept(mixture, clean):
     with refusal(ss.FormulaError, "intercept", "`0`"):
         mixture("~ 0 + 1 + 2", clean.set_axis([0, 1, 2], axis=1))
+
+
+@pytest.mark.parametrize(
+    ("term", "limit"),
+    [
+        (f"I({' + '.join('a' * 400)})", "limit is 350"),
+        (f"I({' + '.join('a' * 20_000)})", "limit is 350"),
+        (f"I({'-' * 5000}a)", "limit is 350"),
+        ("a" + ".abs()" * 400, "limit is 350"),
+        ("(" * 1200 + "a" + ")" * 1200, "limit is 100"),
+        ("abs(" * 1200 + "a" + ")" * 1200, "limit is 100"),
+    ],
+    ids=range(6),
+)
+def test_formula_past_its_limits(clean, term, limit):
+    with refusal(ss.FormulaError, limit):
+        ss.sced(f"~ {term}", clean, 2)
+
+
+@pytest.mark.parametrize("k", [range(1, 10**9), range(10**30), 10**9, itertools.repeat(2)], ids=str)
+def test_k_past_its_limit(mixture, clean, k):
+    with pytest.raises(ValueError, match=r"limit is 1,000|from 1 up"):
+        mixture("~ .", clean, k=k)
+
+
+def test_counts_past_their_limits(mixture, clean):
+    fit = mixture("~ .", clean)
+    for call in (fit.bootstrap, fit.gof, fit.summary, fit.simulate):
+        with refusal(ValueError, "10,000,000,000", "the limit is"):
+            call(10**10)
+    for keyword in ("n_init", "n_jobs"):
+        with refusal(ValueError, keyword, "the limit is"):
+            mixture("~ .", clean, **{keyword: 10**10})

@@ -209,3 +209,23 @@ def test_column_named_like_a_call_is_kept_apart_from_the_call(clean):
     )
     np.testing.assert_array_equal(read.x, np.c_[np.log(clean.a), clean.b])
     assert read.names == ["I(log(a))", "log(a)"]
+
+
+@pytest.mark.parametrize(
+    "term", ["I(scale(a) + scale(a)^2)", "I(center(a) * center( a ) + scale(center(a)))"]
+)
+def test_repeated_transform_keeps_its_training_statistics(clean, term):
+    read = read_mixture(f"~ {term} + b", clean, missing="drop")
+    np.testing.assert_allclose(read.read_new(clean[:3])[0].x, read.x[:3], rtol=1e-12)
+
+
+def test_formula_at_its_limits(clean):
+    np.testing.assert_allclose(matrix(f"~ I({' + '.join('a' * 350)})", clean), 350 * clean[["a"]])
+    for opening in ("(", "abs("):
+        np.testing.assert_array_equal(matrix(f"~ {opening * 100}a{')' * 100}", clean), clean[["a"]])
+
+
+def test_own_constant_may_be_named_like_a_function(clean):
+    cc = 3  # noqa: F841
+    x = read_mixture("~ I(a * cc)", clean, missing="drop").x
+    np.testing.assert_array_equal(x, 3 * clean[["a"]])
