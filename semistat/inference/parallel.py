@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,12 +12,13 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
 from semistat._types import Progress
+from semistat.inference.progress import following
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_QUIET_SECONDS = 2.0
+_BATCHES = 10  # For a backend that reports nothing until all that it was given is done.
 
 
 @dataclass(frozen=True)
@@ -52,32 +52,38 @@ class Runner:
         tasks = list(tasks)
         seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(tasks))
         cargo = _Cargo(function, shared)
-        with single_thread(), closing(self._outcomes(cargo, tasks, seeds)) as outcomes:
-            return list(self._followed(outcomes, len(tasks), label))
+        done = []
+        with (
+            single_thread(),
+            self.following(label, len(tasks)) as advance,
+            closing(self._outcomes(cargo, list(zip(tasks, seeds, strict=True)))) as outcomes,
+        ):
+            for outcome in outcomes:
+                done.append(outcome)
+                advance()
+        return done
 
-    def _outcomes(self, cargo: _Cargo, tasks: Sequence[Any], seeds: Sequence[Any]) -> Any:
-        pairs = zip(tasks, seeds, strict=True)
-        if self.n_jobs == 1 or len(tasks) < 2:
-            return (_run(cargo, task, seed) for task, seed in pairs)
+    def following(
+        self, label: str, total: int | None = None
+    ) -> AbstractContextManager[Callable[[], None]]:
+        """Progress for work that is not a map. With a `total`, call what it gives at each step."""
+        return following(self.progress, label, total)
+
+    def _outcomes(self, cargo: _Cargo, pairs: Sequence[Any]) -> Generator[Any, None, None]:
+        if self.n_jobs == 1 or len(pairs) < 2:
+            yield from (_run(cargo, *pair) for pair in pairs)
+            return
         import joblib
 
+        calls = [joblib.delayed(_run)(cargo, *pair) for pair in pairs]
         # Memory-mapped arrays are read-only, which would make numba compile every kernel again.
-        parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None)
-        return parallel(joblib.delayed(_run)(cargo, task, seed) for task, seed in pairs)
-
-    def _followed(self, outcomes: Iterator[Any], total: int, label: str) -> Iterator[Any]:
-        if not self.progress:
-            yield from outcomes
+        if joblib.parallel.get_active_backend()[0].supports_return_generator:
+            yield from joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(calls)
             return
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Without ipywidgets a notebook gets the text bar.
-            from tqdm.auto import tqdm
-
-        delay = _QUIET_SECONDS if self.progress == "auto" else 0.0
-        with tqdm(total=total, desc=label, delay=delay, leave=False) as bar:
-            for outcome in outcomes:
-                bar.update()
-                yield outcome
+        with joblib.Parallel(self.n_jobs, max_nbytes=None) as parallel:
+            size = max(len(calls) // _BATCHES, 2 * joblib.effective_n_jobs(self.n_jobs))
+            for first in range(0, len(calls), size):
+                yield from parallel(calls[first : first + size])
 
 
 SERIAL = Runner(n_jobs=1, progress=False)
