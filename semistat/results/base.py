@@ -6,7 +6,7 @@ import os
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -34,6 +34,14 @@ Earlier = TypeVar("Earlier", BootstrapResult, GofResult)
 class Plot:
     draw: Callable[..., Any]  # Takes `ax`, then its own keywords; returns Axes.
     caption: str  # For the report. A plot with an empty caption is left out of it.
+
+    @property
+    def options(self) -> list[str]:
+        return list(inspect.signature(self.draw).parameters)[1:]
+
+    def figure(self, boot: BootstrapResult | None) -> tuple[str, Callable[[Any], Any]]:
+        """For the report, which shares its bootstrap with the plots that take one."""
+        return self.caption, partial(self.draw, boot=boot) if "boot" in self.options else self.draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +123,10 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
     @abstractmethod
     def _plots(self) -> dict[str, Plot]:
         """Each kind of plot, the default first. That of the selection is named "criterion"."""
+
+    def _fit_facts(self) -> dict[str, Any]:
+        """The lines that follow the log-likelihood, such as BIC."""
+        return {}
 
     def _notes(self) -> list[str]:
         """Plain sentences on how to read the tables, printed under them."""
@@ -243,7 +255,7 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         -------
         Summary
         """
-        return self._write_up(boot, gof).summary()
+        return self._write_up(*self._inferences(boot, gof)).summary()
 
     def report(
         self,
@@ -269,8 +281,9 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         Path
         """
         destination = report.checked_destination(path)
-        plots = {kind: (p.caption, p.draw) for kind, p in self._plots().items() if p.caption}
-        sections = self._write_up(boot, gof).sections(plots)
+        boot, gof = self._inferences(boot, gof)
+        plots = {kind: p.figure(boot) for kind, p in self._plots().items() if p.caption}
+        sections = self._write_up(boot, gof).sections(self._findings(), plots)
         report.replace_file(destination, report.render_report(title or self._title, sections))
         return destination
 
@@ -292,7 +305,7 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         """
         plots = self._plots()
         kind = next(iter(plots)) if kind is None else check_choice("kind", kind, plots)
-        allowed = list(inspect.signature(plots[kind].draw).parameters)[1:]
+        allowed = plots[kind].options
         if unknown := [name for name in options if name not in allowed]:
             takes = f"only {listing(allowed)}" if allowed else "no options"
             raise ValueError(f"The {kind!r} plot takes {takes}, not {listing(unknown)}.")
@@ -325,7 +338,7 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
             note = f"The fit gave no finite value for {listing(names)}. Do not rely on it."
             self._call = self._call.warned([note], ConvergenceWarning)
 
-    def _write_up(self, boot: Any, gof: Any) -> WriteUp:
+    def _inferences(self, boot: Any, gof: Any) -> tuple[BootstrapResult | None, GofResult | None]:
         # Check both before running either.
         self._check_inference("boot", boot, BootstrapResult)
         self._check_inference("gof", gof, GofResult)
@@ -334,6 +347,9 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
             boot = self.bootstrap(int(boot), n_jobs=runner.n_jobs, progress=runner.progress)
         if isinstance(gof, int | np.integer):
             gof = self.gof(int(gof), n_jobs=runner.n_jobs, progress=runner.progress)
+        return boot, gof
+
+    def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         observed, (clusters, *others) = self._observations(), self._tables()
         if boot is not None:
             clusters = replace(clusters, frame=clusters.frame.assign(stability=boot.stability))
@@ -345,12 +361,14 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
             call=self._call,
             n_rows=int(observed.kept.sum()),
             n_dropped=int((~observed.kept).sum()),
+            nobs=self.nobs,
             variables=observed.names,
             k=self.k,
             k_is_at_limit=self._k_is_at_limit(),
             llf=self.llf,
             converged=self.converged,
             facts=self._facts(),
+            fit_facts=self._fit_facts(),
             estimates=[clusters, *others],
             n_candidates=len(self._selection),
             candidates=[self._selection_table()] if len(self._selection) > 1 else [],
@@ -358,7 +376,6 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
             gof=gof,
             stability=None if boot is None else boot.stability,
             notes=self._notes(),
-            findings=self._findings(),
             doubts=self._doubts(),
             warnings=[*self._call.warnings, *resampling_notes],
         )

@@ -30,12 +30,14 @@ class WriteUp:
     call: Call
     n_rows: int
     n_dropped: int
+    nobs: float  # Differs from `n_rows` under frequency weights.
     variables: Sequence[str]
     k: int
     k_is_at_limit: bool
     llf: float
     converged: bool
     facts: Mapping[str, Any]
+    fit_facts: Mapping[str, Any]
     estimates: Sequence[Table]
     n_candidates: int
     candidates: Sequence[Table]  # Empty if there was nothing to choose.
@@ -43,18 +45,19 @@ class WriteUp:
     gof: GofResult | None
     stability: pd.Series | None  # By cluster, if there was a bootstrap.
     notes: Sequence[str]
-    findings: Sequence[str]
     doubts: Sequence[str]
     warnings: Sequence[str]
 
     def summary(self) -> Summary:
         distance = f"{cell_text(self.discrepancy.statistic)}, largest at {self.discrepancy.where}"
+        dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
         facts = {
             "Formula": re.sub(r"\s*\n\s*", " ", self.call.formula.strip()),
-            "Rows": f"{self.n_rows:,}" + bool(self.n_dropped) * f" ({self.n_dropped:,} dropped)",
+            "Rows": f"{self.n_rows:,}{dropped}{self._weighted()}",
             "Clusters": f"{self.k} (the most that were tried)" if self.k_is_at_limit else self.k,
             **self.facts,
             "Log-likelihood": self.llf,
+            **self.fit_facts,
             "Converged": self.converged,
             "Goodness of fit, D": distance,
         }
@@ -65,14 +68,16 @@ class WriteUp:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return Summary(self.title, tables, [*self.notes, *cautions, *warnings])
 
-    def sections(self, plots: Mapping[str, tuple[str, Callable[[Any], Any]]]) -> list[Section]:
+    def sections(
+        self, findings: Sequence[str], plots: Mapping[str, tuple[str, Callable[[Any], Any]]]
+    ) -> list[Section]:
         """`plots` holds each kind's caption, and what draws it."""
         criterion = [plots["criterion"]] if self.candidates and "criterion" in plots else []
         chosen = f", chosen from {counted(self.n_candidates, 'candidate')}."
         how = chosen if self.candidates else ". The call left nothing to choose."
         choice = counted(self.k, "cluster") + how
         return [
-            Section("Findings", [" ".join(self.findings)]),
+            Section("Findings", [" ".join(findings)]),
             self._reasons_for_doubt(),
             Section("Call", code=str(self.call)),
             Section("Data", [self._data_sentences()]),
@@ -113,17 +118,21 @@ class WriteUp:
         closing = " ".join(unchecked if doubts else ["None was found.", *unchecked])
         return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
 
+    def _weighted(self) -> str:
+        return "" if self.nobs == self.n_rows else f", with a total weight of {self.nobs:,.12g}"
+
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
         fate = f"{dropped:,} were dropped (see the warnings)" if dropped else "none was dropped"
         return (
-            f"The fit uses {self.n_rows:,} of {counted(self.n_rows + dropped, 'row')}; {fate}. "
+            f"The fit uses {self.n_rows:,} of {counted(self.n_rows + dropped, 'row')}"
+            f"{self._weighted()}; {fate}. "
             f"It reads {counted(len(self.variables), 'variable')}: {listing(self.variables, 20)}."
         )
 
     def _diagnostics(self) -> Section:
         discrepancy, gof = self.discrepancy, self.gof
-        facts = {"Log-likelihood": self.llf, "Converged": self.converged}
+        facts = {"Log-likelihood": self.llf, **self.fit_facts, "Converged": self.converged}
         distance = {"D": discrepancy.statistic, "Largest at": discrepancy.where}
         verdict = "D was not tested; report(..., gof=199) adds its p-value."
         if gof is not None:
