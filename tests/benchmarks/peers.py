@@ -9,7 +9,7 @@ from sklearn.mixture import GaussianMixture
 from statsmodels.stats.multicomp import pairwise_tukeyhsd
 
 import semistat as ss
-from semistat.numerics.scatter.glasso import glasso
+from semistat.numerics.scatter.glasso import solve_compiled
 from tests.benchmarks.measure import Measurement, measure, measure_in_r
 
 
@@ -64,7 +64,7 @@ def one_glasso(seed):
     peer = measure_in_r(
         "glasso", correlation, "glasso(x, 0.05, penalize.diagonal = FALSE)", "fit$wi"
     )
-    ours = measure(lambda: glasso(correlation, 0.05))
+    ours = measure(lambda: solve_compiled(correlation, 0.05).precision)
     excess = objective(ours.value) - objective(peer.value)
     return Comparison(ours, peer, 0.5, f"objective, ours less R's: {excess:.0e}", excess <= 1e-5)
 

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import chain, cycle, islice
 from operator import attrgetter
 
 import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting import starts as library
 from semistat.fitting.restarts import ranked_starts
+from semistat.fitting.starts import Start, starting_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.methods import Method, Run
-from semistat.models.copula.starts import starting_labels
-from semistat.models.copula.ties import tie_offsets
 from semistat.models.copula.update import Problem
+from semistat.numerics.columns.rounding import tie_offsets
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.moment_weights import WeightSolver
+from semistat.numerics.partition.views import sphered, standardized
 
 _TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a tenth of the data if more.
 _EMPTY_ROWS = 0.5
 _THIN_ROWS = 4.5
+_STARTS = [
+    Start(library.kmeans, reach=1.0),  # the paper's
+    Start(library.kmeans, library.ranks),
+    Start(library.ward, library.half_sphered),
+    Start(library.kmeans, sphered),
+]
+_VARIED_STARTS = [Start(library.random_rows), Start(library.random_scales)]
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,8 @@ class CopulaEstimator:
         if init is None:
             size = max(_TRIAL_ROWS, len(x) // 10, 100 * k)
             tried = x if len(x) <= size else x[rng.choice(len(x), size, replace=False)]
-            starts = starting_labels(tried, k, self.n_init if k > 1 else 1, rng)
+            wanted = islice(chain(_STARTS, cycle(_VARIED_STARTS)), self.n_init if k > 1 else 1)
+            starts = starting_partitions(standardized(tried), k, wanted, rng)
         else:
             tried, starts = x, [init]
 

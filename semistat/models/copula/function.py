@@ -24,7 +24,7 @@ from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.methods import METHODS
 from semistat.models.copula.result import CopulaMixtureResult
-from semistat.models.copula.ties import tie_offsets
+from semistat.numerics.columns.rounding import tie_offsets
 from semistat.numerics.copulas import COPULAS, Copula
 from semistat.numerics.density.moment_weights import WEIGHT_SOLVERS
 
@@ -74,9 +74,9 @@ def copula_mixture(
         Algorithms 2 and 1, averaged after burn-in.
     criterion : {"bic", "icl"}
         What chooses `k` and the copula. ICL also penalises overlap, so it finds fewer clusters.
-    solver : {"auto", "cvxpy"}
+    solver : {"auto", "osqp", "cvxpy"}
         How the kernel weights are found: by a closed form with OSQP behind it, or, with the same
-        answer and far more slowly, through cvxpy.
+        answer and far more slowly, always by OSQP or always through cvxpy.
     n_init : int
         The number of starting partitions. Those that coincide are run once.
     max_iter : int

@@ -10,7 +10,7 @@ import numpy as np
 from semistat._types import FloatArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.models.copula.estimate import CopulaEstimate, as_columns, log_constants
-from semistat.models.copula.ties import resolutions
+from semistat.numerics.columns.rounding import resolutions
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.margins import Margins, fit_margins, grid_step
 from semistat.numerics.density.moment_weights import WeightSolver

@@ -80,25 +80,6 @@ class Units:
         )
 
 
-def column_spreads(x: FloatArray) -> FloatArray:
-    """Standard deviations in which one wild value counts for little, and ties do not give zero."""
-    centred = x - np.median(x, axis=0)
-    # The cap comes from the values that differ from the median, however few those are.
-    rank = len(x) - 1 - (np.count_nonzero(centred, axis=0) + 4) // 10
-    cap = 4.0 * np.sort(np.abs(centred), axis=0)[rank, np.arange(x.shape[1])]
-    spread = np.clip(centred, -cap, cap).std(axis=0)
-    return np.where(spread > 0, spread, 1.0)
-
-
-def tie_shares(x: FloatArray) -> FloatArray:
-    """For each column, the chance that two different rows hold the same value."""
-    n = len(x)
-    ordered = np.sort(x, axis=0)
-    position = np.arange(1, n)[:, None]
-    run_start = np.maximum.accumulate(np.where(ordered[1:] != ordered[:-1], position, 0), axis=0)
-    return (position - run_start).sum(axis=0) / (0.5 * n * max(n - 1, 1))
-
-
 def cluster_medians(x: FloatArray, labels: IntArray, k: int) -> FloatArray:
     """An empty cluster gets the medians of all the rows."""
     return np.array([np.median(x[labels == c] if c in labels else x, axis=0) for c in range(k)])

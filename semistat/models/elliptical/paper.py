@@ -17,11 +17,12 @@ from semistat.models.elliptical.estimate import (
     SparseEstimate,
     Units,
     cluster_medians,
-    column_spreads,
     partial_correlations,
 )
+from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.density.log_radius import spline_generator
 from semistat.numerics.partition.kmedian import SparseKMedian, permutation_threshold
+from semistat.numerics.partition.views import distinct_partitions
 from semistat.numerics.scatter.glasso import GlassoSolution, GlassoSolver, log_determinant
 from semistat.numerics.scatter.poet import growth_ratios, poet
 from semistat.numerics.scatter.tyler import spatial_signs, tyler_shape
@@ -49,15 +50,15 @@ class PaperEstimator:
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SparseEstimate:
         x = cases.x
-        spreads = column_spreads(x)
+        medians, spreads = clipped_standardization(x)
         scale = spreads if self.standardize else np.full_like(spreads, np.median(spreads))
-        units = Units(np.median(x, axis=0), scale)
+        units = Units(medians, scale)
         z = units.apply(x)
         if init is not None or k == 1:
             partitions = [np.zeros(len(x), dtype=np.intp) if init is None else init]
         else:
             threshold, problem = permutation_threshold(z, k, rng), SparseKMedian(z, k)
-            partitions = _distinct(
+            partitions = distinct_partitions(
                 [problem.best_start(threshold, rng).labels for _ in range(self.n_init)]
             )
         shared = (z, units, k)
@@ -197,12 +198,3 @@ def _with_unit_trace(precision: FloatArray) -> FloatArray:
 
 def _llf(estimate: SparseEstimate) -> float:
     return float(estimate.history[-1])
-
-
-def _distinct(partitions: list[IntArray]) -> list[IntArray]:
-    """Starts that differ only in how their clusters are numbered would end alike."""
-    distinct = {}
-    for labels in partitions:
-        _, first_rows, which = np.unique(labels, return_index=True, return_inverse=True)
-        distinct[first_rows[which].tobytes()] = labels
-    return list(distinct.values())

@@ -16,9 +16,7 @@ from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import (
     SparseEstimate,
     Units,
-    column_spreads,
     partial_correlations,
-    tie_shares,
 )
 from semistat.models.elliptical.refined_step import (
     Assignment,
@@ -28,6 +26,8 @@ from semistat.models.elliptical.refined_step import (
     from_labels,
 )
 from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Recipe, Views
+from semistat.numerics.columns.rounding import relative_rounding_variances
+from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.scatter.glasso import GlassoSolver
 from semistat.numerics.scatter.shrinkage import Prior
 
@@ -132,8 +132,7 @@ class RefinedEstimator:
 
 
 def _units(x: FloatArray) -> Units:
-    # For rounded Gaussian values this ridge is the variance of the rounding, step^2 / 12.
-    return Units(np.median(x, axis=0), column_spreads(x), np.pi / 3 * tie_shares(x) ** 2)
+    return Units(*clipped_standardization(x), relative_rounding_variances(x))
 
 
 def _score(trial: _Trial) -> float:

@@ -2,25 +2,37 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain, cycle, islice
 
 import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting import starts as library
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.fitting.restarts import ranked_starts
+from semistat.fitting.starts import Start, starting_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
-from semistat.models.sced.starts import Start, planned_starts
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
 from semistat.numerics.partition.separation import Geometry, geometry_of, triangular_inverse
+from semistat.numerics.partition.views import sphered
 
 _SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...
 _SCREENING_ROWS_PER_CENTER_VALUE = 20  # ... this many for each cluster and variable, if more.
 _SCREENING_ITERATIONS = 4
 _SCREENING_TOL = 1e-2
+_REPEATABLE_STARTS = [
+    Start(library.kmeans, view, reach) for reach in (0.85, 0.99) for view in (np.asarray, sphered)
+]
+_STARTS = [
+    *_REPEATABLE_STARTS,
+    Start(library.ward),
+    Start(library.ward, sphered, 0.85),
+    Start(library.outlying_group, reach=0.995),
+]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,7 +87,8 @@ class SCEDEstimator:
         size = max(_SCREENING_ROWS, _SCREENING_ROWS_PER_CENTER_VALUE * k * p, n // 50)
         if n > size:
             screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
-        starts = planned_starts(self.n_init)
+        wanted = islice(chain(_STARTS, cycle(_REPEATABLE_STARTS)), self.n_init)
+        starts = starting_partitions(screening.z, k, wanted, rng)
         ranked = ranked_starts(self._screen, (screening, k), starts, lambda s: s[0], rng, runner)
 
         def finished(state: State) -> State:
@@ -87,11 +100,11 @@ class SCEDEstimator:
         return finished(ranked[-1][1])
 
     def _screen(
-        self, shared: tuple[Sample, int], start: Start, rng: np.random.Generator
+        self, shared: tuple[Sample, int], labels: IntArray, rng: np.random.Generator
     ) -> tuple[float, State]:
         """A short run from one start, with its score."""
         sample, k = shared
-        state = _separated(sample, start.partition(sample.z, k, sample.rounding, rng), k)
+        state = _separated(sample, labels, k)
         if METHODS[self.method] is not separation:
             state = pmml(sample, state, min(self.max_iter, _SCREENING_ITERATIONS), _SCREENING_TOL)
         return sample.held_out_llf(state), state

@@ -6,7 +6,7 @@ A NaN is a gap, and `weights` are frequencies: a weight of 3 is that row three t
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.numerics.columns.scaling import observed_columns, quantile
+from semistat.numerics.columns.scaling import quantile
 
 _ATOM_SHARE = 0.2
 _GRID_TOLERANCE = 0.01  # Of a step.
@@ -22,8 +22,8 @@ def rounding_variances(x: FloatArray, weights: FloatArray | None = None) -> Floa
     way into its neighbours.
     """
     variances = np.zeros(x.shape[1])
-    for j, (column, mass) in enumerate(observed_columns(x, weights)):
-        values, counts = _tally(column, mass)
+    for j, column in enumerate(x.T):
+        values, counts = _tally(column, weights)
         if len(values) < 2:
             continue
         gaps, share = np.diff(values), counts.max() / counts.sum()
@@ -36,14 +36,42 @@ def rounding_variances(x: FloatArray, weights: FloatArray | None = None) -> Floa
     return variances
 
 
+def relative_rounding_variances(x: FloatArray) -> FloatArray:
+    """As a share of each column's variance, from the chance that two rows tie in it.
+
+    For rounded Gaussian values it is again width^2 / 12. It is larger beside an atom, which suits
+    many sparse columns, such as pixels: none can then decide a partition alone.
+    """
+    n, ordered = len(x), np.sort(x, axis=0)
+    position = np.arange(1, n)[:, None]
+    run_start = np.maximum.accumulate(np.where(ordered[1:] != ordered[:-1], position, 0), axis=0)
+    return np.pi / 3 * ((position - run_start).sum(axis=0) / (0.5 * n * max(n - 1, 1))) ** 2
+
+
+def resolutions(x: FloatArray) -> FloatArray:
+    """Each column's rounding width: negligible for continuous data, but never 0."""
+    widths = np.sqrt(12 * rounding_variances(x))
+    # A resample can make a column constant.
+    return np.where(widths > 0, widths, 1e-8 * np.where(x[0] == 0, 1.0, np.abs(x[0])))
+
+
+def tie_offsets(x: FloatArray) -> FloatArray:
+    """Fixed shifts that spread tied values over their rounding width, and are 0 elsewhere."""
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, x.shape) * resolutions(x)
+    for shifts, values in zip(offsets.T, x.T, strict=True):
+        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        shifts *= counts[codes] > 1
+    return offsets
+
+
 def recording_grids(
     x: FloatArray, weights: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """For each column, a point on the grid that it was rounded to and the step; or a step of 0."""
     origins, steps = np.zeros((2, x.shape[1]))
-    for j, (column, mass) in enumerate(observed_columns(x, weights)):
-        values, counts = _tally(column, mass)
-        if not 1 < len(values) < max(len(column), counts.sum()):
+    for j, column in enumerate(x.T):
+        values, counts = _tally(column, weights)
+        if not 1 < len(values) < max(np.count_nonzero(column == column), counts.sum()):
             continue
         origins[j], gaps = values[counts.argmax()], np.diff(values)
         error, offsets = _storage_error(values), values - origins[j]
@@ -69,11 +97,12 @@ def rounded_to(x: FloatArray, origins: FloatArray, steps: FloatArray) -> FloatAr
 
 def _tally(column: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
     """The distinct values, rising, and the weight of each."""
+    seen = column == column
     if weights is None:
-        values, counts = np.unique(column, return_counts=True)
+        values, counts = np.unique(column[seen], return_counts=True)
         return values, counts.astype(np.float64)
-    values, codes = np.unique(column, return_inverse=True)
-    return values, np.bincount(codes, weights, len(values))
+    values, codes = np.unique(column[seen], return_inverse=True)
+    return values, np.bincount(codes, weights[seen], len(values))
 
 
 def _storage_error(values: FloatArray) -> float:

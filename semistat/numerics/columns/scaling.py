@@ -3,32 +3,28 @@
 A NaN is a gap, and `weights` are frequencies: a weight of 3 is that row three times.
 """
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
 
 
-def observed_columns(
-    x: FloatArray, weights: FloatArray | None
-) -> Iterator[tuple[FloatArray, FloatArray | None]]:
-    """Each column without its gaps, and the weights of what is left."""
-    for column in x.T:
-        seen = ~np.isnan(column)
-        yield column[seen], None if weights is None else weights[seen]
+def quantile(values: FloatArray, level: float, weights: FloatArray | None = None) -> Any:
+    """Along the last axis, the value at which the cumulative weight passes `level`.
 
-
-def quantile(values: FloatArray, level: float, weights: FloatArray | None = None) -> float:
-    """The value at which the cumulative weight passes `level`; at a tie, the midpoint of two."""
-    slack, last = np.array([-1e-12, 1e-12]), len(values) - 1
+    Where it meets the level exactly, this is the midpoint of two values, as for a median.
+    """
+    levels = level + np.array([-1e-12, 1e-12])
+    seen = np.count_nonzero(values == values, axis=-1, keepdims=True)
     if weights is None:
-        ranks = np.minimum(((level + slack) * len(values)).astype(np.intp), last)
-        return float(np.partition(values, ranks)[ranks].sum() / 2)
-    order = np.argsort(values)
-    below = np.cumsum(weights[order])
-    ranks = np.minimum(np.searchsorted(below, (level + slack) * below[-1]), last)
-    return float(values[order[ranks]].sum() / 2)
+        ordered, ranks = np.sort(values), (levels * seen).astype(np.intp)
+    else:
+        order = np.argsort(values)
+        ordered = np.take_along_axis(values, order, -1)
+        below = np.cumsum(weights[order] * (ordered == ordered), axis=-1)
+        ranks = np.stack([(below < each * below[..., -1:]).sum(axis=-1) for each in levels], -1)
+    return np.take_along_axis(ordered, np.minimum(ranks, seen - 1), -1).sum(axis=-1) / 2
 
 
 def robust_standardization(
@@ -59,14 +55,11 @@ def _median_and_deviation(
     x: FloatArray, weights: FloatArray | None, level: float
 ) -> tuple[FloatArray, FloatArray]:
     """The deviation is a quantile over the values that differ from the median, however few."""
-    location, deviation = np.zeros((2, x.shape[1]))
-    for j, (column, mass) in enumerate(observed_columns(x, weights)):
-        if column.size:
-            location[j] = quantile(column, 0.5, mass)
-        distances = np.abs(column - location[j])
-        if (off := distances > 0).any():
-            deviation[j] = quantile(distances[off], level, None if mass is None else mass[off])
-    return location, deviation
+    columns = np.array(x.T, dtype=np.float64, order="C")
+    location = np.nan_to_num(quantile(columns, 0.5, weights))
+    columns -= location[:, None]
+    columns[columns == 0] = np.nan
+    return location, np.nan_to_num(quantile(np.abs(columns, out=columns), level, weights))
 
 
 def collinear_columns(x: FloatArray) -> IntArray:

@@ -6,7 +6,6 @@ With equal ``q`` it is problem (14) of Mazo and Averyanov (2019).
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.numerics.compiled import kernel
+from semistat.numerics.convex import hand_back_interrupt, solve_program
 
 # (nodes, q, variance) -> p, or None when no weights were found.
 WeightSolver: TypeAlias = Callable[[FloatArray, FloatArray, float], FloatArray | None]
@@ -74,7 +74,11 @@ def solve_cvxpy(nodes: FloatArray, q: FloatArray, variance: float) -> FloatArray
     return _solve_scaled(_cvxpy, nodes, q, variance)
 
 
-WEIGHT_SOLVERS: dict[str, WeightSolver] = {"auto": solve_auto, "cvxpy": solve_cvxpy}
+WEIGHT_SOLVERS: dict[str, WeightSolver] = {
+    "auto": solve_auto,
+    "osqp": solve_osqp,
+    "cvxpy": solve_cvxpy,
+}
 
 
 def _solve_scaled(
@@ -131,6 +135,8 @@ def _osqp(rows: FloatArray, targets: FloatArray) -> FloatArray | None:
         verbose=False,
     )
     outcome = solver.solve(raise_error=False)
+    if outcome.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+        hand_back_interrupt()
     return outcome.x if outcome.info.status == "solved" else None
 
 
@@ -139,10 +145,5 @@ def _cvxpy(rows: FloatArray, targets: FloatArray) -> FloatArray | None:
 
     unknown = cp.Variable(rows.shape[1], nonneg=True)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(unknown)), [rows @ unknown == targets])
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # The status says the same.
-            problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
-    except cp.SolverError:
-        return None
-    return unknown.value if problem.status in cp.settings.SOLUTION_PRESENT else None
+    solved = solve_program(problem, cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    return unknown.value if solved else None

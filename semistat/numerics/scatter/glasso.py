@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -13,6 +12,7 @@ from scipy.linalg import lapack
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.compiled import kernel
+from semistat.numerics.convex import solve_program
 
 CVXPY_MAX_VARIABLES = 200
 _RESCUE_MAX_VARIABLES = 100
@@ -36,11 +36,6 @@ class GlassoSolution:
 GlassoSolver: TypeAlias = Callable[
     [FloatArray, FloatArray | float, GlassoSolution | None], GlassoSolution
 ]
-
-
-def glasso(covariance: FloatArray, penalty: FloatArray | float) -> FloatArray:
-    """The sparse precision matrix. The diagonal is not penalised."""
-    return solve_compiled(covariance, penalty).precision
 
 
 def solve_compiled(
@@ -78,14 +73,9 @@ def solve_cvxpy(
     unknown = cp.Variable((p, p), symmetric=True)
     loss = cp.sum(cp.multiply(covariance / units, unknown)) - cp.log_det(unknown)
     problem = cp.Problem(cp.Minimize(loss + cp.sum(cp.multiply(bounds / units, cp.abs(unknown)))))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # The status is checked below.
-            problem.solve(solver=cp.SCS, eps=1e-8, max_iters=20_000)
-    except cp.SolverError as error:
-        raise FitFailure(f"cvxpy could not solve the graphical lasso: {error}") from error
-    if problem.status != cp.OPTIMAL:
-        raise FitFailure(f"cvxpy could not solve the graphical lasso: {problem.status}")
+    solved = solve_program(problem, cp.SCS, eps=1e-8, max_iters=20_000)
+    if not solved or problem.status != cp.OPTIMAL:
+        raise FitFailure("cvxpy could not solve the graphical lasso")
     # A first-order solver leaves dust where the optimum has zeros.
     precision = np.where(np.abs(unknown.value) < 1e-5, 0.0, unknown.value) / units
     log_det = log_determinant(precision)

@@ -52,9 +52,10 @@ def test_algorithm_1_inflates_the_variance_by_the_kernel(iris):
     assert 0.08 < moment_error(fit) < 0.2  # The squared bandwidth is about 0.13.
 
 
-def test_cvxpy_gives_the_same_fit(iris):
+@pytest.mark.parametrize("solver", ["osqp", "cvxpy"])
+def test_a_general_solver_gives_the_same_fit(iris, solver):
     options = {"k": 3, "init": iris["species"], "tol": 1e-4}
-    auto, declared = (ss.copula_mixture(PAIR, iris, solver=s, **options) for s in ("auto", "cvxpy"))
+    auto, declared = (ss.copula_mixture(PAIR, iris, solver=s, **options) for s in ("auto", solver))
     np.testing.assert_allclose(declared.params, auto.params, atol=1e-3)
 
 
@@ -184,7 +185,7 @@ def test_the_stochastic_verdict_tells_noise_from_drift():
         (PAIR, {"copula": ["auto"]}, "copula must be one of"),
         (PAIR, {"method": "em"}, "method must be one of"),
         (PAIR, {"criterion": "aic"}, "'bic', 'icl'"),
-        (PAIR, {"solver": "scs"}, "'auto', 'cvxpy'"),
+        (PAIR, {"solver": "scs"}, "'auto', 'osqp', 'cvxpy'"),
         (PAIR + " + I(2 * sepal_length)", {}, "collinear"),
     ],
 )

@@ -8,7 +8,6 @@ from scipy import integrate
 
 import semistat as ss
 from semistat.inputs.cases import Cases
-from semistat.models.elliptical.estimate import tie_shares
 from semistat.models.elliptical.refined_step import _pooled_scatter
 from semistat.models.elliptical.shape import fit_shape
 from semistat.numerics.scatter.glasso import solve_compiled
@@ -160,11 +159,6 @@ def test_pooled_scatter_is_the_sum_over_all_pairs():
     residuals = x[:, None] - centers
     naive = np.einsum("ic,icj,icl->jl", mass, residuals, residuals) / mass.sum()
     assert_allclose(_pooled_scatter(x, centers, mass), naive)
-
-
-def test_tie_shares_count_equal_pairs():
-    x = np.array([[1.0, 1, 5], [2, 0, 5], [3, 1, 5], [4, 1, 5]])
-    assert_allclose(tie_shares(x), [0, 0.5, 1])
 
 
 @pytest.mark.parametrize(

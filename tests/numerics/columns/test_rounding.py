@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 
 import semistat as ss
-from semistat.numerics.columns.rounding import recording_grids, rounded_to, rounding_variances
+from semistat.numerics.columns.rounding import (
+    recording_grids,
+    relative_rounding_variances,
+    rounded_to,
+    rounding_variances,
+)
 from semistat.numerics.columns.scaling import clipped_standardization, robust_standardization
 
 
@@ -37,6 +42,11 @@ def test_weights_are_repeats_and_gaps_are_skipped(account):
     np.testing.assert_allclose(account(x, weights.astype(float)), expected, atol=1e-12)
     gappy = rng.permuted(np.r_[x, np.full((50, 4), np.nan)], axis=0)
     np.testing.assert_allclose(account(gappy), account(x), atol=1e-12)
+
+
+def test_both_accounts_agree_on_rounded_gaussian_values():
+    x = (3 * np.random.default_rng(0).normal(size=(5000, 1))).round()
+    np.testing.assert_allclose(relative_rounding_variances(x) * x.var(), 1 / 12, rtol=0.05)
 
 
 def test_the_grid_of_single_precision_values_is_seen():

@@ -5,7 +5,11 @@ from sklearn.covariance import graphical_lasso
 
 from semistat._errors import FitFailure
 from semistat.numerics.scatter import glasso as module
-from semistat.numerics.scatter.glasso import glasso, solve_compiled, solve_cvxpy
+from semistat.numerics.scatter.glasso import solve_compiled, solve_cvxpy
+
+
+def glasso(covariance, penalty):
+    return solve_compiled(covariance, penalty).precision
 
 
 def correlations(n, p, seed=0, common=0.0):
