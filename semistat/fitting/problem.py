@@ -1,20 +1,22 @@
 """The checks that every mixture makes between the call and the first start."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from semistat._errors import DataError, DataWarning, counted, listing
-from semistat._types import FloatArray, IntArray
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.call import Call
-from semistat.inputs.cases import Cases
-from semistat.inputs.mixture import MixtureData, read_mixture
-from semistat.inputs.options import check_k, check_limit
+from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixture import Extras, read_mixture
+from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.options import MAX_K, check_k, check_limit
 from semistat.numerics.columns.scaling import collinear_columns
 
 WIDE_DATA_REMEDY = "Use fewer variables, or elliptical_mixture, which is made for many."
+_FURTHER_CLASSES = 3  # The default range of k reaches at least this far past the known classes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +44,17 @@ def mixture_problem(
     missing: str,
     max_variables: int,
     too_wide_remedy: str = WIDE_DATA_REMEDY,
+    extras: Extras | None = None,
 ) -> MixtureProblem:
-    """Read the data and warn of what was done to them."""
-    asked = None if k is None else check_k(k)
-    read = read_mixture(call.formula, data, missing=missing)
-    check_limit(len(read.terms), max_variables, f"variables for {call.function}", too_wide_remedy)
-    order = canonical_order(read.x)
-    x = read.x[order]
-    n_distinct = 1 + int(np.count_nonzero((x[1:] != x[:-1]).any(axis=1)))
+    """Read the data and warn of what was done to them.
 
-    labels = None if init is None else read.read_labels(init)[order]
+    A model that takes `extras` takes weights, so its equal rows are merged. Weights and repeated
+    rows then pose the very same problem.
+    """
+    asked = None if k is None else check_k(k)
+    read = read_mixture(call.formula, data, missing=missing, extras=extras)
+    check_limit(len(read.terms), max_variables, f"variables for {call.function}", too_wide_remedy)
+    labels = None if init is None else read.read_labels(init)
     if labels is not None:
         n_labels = int(labels.max()) + 1
         if asked not in (None, [n_labels]):
@@ -59,14 +62,48 @@ def mixture_problem(
                 f"init has {n_labels} distinct labels, so k must be {n_labels}, not {k!r}."
             )
         asked = [n_labels]
-    ks = asked or [each for each in default_k if each <= n_distinct]
+
+    order = canonical_order(read.cases, labels)
+    cases, labels = read.cases.take(order), None if labels is None else labels[order]
+    fresh = _differs_from_previous(_keys(cases))
+    n_distinct = int(np.count_nonzero(fresh))
+    if extras is not None:
+        starts = np.flatnonzero(
+            fresh if labels is None else fresh | _differs_from_previous([labels])
+        )
+        weights = np.add.reduceat(cases.frequencies, starts)
+        cases = replace(cases.take(starts), weights=None if (weights == 1).all() else weights)
+        labels = None if labels is None else labels[starts]
+
+    ks = _with_known_classes(read, asked, list(default_k))
     if n_distinct < ks[0]:
         raise DataError(
             f"There are {counted(n_distinct, 'distinct row')}, fewer than the {ks[0]} clusters "
             "asked for. Lower k."
         )
+    ks = ks if asked else [each for each in ks if each <= n_distinct]
     call = call.warned(read.notes, DataWarning)
-    return MixtureProblem(call, read, read.cases.take(order), labels, ks, n_distinct, asked is None)
+    return MixtureProblem(call, read, cases, labels, ks, n_distinct, asked is None)
+
+
+def _with_known_classes(data: MixtureData, asked: list[int] | None, usual: list[int]) -> list[int]:
+    """Each known class needs a cluster, and a further cluster needs rows without a class."""
+    if data.cases.known is None:
+        return asked or usual
+    least, unlabelled = len(data.classes), (data.cases.known == UNKNOWN).any()
+    check_limit(least, MAX_K, "known classes", "Merge some.")
+    ks = asked or range(least, max(usual[-1], least + _FURTHER_CLASSES) + 1)
+    if ks[-1] < least:
+        raise DataError(
+            f"known has {least} classes ({listing(data.classes)}), more than k = {ks[-1]}. "
+            f"Raise k to at least {least}, or leave it out."
+        )
+    if not unlabelled and least not in ks:
+        raise DataError(
+            f"Every row has one of {least} known classes, so no row is left for a further "
+            f"cluster. Set k to {least}, or leave it out."
+        )
+    return [each for each in ks if each >= least] if unlabelled else [least]
 
 
 def require_full_rank(problem: MixtureProblem) -> None:
@@ -79,8 +116,28 @@ def require_full_rank(problem: MixtureProblem) -> None:
         )
 
 
-def canonical_order(x: FloatArray) -> IntArray:
-    """Rows in lexical order, which a change of units keeps."""
-    order = np.argsort(x[:, 0])
-    first = x[order, 0]
-    return order if (first[1:] > first[:-1]).all() else np.lexsort(x.T[::-1])
+def canonical_order(cases: Cases, labels: IntArray | None = None) -> IntArray:
+    """Rows in lexical order, which a change of units keeps. Gaps come last."""
+    keys = _keys(cases)
+    order = np.argsort(keys[0])
+    first = keys[0][order]
+    if (first[1:] > first[:-1]).all():
+        return order
+    return np.lexsort(
+        [*keys, *(last for last in (labels, cases.weights) if last is not None)][::-1]
+    )
+
+
+def _keys(cases: Cases) -> list[np.ndarray]:
+    """Every column that tells one row from another."""
+    parts = (cases.x, cases.codes, cases.design, cases.membership, cases.known)
+    return [key for part in parts if part is not None for key in np.atleast_2d(part.T)]
+
+
+def _differs_from_previous(keys: list[np.ndarray]) -> BoolArray:
+    differs = np.arange(len(keys[0])) == 0
+    for key in keys:
+        differs[1:] |= (key[1:] != key[:-1]) & ~(np.isnan(key[1:]) & np.isnan(key[:-1]))
+        if differs.all():
+            break
+    return differs

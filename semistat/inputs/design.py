@@ -43,7 +43,7 @@ class Predictor:
         """Shape (n, width) for numbers; for a factor (n, 1), the position of each level."""
         if self.levels is None:
             return _numbers(self.term, columns)
-        codes, unseen = level_codes(_labels(self.term, columns), self.levels, self.label)
+        codes, unseen = self.codes(columns)
         if unseen:
             raise DataError(
                 f"The covariate {self.label!r} has levels that the training data lacked: "
@@ -51,6 +51,10 @@ class Predictor:
                 f"one of {listing(self.levels)}."
             )
         return codes[:, None].astype(float)
+
+    def codes(self, columns: Columns) -> tuple[IntArray, list[Level]]:
+        """A factor's codes, and the values that are not among its levels."""
+        return level_codes(_labels(self.term, columns), self.levels or (), self.label)
 
     def names(self, full: bool) -> list[str]:
         if self.levels is None and self.width == 1:
@@ -157,7 +161,9 @@ def learn_design(
     still lower the rank. A factor with one level has no column beside an intercept.
     """
     predictors = tuple(
-        _predictor(replace(m, categorical=m.categorical or m.label in factors), columns, weights)
+        learn_predictor(
+            replace(m, categorical=m.categorical or m.label in factors), columns, weights
+        )
         for m in effects.mentions
     )
     listed = ((),) * effects.intercept + effects.effects
@@ -176,7 +182,7 @@ def learn_design(
     return Design(predictors, blocks, tuple(names))
 
 
-def _predictor(mention: Mention, columns: Columns, weights: FloatArray | None) -> Predictor:
+def learn_predictor(mention: Mention, columns: Columns, weights: FloatArray | None) -> Predictor:
     term = mention.term
     term.learn(columns, weights)
     if mention.categorical or _gives_labels(term, columns):

@@ -103,6 +103,7 @@ class _Parser:
     dot: list[str]
     mentions: dict[Any, tuple[int, Mention]] = field(default_factory=dict)
     intercept: bool = True
+    undotted: set[Effect] = field(default_factory=set)  # What '.' left out may be removed too.
 
     def sum(self, text: str) -> list[Effect]:
         listed: dict[frozenset[int], Effect] = {}
@@ -117,7 +118,7 @@ class _Parser:
                 for effect in effects:
                     listed.setdefault(frozenset(effect), effect)
                 _check_count(len(listed))
-            elif not [e for e in effects if listed.pop(frozenset(e), None)]:
+            elif not [e for e in effects if listed.pop(frozenset(e), None) or e in self.undotted]:
                 raise FormulaError(
                     f"{piece!r} is removed with '-', but is not among the terms before it. "
                     "For a difference write I(a - b)."
@@ -150,7 +151,10 @@ class _Parser:
         if (inner := syntax.unwrapped(text, "")) is not None:
             return self.sum(inner)
         if text == ".":
-            return [self._effect(Mention(name, Term(name, (name,)))) for name in self.dot]
+            every = {name: self._effect(Mention(name, Term(name, (name,)))) for name in self.names}
+            effects = [every.pop(name) for name in self.dot]
+            self.undotted = set(every.values())
+            return effects
         if len(syntax.split(text, "|")) > 1:
             raise FormulaError(f"Random effects, as in {text!r}, are not supported. Use C(group).")
         if text.replace(".", "", 1).isdecimal():

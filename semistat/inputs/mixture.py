@@ -1,6 +1,5 @@
-"""A mixture's formula and data become a matrix; new data become a matrix the same way."""
+"""A mixture's formula and training data become `Cases`, or are refused with the reason."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,160 +9,199 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs import syntax
-from semistat.inputs.cases import Cases
+from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.design import Columns, Design, Predictor, learn_design, learn_predictor
+from semistat.inputs.effects import Effects, Mention
+from semistat.inputs.levels import check_not_identifier, look_alikes
+from semistat.inputs.mixture_data import MixtureData, holds_a_value, observed_cells
+from semistat.inputs.mixture_formula import Listing, formula_sides, parse_listing
 from semistat.inputs.namespace import user_namespace
 from semistat.inputs.numeric import is_boolean
-from semistat.inputs.rows import complete_rows, training_rows
-from semistat.inputs.table import as_frame, column_names
-from semistat.inputs.terms import Term, parse_term
+from semistat.inputs.options import check_choice, check_limit
+from semistat.inputs.rows import observed_rows, training_rows
+from semistat.inputs.table import as_frame, column_names, taken_rows
+from semistat.inputs.terms import Term
+from semistat.inputs.vectors import (
+    named_column,
+    read_known,
+    read_vector,
+    read_weights,
+    weight_notes,
+)
 
-_EXAMPLE = "~ a + b"
+MAX_COVARIATES = 200  # Columns of one design matrix.
+MAX_LEVELS = 1_000  # Of one category.
 
 
 @dataclass(frozen=True, eq=False)
-class MixtureData:
-    """The training data, and the recipe that made them."""
+class Extras:
+    """The keywords of `mixture`, as given. With them come gaps, categories and covariates."""
 
-    frame: pd.DataFrame  # Every input row and column.
-    kept: BoolArray  # (rows of the frame,)
-    cases: Cases  # The kept rows.
-    variables: pd.Index  # The user's own labels for the columns of x.
-    notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
-    terms: tuple[Term, ...]
-
-    @property
-    def x(self) -> FloatArray:
-        return self.cases.x
-
-    @property
-    def index(self) -> pd.Index:
-        return self.frame.index[self.kept]
-
-    @property
-    def names(self) -> list[str]:
-        return [term.label for term in self.terms]
-
-    def read_new(self, data: Any) -> tuple[Cases, BoolArray, pd.Index]:
-        """The complete rows of new data, which rows those are, and the index of all of them."""
-        frame = as_frame(data)
-        present = set(column_names(frame))
-        terms = [self._term_for(term, present) for term in self.terms]
-        rows = complete_rows(frame, terms)
-        x = np.empty((np.count_nonzero(rows.kept), len(terms)))
-        for j, term in enumerate(terms if len(x) else []):
-            x[:, j] = term.numbers(rows.columns, "Give it as it was in the training data.")
-            term.check_finite(x[:, j])
-        return Cases(x), rows.kept, frame.index
-
-    def read_labels(self, labels: Any) -> IntArray:
-        """Starting labels as codes from 0, one for each kept row."""
-        if np.ndim(labels) != 1 or len(labels) not in (len(self.x), len(self.frame)):
-            raise DataError(f"init must hold one label for each of the {len(self.x):,} rows.")
-        index = self.index if len(labels) == len(self.x) else self.frame.index
-        if isinstance(labels, pd.Series) and not labels.index.equals(index):
-            if not (labels.index.is_unique and index.isin(labels.index).all()):
-                raise DataError(
-                    "The index of init differs from the data's. To match them by position, "
-                    "pass `init.to_numpy()`."
-                )
-            labels = labels.reindex(index)
-        labels = pd.Series(labels)
-        codes, _ = pd.factorize(
-            labels if len(labels) == len(self.x) else labels[self.kept], sort=True
-        )
-        if n_missing := np.count_nonzero(codes < 0):
-            raise DataError(f"init lacks a label for {counted(int(n_missing), 'row')}.")
-        return codes
-
-    def _term_for(self, term: Term, present: set[str]) -> Term:
-        if not present.issuperset(term.columns):
-            if term.label in present:  # Already transformed, as in the output of `simulate`.
-                return Term(term.label, (term.label,))
-            needed = dict.fromkeys(name for each in self.terms for name in each.columns)
-            raise DataError(
-                f"The new data lack {listing(name for name in needed if name not in present)}. "
-                f"They hold {listing(sorted(present))}."
-            )
-        term.check_reusable()
-        return term
+    weights: Any = None
+    known: Any = None
+    membership: Any = None
 
 
-def read_mixture(formula: Any, data: Any, *, missing: str) -> MixtureData:
-    side = _variable_side(formula)
+def read_mixture(
+    formula: Any, data: Any, *, missing: str, extras: Extras | None = None
+) -> MixtureData:
+    """Without `extras`, for a model of complete numeric rows."""
+    general, extras = extras is not None, extras or Extras()
+    _check_scope(formula, missing, general)
     frame = as_frame(data)
     names = dict(zip(column_names(frame), frame.columns, strict=True))
-    terms = _listed_terms(side, names, user_namespace())
-    rows, notes = training_rows(frame, terms, missing)
+    weights = None if extras.weights is None else read_weights(extras.weights, frame)
+    known = None if extras.known is None else read_vector(extras.known, frame, "known")
+    reserved = [name for name in map(named_column, (extras.weights, extras.known)) if name]
+    listed = parse_listing(formula, extras.membership, names, user_namespace(), reserved)
+    _check_known_is_apart(named_column(extras.known), listed)
 
-    varying = {}
-    for term in terms:
-        if (values := _variable(term, rows.columns)) is not None:
-            varying[term] = values
-    if not varying:
-        raise DataError(
-            f"Every variable is constant over the {counted(int(rows.kept.sum()), 'complete row')} "
-            "(1 distinct row), so there is nothing to cluster."
+    kept, columns, notes = _usable_rows(frame, listed, weights, missing)
+    if notes and not general:
+        notes[0] += " mixture() can keep such rows."
+    cases, terms, categories, remarks = _variables(
+        listed.variables, columns, None if weights is None else weights[kept], general
+    )
+    if not (useful := holds_a_value(cases)).all():
+        kept[kept], cases, columns = useful, cases.take(useful), taken_rows(columns, useful)
+        notes.append(
+            f"Dropped {np.count_nonzero(~useful):,} of {counted(len(frame), 'row')} with missing "
+            "values in every variable."
         )
-    if constant := [term.label for term in terms if term not in varying]:
-        notes.append(f"Left out {counted(len(constant), 'constant column')}: {listing(constant)}.")
+    _check_overlap(cases, [each.label for each in terms] + [each.label for each in categories])
+    notes += remarks + ([] if cases.weights is None else weight_notes(cases.weights))
+
+    design, membership = (
+        _design(side, columns, cases) for side in (listed.design, listed.membership)
+    )
+    notes += [note for each in (design, membership) if each for note in each.notes]
+    codes, classes, remarks = (
+        (None, (), []) if known is None else read_known(known[kept], cases.total)
+    )
+    cases = replace(
+        cases,
+        known=codes,
+        design=None if design is None else design.matrix(columns, len(cases)),
+        membership=None if membership is None else membership.matrix(columns, len(cases)),
+    )
     return MixtureData(
         frame=frame,
-        kept=rows.kept,
-        cases=Cases(np.ascontiguousarray(np.column_stack(list(varying.values())))),
-        variables=pd.Index([term.label if term.code else names[term.label] for term in varying]),
-        notes=tuple(notes),
-        terms=tuple(
-            term.probed(rows.columns, values, partial(term.numbers, remedy=""))
-            for term, values in varying.items()
-        ),
+        kept=kept,
+        cases=cases,
+        variables=pd.Index([term.label if term.code else names[term.label] for term in terms]),
+        notes=tuple(notes + remarks),
+        terms=tuple(terms),
+        categories=tuple(categories),
+        design=design,
+        membership=membership,
+        classes=classes,
+        keeps_gaps=missing == "model",
+        n_weightless=0 if weights is None else int(np.count_nonzero(weights == 0)),
     )
 
 
-def _variable_side(formula: Any) -> str:
-    left, right = syntax.sides(formula, _EXAMPLE)
-    if left and right != "1":
+def _check_scope(formula: Any, missing: str, general: bool) -> None:
+    if formula_sides(formula)[1] is not None and not general:
         raise FormulaError(
-            f"Covariates are not supported, so {formula!r} cannot have terms on both sides. List "
-            f"the variables to cluster, as in {_EXAMPLE!r} or 'a + b ~ 1'."
+            f"Covariates are not supported here, so {formula!r} cannot have terms on both sides. "
+            "List the variables to cluster, as in '~ a + b', or use mixture(), which fits a "
+            "regression in each cluster."
         )
-    return left or right
+    if not general and isinstance(missing, str) and missing == "model":
+        raise ValueError("missing must be one of 'drop', 'raise' here. mixture() takes 'model'.")
+    check_choice("missing", missing, ("model", "drop", "raise")[not general :])
 
 
-def _listed_terms(side: str, names: Mapping[str, Any], namespace: Mapping[str, Any]) -> list[Term]:
-    """The terms in the order typed, with '.' standing for every column."""
-    listed: dict[tuple[Any, ...], Term] = {}
-    for added, text in syntax.signed_terms(side, names):
-        every = [Term(name, (name,)) for name in names] if text == "." else None
-        for term in [parse_term(text, names, namespace)] if every is None else every:
-            key = (term.code, term.columns)
-            if added:
-                listed.setdefault(key, term)
-            elif listed.pop(key, None) is None:
-                raise FormulaError(
-                    f"{term.label!r} is removed with '-', but is not among the terms before it. "
-                    "For all the other columns write '~ . - name'; for a difference, I(a - b)."
-                )
-    if not listed:
-        raise FormulaError(f"The formula lists no variables. Write {_EXAMPLE!r}, or '~ .' for all.")
-    return _distinctly_labelled(list(listed.values()))
+def _check_known_is_apart(name: str | None, listed: Listing) -> None:
+    terms = [mention.term for mention in listed.variables] + listed.covariates
+    if any(name in term.columns for term in terms):
+        raise FormulaError(
+            f"{name!r} holds the known classes, so it cannot also be a variable or a covariate. "
+            "Leave it out of the formula."
+        )
 
 
-def _distinctly_labelled(terms: list[Term]) -> list[Term]:
-    """An expression gives way to a column that is named like it, such as `log(x)`."""
-    bare = {term.label for term in terms if term.code is None}
-    return [
-        replace(term, label=f"I({term.label})") if term.code and term.label in bare else term
-        for term in terms
-    ]
+def _usable_rows(
+    frame: pd.DataFrame, listed: Listing, weights: FloatArray | None, missing: str
+) -> tuple[BoolArray, Columns, list[str]]:
+    """The rows that have weight and all that `missing` requires; their columns; and a note."""
+    kept = np.ones(len(frame), dtype=bool) if weights is None else weights > 0
+    variables = [mention.term for mention in listed.variables]
+    rows, notes = training_rows(
+        frame if kept.all() else frame[kept],
+        listed.covariates + ([] if missing == "model" else variables),
+        "drop" if missing == "model" else missing,
+        optional=variables,
+    )
+    if notes and missing == "model":
+        notes[0] += " A row needs all its covariates."
+    kept[kept] = rows.kept
+    return kept, rows.columns, notes
 
 
-def _variable(term: Term, columns: Mapping[str, pd.Series]) -> FloatArray | None:
+def _variables(
+    mentions: list[Mention], columns: Columns, weights: FloatArray | None, general: bool
+) -> tuple[Cases, list[Term], list[Predictor], list[str]]:
+    """The variables that vary, as arrays and as recipes; and notes."""
+    n = len(next(iter(columns.values())))
+    numbers: dict[Term, FloatArray] = {}
+    categories: dict[Predictor, IntArray] = {}
+    constant, notes = [], []
+    for mention in mentions:
+        seen, arguments = observed_rows(mention.term, columns)
+        counts = None if weights is None else weights[seen]
+        if not seen.any():
+            raise DataError(
+                f"{mention.label!r} is missing in all {counted(n, 'row')}. {_leave(mention.term)}"
+            )
+        if mention.categorical:
+            category = _category(mention, arguments, counts, general)
+            if category.width > 1:
+                categories[category] = _spread(category.codes(arguments)[0], seen, UNKNOWN)
+                notes += look_alikes(category.levels or (), category.label)
+                continue
+        elif (values := _number(mention.term, arguments, counts, general)) is not None:
+            term = mention.term.probed(arguments, values, partial(mention.term.numbers, remedy=""))
+            numbers[term] = _spread(values, seen, np.nan)
+            continue
+        constant.append(mention.label)
+    if not numbers and not categories:
+        raise DataError(
+            f"Every variable is constant over the {counted(n, 'usable row')} "
+            "(1 distinct row), so there is nothing to cluster."
+        )
+    if constant:
+        notes.append(f"Left out {counted(len(constant), 'constant column')}: {listing(constant)}.")
+    cases = Cases(
+        np.ascontiguousarray(np.column_stack([*numbers.values()]) if numbers else np.empty((n, 0))),
+        np.column_stack([*categories.values()]) if categories else None,
+        tuple(category.width for category in categories),
+        weights,
+    )
+    return cases, list(numbers), list(categories), notes
+
+
+def _spread(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
+    if seen.all():
+        return values
+    whole = np.full(len(seen), gap, dtype=values.dtype)
+    whole[seen] = values
+    return whole
+
+
+def _leave(term: Term) -> str:
+    return f"Leave it out of the formula; after '~ .', add '- {term.spelt}'."
+
+
+def _number(
+    term: Term, columns: Columns, weights: FloatArray | None, general: bool
+) -> FloatArray | None:
     """The term's values, or None if they are constant."""
-    spelt = term.label if term.code or term.label.isidentifier() else f"`{term.label}`"
-    remedy = f"Leave it out of the formula; after '~ .', add '- {spelt}'."
+    where = "" if general else " in mixture()"
+    remedy = f"{_leave(term)} To cluster on its levels, write C({term.spelt}){where}."
     if term.code is None and is_boolean(columns[term.label]):
         raise DataError(f"Column {term.label!r} holds the categories true and false. {remedy}")
+    term.learn(columns, weights)
     values = term.numbers(columns, remedy)
     scaled_to_nothing = term.state and np.isnan(values).all()
     if scaled_to_nothing and all(columns[name].nunique() == 1 for name in term.columns):
@@ -171,3 +209,59 @@ def _variable(term: Term, columns: Mapping[str, pd.Series]) -> FloatArray | None
     term.check_finite(values)
     rounding = 4 * np.finfo(float).eps * np.abs(values).max()
     return values if np.ptp(values) > rounding else None
+
+
+def _category(
+    mention: Mention, columns: Columns, weights: FloatArray | None, general: bool
+) -> Predictor:
+    if not general:
+        raise DataError(
+            f"C() makes categories of {mention.label!r}, and this model takes only numbers. "
+            "Leave it out of the formula, or use mixture(), which takes both."
+        )
+    category = learn_predictor(mention, columns, weights)
+    n = len(columns[mention.term.columns[0]])
+    check_not_identifier(
+        category.width, n if weights is None else max(n, weights.sum()), mention.label
+    )
+    check_limit(category.width, MAX_LEVELS, f"levels of {mention.label!r}", "Merge the rare ones.")
+    return category
+
+
+def _design(effects: Effects | None, columns: Columns, cases: Cases) -> Design | None:
+    if effects is None:
+        return None
+    design = learn_design(effects, columns, weights=cases.weights)
+    for predictor in design.predictors:
+        if predictor.levels is None:
+            continue
+        check_not_identifier(predictor.width, max(len(cases), cases.total), predictor.label)
+        if predictor.width == 1:
+            raise DataError(
+                f"The covariate {predictor.label!r} is constant: it is {predictor.levels[0]!r} in "
+                "every row used. Leave it out."
+            )
+    remedy = "Use fewer covariates, or factors with fewer levels."
+    check_limit(len(design.names), MAX_COVARIATES, "columns of covariates", remedy)
+    return design
+
+
+def _check_overlap(cases: Cases, names: list[str]) -> None:
+    """Numbers must meet in pairs, for their correlation. A category needs only a chain of links."""
+    seen = observed_cells(cases)
+    if seen.all(axis=1).any():
+        return
+    from scipy.sparse.csgraph import connected_components
+
+    p, marks = cases.x.shape[1], seen.astype(np.float32)
+    together = marks.T @ marks > 0
+    _, part = connected_components(together, directed=False)
+    apart = part[:, None] != part
+    apart[:p, :p] = ~together[:p, :p]
+    if apart.any():
+        first, second = np.argwhere(apart)[0]
+        raise DataError(
+            f"{names[first]!r} and {names[second]!r} are never observed together, so the data "
+            "cannot say how they are related. Leave one out, or merge them if they measure the "
+            "same thing."
+        )

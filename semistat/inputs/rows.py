@@ -1,6 +1,6 @@
 """Which rows are complete. One positional mask decides, before any term is computed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from semistat._errors import DataError, counted
 from semistat._types import BoolArray
 from semistat.inputs.numeric import is_missing
 from semistat.inputs.options import check_choice
-from semistat.inputs.table import column_names
+from semistat.inputs.table import column_names, taken_rows
 from semistat.inputs.terms import Term
 
 
@@ -21,8 +21,12 @@ class CompleteRows:
     gaps: dict[str, int]  # How many values each incomplete column lacks.
 
 
-def complete_rows(frame: pd.DataFrame, terms: Iterable[Term]) -> CompleteRows:
-    used = {name for term in terms for name in term.columns}
+def complete_rows(
+    frame: pd.DataFrame, terms: Iterable[Term], optional: Iterable[Term] = ()
+) -> CompleteRows:
+    """The columns of the `optional` terms come along, and may have gaps."""
+    required = {name for term in terms for name in term.columns}
+    used = required.union(*(term.columns for term in optional))
     columns = {
         name: column
         for name, (_, column) in zip(column_names(frame), frame.items(), strict=True)
@@ -30,25 +34,29 @@ def complete_rows(frame: pd.DataFrame, terms: Iterable[Term]) -> CompleteRows:
     }
     kept, gaps = np.ones(len(frame), dtype=bool), {}
     for name, column in columns.items():
-        if (absent := is_missing(column)).any():
+        if name in required and (absent := is_missing(column)).any():
             kept &= ~absent
             gaps[name] = int(absent.sum())
-    rows = kept if gaps else slice(None)
-    return CompleteRows(
-        kept,
-        {name: column.iloc[rows].reset_index(drop=True) for name, column in columns.items()},
-        gaps,
-    )
+    return CompleteRows(kept, taken_rows(columns, kept if gaps else slice(None)), gaps)
+
+
+def observed_rows(
+    term: Term, columns: Mapping[str, pd.Series]
+) -> tuple[BoolArray, Mapping[str, pd.Series]]:
+    """The rows that hold all of a term's columns, and those columns in those rows."""
+    own = {name: columns[name] for name in term.columns}
+    seen = ~np.any([is_missing(column) for column in own.values()], axis=0)
+    return seen, own if seen.all() else taken_rows(own, seen)
 
 
 def training_rows(
-    frame: pd.DataFrame, terms: Iterable[Term], missing: str
+    frame: pd.DataFrame, terms: Iterable[Term], missing: str, optional: Iterable[Term] = ()
 ) -> tuple[CompleteRows, list[str]]:
     """The complete rows, and a sentence on those dropped, if any were."""
     check_choice("missing", missing, ("drop", "raise"))
     if frame.empty:
         raise DataError("The data have no rows (0 rows).")
-    rows = complete_rows(frame, terms)
+    rows = complete_rows(frame, terms, optional)
     if not rows.gaps:
         return rows, []
     worst = sorted(rows.gaps.items(), key=lambda gap: -gap[1])

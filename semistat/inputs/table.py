@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from semistat._errors import DataError, listing
-from semistat._types import BoolArray
+from semistat._types import BoolArray, IntArray
 from semistat.inputs.options import MAX_ROWS, check_limit
 
 
@@ -28,6 +29,25 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def column_names(frame: pd.DataFrame) -> list[str]:
     return [str(label) for label in frame.columns]
+
+
+def as_column(values: Any) -> pd.Series | None:
+    """None if the values are not one-dimensional."""
+    if isinstance(values, pd.Series):
+        return values
+    if type(values).__module__.startswith("polars") and hasattr(values, "null_count"):
+        return pd.Series(_from_polars(values)) if hasattr(values, "dtype") else None
+    if isinstance(values, range) and values[MAX_ROWS:]:
+        return None
+    listed = isinstance(values, list | tuple | range)
+    flat = not any(map(types.is_list_like, values)) if listed else getattr(values, "ndim", 0) == 1
+    return pd.Series(values) if flat else None
+
+
+def taken_rows(
+    columns: Mapping[str, pd.Series], rows: BoolArray | IntArray | slice
+) -> dict[str, pd.Series]:
+    return {name: column.iloc[rows].reset_index(drop=True) for name, column in columns.items()}
 
 
 def with_columns(frame: pd.DataFrame, added: pd.DataFrame, kept: BoolArray) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from semistat.inputs import syntax
 from semistat.inputs.namespace import STANDARD, Borrowed, is_constant, overrides_standard
 from semistat.inputs.numeric import as_numbers
 from semistat.inputs.stateful import learns, run
+from semistat.inputs.table import taken_rows
 
 MAX_OPERATIONS = 350
 _LEARNING_ROWS = 2_000_000  # Larger or fractional weights are scaled to about this total.
@@ -148,7 +149,7 @@ class Term:
             )
 
     def _taken(self, columns: Mapping[str, pd.Series], rows: IntArray) -> dict[str, pd.Series]:
-        return {name: columns[name].iloc[rows].reset_index(drop=True) for name in self.columns}
+        return taken_rows({name: columns[name] for name in self.columns}, rows)
 
     def check_finite(self, values: FloatArray) -> None:
         finite = np.isfinite(values)
@@ -157,7 +158,7 @@ class Term:
             raise DataError(
                 f"{self.label!r} is infinite or undefined in {counted(int(count), 'row')}."
                 f"{hint if self.code and 'log' in self.code else ''} "
-                "Correct those values, or set them to NaN to drop the rows."
+                "Correct those values, or set them to NaN to mark them as missing."
             )
 
 

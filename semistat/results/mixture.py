@@ -187,7 +187,7 @@ class FittedMixture(MixtureViews[Estimate]):
         return recording_grids(self._data.x)
 
     def _resampler(self) -> MixtureResampler:
-        order = canonical_order(self._data.x)
+        order = canonical_order(self._data.cases)
         x, posterior = self._data.x[order], self._posterior[order]
         return MixtureResampler(x, posterior, self._estimator, self._estimate, self._grids)
 

@@ -1,0 +1,173 @@
+"""A mixture's training data, with the recipe that turns new data into the same arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import DataError, DataWarning, counted, listing, warn
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.design import Columns, Design, Predictor
+from semistat.inputs.levels import Level
+from semistat.inputs.rows import complete_rows, observed_rows
+from semistat.inputs.table import as_column, as_frame, column_names
+from semistat.inputs.terms import Term
+from semistat.inputs.vectors import aligned
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureData:
+    """Only `mixture` uses the fields that have defaults."""
+
+    frame: pd.DataFrame  # Every input row and column.
+    kept: BoolArray  # (rows of the frame,)
+    cases: Cases  # The kept rows.
+    variables: pd.Index  # The user's own labels for the columns of x.
+    notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
+    terms: tuple[Term, ...]  # One for each column of x.
+    categories: tuple[Predictor, ...] = ()  # One for each column of codes.
+    design: Design | None = None
+    membership: Design | None = None
+    classes: tuple[Level, ...] = ()  # What the codes of `known` stand for.
+    keeps_gaps: bool = False
+    n_weightless: int = 0  # Rows that are not kept because their weight is 0.
+
+    @property
+    def x(self) -> FloatArray:
+        return self.cases.x
+
+    @property
+    def index(self) -> pd.Index:
+        return self.frame.index[self.kept]
+
+    @property
+    def names(self) -> list[str]:
+        return [term.label for term in self.terms]
+
+    @property
+    def category_names(self) -> list[str]:
+        return [category.label for category in self.categories]
+
+    @property
+    def levels(self) -> tuple[pd.Index, ...]:
+        return tuple(pd.Index(list(category.levels or ())) for category in self.categories)
+
+    @property
+    def variable_terms(self) -> list[Term]:
+        """The numbers, then the categories."""
+        return [*self.terms, *(category.term for category in self.categories)]
+
+    @property
+    def covariate_columns(self) -> list[Any]:
+        """The frame's labels of the columns that `design` and `membership` read."""
+        used = {name for term in _terms_of(self.design, self.membership) for name in term.columns}
+        return [label for label in self.frame.columns if str(label) in used]
+
+    def holds_variables(self, frame: pd.DataFrame) -> bool:
+        """Whether new data have a column for any variable, as against covariates alone."""
+        names = set(column_names(frame)) - {str(label) for label in self.covariate_columns}
+        return any(names.intersection((t.label, *t.columns)) for t in self.variable_terms)
+
+    def read_new(self, data: Any) -> tuple[Cases, BoolArray, pd.Index]:
+        """The rows of new data that can be scored, which rows those are, and the index of all."""
+        frame = as_frame(data)
+        covariates = _terms_of(self.design, self.membership)
+        terms = _terms_for(frame, self.variable_terms, covariates)
+        rows = complete_rows(frame, covariates + ([] if self.keeps_gaps else terms), terms)
+        cases = self._blank(rows.columns, int(rows.kept.sum()), self.design)
+        self._fill(cases, terms, rows.columns)
+        if not self.keeps_gaps or self.membership is not None:
+            return cases, rows.kept, frame.index
+        kept, useful = rows.kept.copy(), holds_a_value(cases)
+        kept[kept] = useful
+        return cases.take(useful), kept, frame.index
+
+    def read_covariates(self, data: Any, *, design: bool) -> tuple[Cases, BoolArray, pd.Index]:
+        """As `read_new`, with every variable a gap. Without `design`, its columns are zeros."""
+        frame, wanted = as_frame(data), self.design if design else None
+        covariates = _terms_of(wanted, self.membership)
+        _terms_for(frame, [], covariates)
+        rows = complete_rows(frame, covariates)
+        cases = self._blank(rows.columns, int(rows.kept.sum()), wanted)
+        if self.design is not None and not design:
+            cases = replace(cases, design=np.zeros((len(cases), len(self.design.names))))
+        return cases, rows.kept, frame.index
+
+    def read_labels(self, labels: Any) -> IntArray:
+        """Starting labels as codes from 0, one for each kept row."""
+        given = as_column(labels)
+        if given is not None and len(given) == len(self.frame):
+            column = aligned(labels, self.frame.index, "init")[self.kept]
+        else:
+            column = aligned(labels, self.index, "init")
+        codes, _ = pd.factorize(column, sort=True)
+        if n_missing := np.count_nonzero(codes < 0):
+            raise DataError(f"init lacks a label for {counted(int(n_missing), 'row')}.")
+        return codes
+
+    def _blank(self, columns: Columns, n: int, design: Design | None) -> Cases:
+        return Cases(
+            np.full((n, len(self.terms)), np.nan),
+            np.full((n, len(self.categories)), UNKNOWN) if self.categories else None,
+            tuple(category.width for category in self.categories),
+            design=None if design is None else design.matrix(columns, n),
+            membership=None if self.membership is None else self.membership.matrix(columns, n),
+        )
+
+    def _fill(self, cases: Cases, terms: list[Term], columns: Columns) -> None:
+        p = len(self.terms)
+        for j, term in enumerate(terms):
+            seen, arguments = observed_rows(term, columns)
+            if not seen.any():
+                continue
+            if j < p:
+                values = term.numbers(arguments, "Give it as it was in the training data.")
+                term.check_finite(values)
+                cases.x[seen, j] = values
+                continue
+            assert cases.codes is not None
+            codes, unseen = replace(self.categories[j - p], term=term).codes(arguments)
+            cases.codes[seen, j - p] = codes
+            if unseen:
+                warn(
+                    f"{term.label!r} has levels that the training data lacked: {listing(unseen)}. "
+                    f"They count as missing, in {counted(int(np.sum(codes < 0)), 'row')}.",
+                    DataWarning,
+                )
+
+
+def observed_cells(cases: Cases) -> BoolArray:
+    """Shape (n, p + q): the numbers, then the categories."""
+    numbers = ~np.isnan(cases.x)
+    return numbers if cases.codes is None else np.hstack([numbers, cases.codes != UNKNOWN])
+
+
+def holds_a_value(cases: Cases) -> BoolArray:
+    return np.asarray(observed_cells(cases).any(axis=1))
+
+
+def _terms_of(*designs: Design | None) -> list[Term]:
+    return [term for design in designs if design is not None for term in design.terms]
+
+
+def _terms_for(frame: pd.DataFrame, variables: Sequence[Term], others: list[Term]) -> list[Term]:
+    """How to compute each variable from the frame, which must also serve the `others`."""
+    present = set(column_names(frame))
+    terms = [
+        # A variable may come already transformed, as in the output of `simulate`.
+        Term(term.label, (term.label,))
+        if term.label in present and not present.issuperset(term.columns)
+        else term
+        for term in variables
+    ]
+    needed = dict.fromkeys(name for term in terms + others for name in term.columns)
+    if absent := [name for name in needed if name not in present]:
+        raise DataError(
+            f"The new data lack {listing(absent)}. They hold {listing(sorted(present))}."
+        )
+    for term in terms + others:
+        term.check_reusable()
+    return terms

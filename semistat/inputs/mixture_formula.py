@@ -1,0 +1,137 @@
+"""What a mixture's formulas list: its variables, and the covariates of each kind."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from semistat._errors import FormulaError
+from semistat.inputs import syntax
+from semistat.inputs.effects import Effects, Mention, parse_effects, parse_mention
+from semistat.inputs.terms import Term
+
+_EXAMPLE = "~ a + b"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    variables: list[Mention]  # Numbers and categories, in the order typed.
+    design: Effects | None
+    membership: Effects | None
+
+    @property
+    def covariates(self) -> list[Term]:
+        return [term for side in (self.design, self.membership) if side for term in side.terms]
+
+
+def formula_sides(formula: Any) -> tuple[str, str | None]:
+    """The text of the variables, and of their covariates if there are any."""
+    left, right = syntax.sides(formula, _EXAMPLE)
+    return (left, right) if left and right != "1" else (left or right, None)
+
+
+def parse_listing(
+    formula: Any,
+    membership: Any,
+    names: Collection[str],
+    namespace: Mapping[str, Any],
+    reserved: Collection[str],
+) -> Listing:
+    """'.' stands for the columns that are neither `reserved` nor given another part."""
+    side, right = formula_sides(formula)
+    typed, dotted = _variables(side, names, namespace)
+    taken = {*reserved, *(name for mention in typed for name in mention.term.columns)}
+    free = [name for name in names if name not in taken]
+    design, proportions = (
+        None if text is None else _covariates(text, names, namespace, free)
+        for text in (right, _membership_side(membership))
+    )
+    listing = Listing(typed, design, proportions)
+    covariates = {name for term in listing.covariates for name in term.columns}
+    elsewhere = {*reserved, *covariates, *(m.term.label for m in typed if m.categorical)}
+    variables = [m for m, by_dot in dotted.items() if not (by_dot and m.term.label in elsewhere)]
+    if not variables:
+        raise FormulaError(f"The formula lists no variables. Write {_EXAMPLE!r}, or '~ .' for all.")
+    _check_roles(variables, covariates, design is not None)
+    return replace(listing, variables=_distinctly_labelled(variables))
+
+
+def _membership_side(membership: Any) -> str | None:
+    if membership is None:
+        return None
+    parts = syntax.split(membership, "~") if isinstance(membership, str) else []
+    if len(parts) != 2 or parts[0] or not parts[1]:
+        given = repr(membership) if isinstance(membership, str) else type(membership).__name__
+        raise FormulaError(
+            f"membership must be a one-sided formula such as '~ age + sex', not {given}."
+        )
+    return parts[1]
+
+
+def _covariates(
+    side: str, names: Collection[str], namespace: Mapping[str, Any], dot: list[str]
+) -> Effects | None:
+    effects = parse_effects(side, names, namespace, dot)
+    return effects if effects.effects else None
+
+
+def _variables(
+    side: str, names: Collection[str], namespace: Mapping[str, Any]
+) -> tuple[list[Mention], dict[Mention, bool]]:
+    """Those typed by name; and all of them in order, each with whether '.' brought it in."""
+    listed: dict[tuple[Any, bool], tuple[Mention, bool]] = {}
+    for added, text in syntax.signed_terms(side, names):
+        for mention, by_dot in _mentions(text, names, namespace):
+            key, twin = ((mention.term.key, mention.categorical == same) for same in (True, False))
+            if added:
+                if key not in listed or not by_dot:
+                    listed[key] = mention, by_dot
+            elif not (listed.pop(key, None) or listed.pop(twin, None)):
+                raise FormulaError(
+                    f"{mention.label!r} is removed with '-', but is not among the terms before it. "
+                    "For all the other columns write '~ . - name'; for a difference, I(a - b)."
+                )
+    return [mention for mention, by_dot in listed.values() if not by_dot], dict(listed.values())
+
+
+def _mentions(
+    text: str, names: Collection[str], namespace: Mapping[str, Any]
+) -> Iterator[tuple[Mention, bool]]:
+    if text == "." or "." in (syntax.unwrapped(text, "C"), syntax.unwrapped(text, "factor")):
+        for name in names:
+            yield Mention(name, Term(name, (name,)), categorical=text != "."), True
+        return
+    mention = parse_mention(text, names, namespace)
+    if mention.term.code is None:  # C(sex) goes by its column's name.
+        yield replace(mention, label=mention.term.label), False
+    else:
+        yield replace(mention, term=replace(mention.term, label=mention.label)), False
+
+
+def _check_roles(variables: list[Mention], covariates: set[str], regression: bool) -> None:
+    numbers = {mention.term.key for mention in variables if not mention.categorical}
+    for mention in variables:
+        if mention.categorical and mention.term.key in numbers:
+            raise FormulaError(
+                f"{mention.label!r} is listed both as a number and as a category. Keep one."
+            )
+        if covariates.issuperset(mention.term.columns):
+            raise FormulaError(
+                f"{mention.label!r} is both a variable to cluster and a covariate, so it would "
+                "explain itself. Keep it in one place."
+            )
+    if regression and not numbers:
+        raise FormulaError(
+            "A regression needs a numeric response left of '~'. To let covariates predict the "
+            "classes of categories, write '~ C(a) + C(b)' with membership='~ x'."
+        )
+
+
+def _distinctly_labelled(variables: list[Mention]) -> list[Mention]:
+    """An expression gives way to a column that is named like it, such as `log(x)`."""
+    bare = {mention.label for mention in variables if mention.term.code is None}
+    return [
+        replace(m, label=f"I({m.label})", term=replace(m.term, label=f"I({m.label})"))
+        if m.term.code and m.label in bare
+        else m
+        for m in variables
+    ]
