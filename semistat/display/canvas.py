@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semistat._types import FloatArray, IntArray
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.display.formatting import label_text, plot_text
+from semistat.display.views import Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's six hues, then four of Paul Tol's: both sets are made for colour-blind readers.
-_COLORS = "#0072B2 #E69F00 #009E73 #CC79A7 #56B4E9 #D55E00 #332288 #999933 #882255 #44AA99".split()  # noqa: SIM905
-_MARKERS = "os^DvPX<>*h"  # One more than the colours, so that pairs repeat only after 110.
+# Okabe and Ito's six hues, then six more, picked to stay as far from those and from each other
+# under simulated protanopia, deuteranopia and tritanopia.
+_COLORS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"),
+    *("#440088", "#77EE77", "#663300", "#9966FF", "#990055", "#004433"),
+)
+_MARKERS = "os^DvPX<>*hpd"  # One more than the colours, so that pairs repeat only after 156.
 _MOST_POINTS = 20_000
+SMALL_PANEL_POINTS = 3_000
+_FEWEST_POINTS = 0.015  # The share of the points that thinning leaves to even the smallest cluster.
+_DISC = 17.0  # The width in points that a cluster's number needs.
 _MOST_LEGEND_ENTRIES = 15
 
 INK = "#222222"  # For fitted curves and marks, which belong to no one cluster.
@@ -28,6 +38,10 @@ def cluster_color(cluster: int) -> str:
 
 def cluster_marker(cluster: int) -> str:
     return _MARKERS[cluster % len(_MARKERS)]
+
+
+def cluster_style(cluster: int) -> dict[str, Any]:
+    return {"color": cluster_color(cluster), "marker": cluster_marker(cluster)}
 
 
 def single_axes(ax: Any, size: tuple[float, float] = (6.8, 4.4)) -> Axes:
@@ -58,31 +72,133 @@ def panel_axes(
     return np.array([figure.add_subplot(rows, columns, i + 1) for i in range(count)])
 
 
-def scatter_clusters(ax: Axes, points: FloatArray, labels: IntArray, k: int) -> None:
-    """Two-column points by cluster. A large sample is thinned at random, and the plot says so."""
-    if len(points) > _MOST_POINTS:
-        shown = np.random.default_rng(0).choice(len(points), _MOST_POINTS, replace=False)
-        ax.set_title(f"{_MOST_POINTS:,} of {len(points):,} rows", loc="right", fontsize="small")
-        points, labels = points[shown], labels[shown]
-    size = float(np.clip(6000 / len(points), 3, 22))
-    for cluster in range(k):
-        style: dict[str, Any] = {"color": cluster_color(cluster), "marker": cluster_marker(cluster)}
-        across, up = points[labels == cluster].T
-        ax.scatter(across, up, s=size, alpha=0.7, linewidths=0, **style)
+def variable_panels(ax: Any, count: int) -> np.ndarray:
+    """One panel for each of `count` variables."""
+    size = (3.3, 2.7) if count > 2 else (8.4 / (count + 0.2), 3.6)
+    return panel_axes(ax, count, columns=2 if count == 4 else 3, size=size)
 
 
-def cluster_legend(ax: Axes, clusters: Iterable[int]) -> None:
-    """A legend beside the Axes, where it hides no data."""
+def axis_title(name: Any, width: int = 50) -> str:
+    """A name on at most two lines."""
+    lines = textwrap.wrap(label_text(name), width)
+    kept = lines if len(lines) <= 2 else [lines[0] + "...", lines[-1]]
+    return "\n".join(map(plot_text, kept))
+
+
+def set_axis(ax: Axes, side: str, axis: Axis) -> None:
+    """The title, limits and any levels of the side "x" or "y"."""
+    margin = 0.05 * (axis.high - axis.low) or 0.5
+    limits = axis.low - margin, axis.high + margin
+    if count := len(axis.levels):
+        limits, step = (-0.6, count - 0.4), -(-count // 12)
+        names = [axis_title(level, 14) for level in axis.levels[::step]]
+        crowded = side == "x" and sum(map(len, names)) > 24
+        getattr(ax, f"set_{side}ticks")(range(0, count, step), names, rotation=90 * crowded)
+    ax.set(**{f"{side}label": axis_title(axis.name), f"{side}lim": limits})
+
+
+def thinned(labels: IntArray, most: int) -> IntArray:
+    """About `most` rows at random, of which a small cluster gets more than its share."""
+    if len(labels) <= most:
+        return np.arange(len(labels))
+    sizes = np.maximum(np.bincount(labels), 1)
+    chances = np.maximum(most / len(labels), _FEWEST_POINTS * most / sizes)
+    return np.flatnonzero(np.random.default_rng(0).random(len(labels)) < chances[labels])
+
+
+def scatter_clusters(
+    ax: Axes,
+    points: FloatArray,
+    labels: IntArray,
+    k: int,
+    weights: FloatArray | None = None,
+    *,
+    hollow: BoolArray | None = None,
+    alpha: float = 0.7,
+    small: bool = False,
+) -> None:
+    """Two-column points by cluster. Smaller clusters lie on top, and have larger marks.
+
+    A large sample is thinned, and unless the panel is `small` its title says so.
+    """
+    rows = thinned(labels, SMALL_PANEL_POINTS if small else _MOST_POINTS)
+    if len(rows) < len(points) and not small:
+        ax.set_title(f"{len(rows):,} of {len(points):,} rows", loc="left", fontsize="small")
+    sizes = np.bincount(labels[rows], minlength=k)
+    areas = np.clip(np.minimum(3000 / np.maximum(sizes, 1), 60_000 / max(len(rows), 1) + 6), 3, 24)
+    area = areas[labels] * (0.4 if small else 1)
+    if weights is not None and len(rows):
+        area = np.clip(area.mean() * weights / weights.mean(), 3, 400)
+    empty = np.zeros(len(rows), dtype=bool) if hollow is None else hollow[rows]
+    for place, c in enumerate(np.argsort(-sizes, kind="stable")):
+        style = {**cluster_style(c), "alpha": alpha, "zorder": 1 + place / (k + 1)}
+        own = rows[(labels[rows] == c) & ~empty]
+        ax.scatter(*points[own].T, area[own], linewidths=0, **style)
+        if len(own := rows[(labels[rows] == c) & empty]):
+            ax.scatter(*points[own].T, area[own], linewidths=0.7, facecolors="none", **style)
+
+
+def number_clusters(
+    ax: Axes, clusters: Iterable[int], places: FloatArray, extents: FloatArray
+) -> None:
+    """Put each cluster's number at its row of `places`.
+
+    A number moves aside, on a line, if it would cover another number, or a cluster whose
+    interquartile `extents` are small enough to vanish beneath it.
+    """
+    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    room = 0.9 * ax.bbox.size * 72 / ax.figure.dpi
+    to_points = room / (high - low)
+    spots = (places - low) * to_points
+    taken = spots[(extents * to_points).max(axis=1) < _DISC]
+    turns = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
+    ring = np.column_stack([np.cos(turns), np.sin(turns)])
+    shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in (1.2, 2.2, 3.2, 4.2))])
+    for c, place, spot in zip(clusters, places, spots, strict=True):
+        options = np.clip(spot + shifts, _DISC / 2, room - _DISC / 2)
+        clearance = np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1, initial=_DISC)
+        chosen = options[clearance.argmax()]
+        taken = np.vstack([taken, chosen])
+        ax.annotate(
+            str(c),
+            tuple(np.clip(place, low, high)),
+            tuple(chosen - np.clip(spot, 0, room)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size="small",
+            color=INK,
+            bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": cluster_color(c), "lw": 1.4},
+            arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
+        )
+
+
+def cluster_handles(clusters: Iterable[int], label: str = "{}", line: bool = False) -> list[Any]:
     from matplotlib.lines import Line2D
 
     clusters = list(clusters)
+    style: dict[str, Any] = {"marker": "", "lw": 2.5} if line else {"ls": ""}
     handles = [
-        Line2D([], [], color=cluster_color(c), marker=cluster_marker(c), ls="", label=str(c))
+        Line2D([], [], label=label.format(c), **cluster_style(c) | style)
         for c in clusters[:_MOST_LEGEND_ENTRIES]
     ]
     if len(clusters) > _MOST_LEGEND_ENTRIES:
         handles.append(Line2D([], [], ls="", label="..."))
-    side_legend(ax, handles=handles, title="cluster")
+    return handles
+
+
+def cluster_legend(ax: Axes, clusters: Iterable[int]) -> None:
+    """A legend beside the Axes, where it hides no data."""
+    side_legend(ax, handles=cluster_handles(clusters), title="cluster")
+
+
+def shared_legend(given: Any, axes: np.ndarray, handles: list[Any], title: str = "") -> None:
+    """Beside a figure of our own; in the user's figure, within the last panel."""
+    options = {"handles": handles, "title": title, "frameon": False}
+    if given is None:
+        axes[0].figure.legend(loc="outside right center", **options)
+    else:
+        axes[-1].legend(fontsize="small", **options)
 
 
 def side_legend(ax: Axes, **options: Any) -> None:

@@ -1,13 +1,11 @@
-"""Plots that the mixtures share."""
+"""Curves that the mixtures share: the criterion, the history and the radial law."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from semistat._types import FloatArray, IntArray
 from semistat.display import canvas
 from semistat.display.formatting import plot_text
 
@@ -15,31 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINE_STYLES = [("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("--", "P")]
-
-
-def plot_clusters(ax: Any, points: pd.DataFrame, labels: IntArray, centers: FloatArray) -> Axes:
-    """Rows by cluster: a scatter of two columns with the centres, or a histogram of one."""
-    ax = canvas.single_axes(ax)
-    values, k = points.to_numpy(), len(centers)
-    lower, upper = _readable_range(values)
-    inside = ((values >= lower) & (values <= upper)).all(axis=1)
-    values, labels = values[inside], labels[inside]
-    if values.shape[1] == 1:
-        groups = [values[labels == c, 0] for c in range(k)]
-        ax.hist(groups, bins=40, stacked=True, color=[canvas.cluster_color(c) for c in range(k)])
-        ax.set(xlabel=plot_text(points.columns[0]), ylabel="rows")
-    else:
-        canvas.scatter_clusters(ax, values, labels, k)
-        for c, center in enumerate(centers):
-            if (np.abs(centers[:c] - center) < 0.04 * np.ptp(values, axis=0)).all(axis=1).any():
-                continue  # It would cover the number of a larger cluster.
-            disc = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": canvas.cluster_color(c)}
-            ax.annotate(str(c), tuple(center), ha="center", va="center", bbox=disc, size="small")
-        ax.set(xlabel=plot_text(points.columns[0]), ylabel=plot_text(points.columns[1]))
-    if hidden := np.count_nonzero(~inside):
-        ax.set_title(f"far rows not shown: {hidden:,}", loc="left", fontsize="small")
-    canvas.cluster_legend(ax, range(k))
-    return ax
 
 
 def plot_criterion(ax: Any, curves: pd.DataFrame, chosen: tuple[int, float], ylabel: str) -> Axes:
@@ -84,10 +57,3 @@ def plot_against_gaussian(
     ax.set(xlabel="Mahalanobis distance to the centre", ylabel=ylabel)
     canvas.side_legend(ax)
     return ax
-
-
-def _readable_range(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Limits wide enough for all but the rows that would squeeze the rest into a corner."""
-    low, high = np.quantile(values, [0.02, 0.98], axis=0)
-    margin = np.where(high > low, 1.5 * (high - low), np.inf)
-    return low - margin, high + margin

@@ -72,24 +72,6 @@ class EllipticalResult(FittedMixture[Elliptical]):
             ),
         }
 
-    def _default_view(self) -> tuple[pd.DataFrame, FloatArray]:
-        """Discriminant coordinates: the whitened directions in which the centres differ most."""
-        estimate = self._estimate
-        if len(self._data.names) <= 2:
-            return super()._default_view()
-        points, centers = estimate.whiten(self._data.x), estimate.whiten(estimate.centers)
-        between = np.sqrt(estimate.proportions)[:, None] * centers
-        axes = np.linalg.svd(between, full_matrices=False)[2][: min(2, self.k - 1)]
-        names = [f"discriminant coordinate {i + 1}" for i in range(len(axes))]
-        if len(axes) < 2:
-            # Fill up with the leading principal axes of the within-cluster correlation.
-            correlation_root = estimate.cholesky / np.sqrt(np.diag(estimate.scatter))[:, None]
-            axes = np.vstack([axes, np.linalg.svd(correlation_root)[2][:2]])
-            names += ["within-cluster axis 1", "within-cluster axis 2"]
-        basis = np.linalg.qr(axes.T)[0][:, :2]
-        basis = basis * np.where(centers[0] @ basis > 0, -1, 1)
-        return pd.DataFrame(points @ basis, columns=names[:2]), centers @ basis
-
     def _radial_curves(self) -> pd.DataFrame:
         """log g and its Gaussian counterpart, over the radii that hold nearly all the rows."""
         generator = self._estimate.generator

@@ -1,7 +1,8 @@
-"""The plots that every fitted mixture has."""
+"""The plots and the words that every fitted mixture has."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from itertools import combinations
 from typing import Any, Generic
 
 import numpy as np
@@ -9,10 +10,19 @@ import pandas as pd
 
 from semistat._errors import listing
 from semistat._types import FloatArray
-from semistat.display import mixture_plots
+from semistat.display import cluster_plots, margin_plots, mixture_plots
+from semistat.display.formatting import in_words
+from semistat.display.views import View
 from semistat.fitting.estimate import Estimate
 from semistat.inputs.mixture import MixtureData
+from semistat.numerics.columns.scaling import clipped_standardization
+from semistat.results import mixture_words
 from semistat.results.base import Plot, Result
+from semistat.results.bootstrap import BootstrapResult
+from semistat.results.scene import Scene
+
+_CLOSE_DEVIANCE = 6.0  # A Bayes factor of 20, below which evidence is not called strong.
+_DEVIANCE_CRITERIA = ("bic", "icl", "spic")
 
 
 class MixtureViews(Result, Generic[Estimate]):
@@ -27,31 +37,128 @@ class MixtureViews(Result, Generic[Estimate]):
     def history(self) -> pd.Series:
         """The working log-likelihood at each iteration of the winning start."""
 
+    def _categories(self) -> dict[str, list[Any]]:
+        """The levels of each categorical variable."""
+        return {}
+
+    def _completed(self) -> FloatArray:
+        """The numeric variables, with any gaps filled."""
+        return self._data.x
+
+    def _straightened(self, x: FloatArray) -> FloatArray:
+        """Rows on the scale on which the clusters are fitted."""
+        return x
+
+    def _close_ks(self) -> list[int]:
+        """The other numbers of clusters that the criterion likes nearly as well."""
+        if self._criterion not in _DEVIANCE_CRITERIA:
+            return []
+        values = self._selection[self._criterion]
+        close = (values - values[self._selection["selected"]].iloc[0]).abs() < _CLOSE_DEVIANCE
+        return sorted(set(self._selection["k"][close]) - {self.k})
+
+    def _findings(self) -> list[str]:
+        cases = self._data.cases
+        sentences = [
+            mixture_words.sizes(self._estimate.proportions, self._selection["k"].nunique())
+        ]
+        if self.k == 1:
+            return sentences
+        scene = self._scene()
+        if len(scene.names) > 3:
+            best = in_words(scene.names[j] for j in scene.ranking[:3])
+            sentences.append(f"They differ most in {best}.")
+        if scene.p and cases.design is None:
+            standard = pd.DataFrame(
+                self._standard(self._estimate.centers), columns=self._data.names
+            )
+            sentences += mixture_words.portraits(standard)
+        return [*sentences, mixture_words.certainty(self._posterior, cases.frequencies)]
+
+    def _doubts(self) -> list[str]:
+        return [
+            *mixture_words.close_choice(self.k, self._close_ks()),
+            *mixture_words.weak_clusters(self._posterior, self._data.cases.frequencies),
+        ]
+
     def _plots(self) -> dict[str, Plot]:
-        return {
+        p = self._data.x.shape[1]
+        alone, split = p + len(self._categories()) == 1, self.k > 1
+        plots = {
             "clusters": Plot(
-                self._plot_clusters, "The rows by cluster, with the centres numbered."
+                self._plot_clusters,
+                ""
+                if alone
+                else "The rows by cluster, in the view that separates the clusters best.",
+            ),
+            "profile": Plot(
+                self._plot_profile,
+                "How the clusters differ in each variable." if split and not alone else "",
+            ),
+            "density": Plot(
+                self._plot_density, "The data's histogram, with each cluster's part of the fit."
+            ),
+            "pairs": Plot(self._plot_pairs, "The variables in pairs." if p > 2 else ""),
+            "uncertainty": Plot(
+                self._plot_uncertainty, "The rows whose cluster is in doubt." if split else ""
             ),
             "criterion": Plot(
                 self._plot_criterion, "The criterion against the number of clusters."
             ),
             "history": Plot(lambda ax: mixture_plots.plot_history(ax, self.history), ""),
         }
+        default = "density" if alone else "clusters" if p else "profile"
+        return {default: plots[default]} | plots
 
     def _plot_clusters(self, ax: Any, variables: Any = None) -> Any:
-        if variables is None:
-            points, centers = self._default_view()
-        else:
-            points, centers = self._variable_view(self._positions(variables, 2))
-        return mixture_plots.plot_clusters(ax, points, self._posterior.argmax(axis=1), centers)
+        scene = self._scene()
+        view = self._view(scene, variables)
+        if len(view.axes) == 1:
+            return self._plot_density(ax, view.axes[0].name)
+        return cluster_plots.plot_clusters(ax, view)
 
-    def _default_view(self) -> tuple[pd.DataFrame, FloatArray]:
-        """One or two labelled coordinates for the rows, and the same for the centres."""
-        return self._variable_view(list(range(min(2, len(self._data.names)))))
+    def _plot_uncertainty(self, ax: Any, variables: Any = None) -> Any:
+        view = self._view(self._scene(), variables)
+        return cluster_plots.plot_uncertainty(ax, view, 1 - self._posterior.max(axis=1))
 
-    def _variable_view(self, columns: list[int]) -> tuple[pd.DataFrame, FloatArray]:
-        points = pd.DataFrame(self._data.x[:, columns], columns=self._data.variables[columns])
-        return points, self._estimate.centers[:, columns]
+    def _plot_density(self, ax: Any, variables: Any = None) -> Any:
+        scene = self._scene()
+        shown, omission = self._chosen(scene, variables, default=6, most=12)
+        return margin_plots.plot_density(ax, [scene.margin(j) for j in shown], omission)
+
+    def _plot_pairs(self, ax: Any, variables: Any = None) -> Any:
+        scene = self._scene()
+        shown, omission = self._chosen(scene, variables, default=4, most=8)
+        contours = {
+            (column, row): scene.contours(shown[column], shown[row])
+            for row, column in combinations(range(len(shown)), 2)
+        }
+        margins = [scene.margin(j) for j in shown]
+        return cluster_plots.plot_pairs(ax, scene.view(shown), margins, contours, omission)
+
+    def _plot_profile(self, ax: Any, variables: Any = None, boot: Any = None) -> Any:
+        scene = self._scene()
+        shown, omission = self._chosen(scene, variables, default=12, most=60)
+        boot, _ = self._inferences(boot, None)
+        values = self._estimate.parameter_values()[None]
+        if isinstance(boot, BootstrapResult):
+            values = np.vstack([values, boot.conf_int().to_numpy().T])
+            omission = "; ".join(filter(None, [omission, "bars are 95% bootstrap intervals"]))
+        centers, shares = self._unpacked(values)
+        profiles = []
+        if numeric := [j for j in shown if j < scene.p]:
+            names, unit = (
+                [scene.names[j] for j in numeric],
+                "centre, in standard deviations from the median of all rows",
+            )
+            profiles.append(
+                margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
+            )
+        if categories := [j for j in shown if j >= scene.p]:
+            names = [name for j in categories for name in scene.level_names(j)]
+            levels = np.concatenate([shares[j] for j in categories], axis=-1)
+            profiles.append(margin_plots.Profile(names, levels, "probability in the cluster", True))
+        return margin_plots.plot_profile(ax, profiles, omission)
 
     def _plot_criterion(self, ax: Any) -> Any:
         """For a criterion where lower is better."""
@@ -67,13 +174,60 @@ class MixtureViews(Result, Generic[Estimate]):
         """The lines of the criterion plot, indexed by k."""
         return self._selection.set_index("k")[[self._criterion]].rename(columns=str.upper)
 
-    def _positions(self, variables: Hashable | Sequence[Hashable], most: int) -> list[int]:
-        """The columns of x that a plot's `variables` option names."""
+    def _scene(self) -> Scene:
+        categories = self._categories()
+        return Scene(
+            cases=self._data.cases,
+            completed=self._completed(),
+            names=[*self._data.names, *categories],
+            levels=dict(enumerate(categories.values(), self._data.x.shape[1])),
+            shares=self._unpacked(self._estimate.parameter_values())[1],
+            posterior=self._posterior,
+            estimate=self._estimate,
+            straighten=self._straightened,
+        )
+
+    def _unpacked(self, values: FloatArray) -> tuple[FloatArray, dict[int, FloatArray]]:
+        """From (..., params): the centres, which follow the proportions, and the probabilities of
+        each category's levels, which come last."""
+        k, p, counts = self.k, self._data.x.shape[1], self._data.cases.n_levels
+        shape, start = (*values.shape[:-1], k), values.shape[-1] - k * sum(counts)
+        shares = {}
+        for j, count in enumerate(counts, p):
+            shares[j] = values[..., start : start + k * count].reshape(*shape, count)
+            start += k * count
+        return values[..., k : k + k * p].reshape(*shape, p), shares
+
+    def _standard(self, centers: FloatArray) -> FloatArray:
+        location, scale = clipped_standardization(self._data.x, self._data.cases.weights)
+        return (centers - location) / scale
+
+    def _view(self, scene: Scene, variables: Any) -> View:
+        if variables is None:
+            return scene.best_view()
+        return scene.view(self._positions(variables, 2, scene.names))
+
+    def _chosen(
+        self, scene: Scene, variables: Any, default: int, most: int
+    ) -> tuple[list[int], str]:
+        """The variables asked for, or those that separate best with a note that says so."""
+        count = len(scene.names)
+        if variables is not None:
+            return self._positions(variables, most, scene.names), ""
+        if count <= default:
+            return list(range(count)), ""
+        which = "that separate best" if self.k > 1 else "that come first"
+        return sorted(scene.ranking[:default]), f"the {default} of {count:,} variables {which}"
+
+    def _positions(
+        self, variables: Hashable | Sequence[Hashable], most: int, names: list[str] | None = None
+    ) -> list[int]:
+        """Which of `names`, by default the columns of x, a plot's `variables` option means."""
+        names = self._data.names if names is None else names
         several = isinstance(variables, list | tuple | pd.Index | np.ndarray)
         wanted = [str(name) for name in (variables if several else [variables])]  # type: ignore[union-attr]
-        if not 1 <= len(wanted) <= most or not set(wanted) <= set(self._data.names):
+        if not 1 <= len(wanted) <= most or not set(wanted) <= set(names):
             raise ValueError(
-                f"variables must name at most {most} of {listing(self._data.names)}, "
-                f"not {variables!r}."
+                f"variables must name at most {most} of {listing(names)}, not {variables!r}."
             )
-        return [self._data.names.index(name) for name in wanted]
+        return [names.index(name) for name in wanted]

@@ -1,0 +1,139 @@
+"""The rows of a mixture by cluster: a scatter, its uncertainty, and a scatter matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from semistat._errors import counted
+from semistat._types import BoolArray, FloatArray
+from semistat.display import canvas, margin_plots
+from semistat.display.views import Contours, Margin, View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LEAST_UNCERTAINTY = 0.02
+
+
+def plot_clusters(ax: Any, view: View, contours: Sequence[Contours] = ()) -> Axes:
+    ax = canvas.single_axes(ax)
+    shown = _frame(ax, view)
+    _scatter(ax, view, shown)
+    _draw_contours(ax, contours, 1.0)
+    _finish(ax, view, shown)
+    return ax
+
+
+def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
+    """The rows in doubt stand out from the others. On one coordinate, the doubt is the height."""
+    ax = canvas.single_axes(ax)
+    shown = _frame(ax, view)
+    if len(view.axes) == 1:
+        points = np.column_stack([view.points, uncertainty])[shown]
+        canvas.scatter_clusters(ax, points, view.labels[shown], view.k)
+        ax.set(ylabel="uncertainty (1 - the largest posterior)")
+        ax.set_ylim(-0.02, max(0.52, uncertainty.max() + 0.02))
+        canvas.cluster_legend(ax, range(view.k))
+        return ax
+    _scatter(ax, view, shown, alpha=0.25)
+    doubtful = np.flatnonzero(shown & (uncertainty >= _LEAST_UNCERTAINTY))
+    rows = doubtful[canvas.thinned(view.labels[doubtful], 1_000)]
+    full = float(np.clip(20_000 / max(len(rows), 1), 60, 240))  # The area for an uncertainty of 1.
+    for c in range(view.k):
+        own = rows[view.labels[rows] == c]
+        style = canvas.cluster_style(c) | {"edgecolors": canvas.INK, "linewidths": 0.4}
+        ax.scatter(*view.points[own].T, full * uncertainty[own], zorder=2, **style)
+    _finish(ax, view, shown)
+    key = [
+        ax.scatter(
+            [], [], full * value, "white", edgecolors=canvas.INK, label=f"uncertainty {value}"
+        )
+        for value in (0.1, 0.3, 0.5)
+    ]
+    handles = [*canvas.cluster_handles(range(view.k), "cluster {}"), *key]
+    canvas.side_legend(ax, handles=handles, fontsize="small")
+    return ax
+
+
+def plot_pairs(
+    ax: Any,
+    view: View,
+    margins: Sequence[Margin],
+    contours: Mapping[tuple[int, int], Sequence[Contours]],
+    omission: str,
+) -> np.ndarray:
+    """The rows below the diagonal, the margins on it, and the contours (by column, row) above."""
+    d = len(view.axes)
+    side = float(np.clip(8.4 / d, 1.5, 3.2))
+    axes = canvas.panel_axes(ax, d * d, d, (side + 0.8 / d, side)).reshape(d, d)
+    for (row, column), panel in np.ndenumerate(axes):
+        if row == column:
+            margin_plots.draw_margin(panel, margins[row])
+            panel.set(yticks=[], ylabel="")
+        else:
+            pair, outlines = view.select([column, row]), contours.get((column, row), ())
+            shown = _frame(panel, pair)
+            _scatter(panel, pair, shown, 0.15 if outlines else 0.7, small=True)
+            _draw_contours(panel, outlines, 0.7)
+        panel.set_ylabel(canvas.axis_title(view.axes[row].name, 18) if column == 0 else "")
+        panel.set_xlabel(canvas.axis_title(view.axes[column].name, 18) if row == d - 1 else "")
+        panel.tick_params(labelsize="small", labelleft=column == 0, labelbottom=row == d - 1)
+    if d > 1:  # The first row's scale cannot stand beside its margin.
+        axes[0, -1].tick_params(right=True, labelright=True)
+    if ax is None:
+        thinning = "a sample of the rows" if len(view.points) > canvas.SMALL_PANEL_POINTS else ""
+        meaning = "contours enclose 50% and 90% of each fitted cluster" * any(contours.values())
+        notes = "; ".join(filter(None, [omission, meaning, thinning]))
+        axes[0, 0].figure.suptitle(notes, fontsize="small")
+    canvas.shared_legend(ax, axes.ravel(), canvas.cluster_handles(range(view.k)), "cluster")
+    return axes
+
+
+def _frame(ax: Axes, view: View) -> BoolArray:
+    """Set up the axes, and say which rows fall within them."""
+    for side, axis in zip("xy", view.axes, strict=False):
+        canvas.set_axis(ax, side, axis)
+    low, high = np.transpose([(axis.low, axis.high) for axis in view.axes])
+    return ((view.points >= low) & (view.points <= high)).all(axis=1) & ~view.gaps.all(axis=1)
+
+
+def _scatter(
+    ax: Axes, view: View, shown: BoolArray, alpha: float = 0.7, small: bool = False
+) -> None:
+    canvas.scatter_clusters(
+        ax,
+        view.points[shown],
+        view.labels[shown],
+        view.k,
+        None if view.weights is None else view.weights[shown],
+        hollow=view.gaps[shown].any(axis=1),
+        alpha=alpha,
+        small=small,
+    )
+
+
+def _draw_contours(ax: Axes, clusters: Sequence[Contours], weight: float) -> None:
+    for c, each in enumerate(clusters):
+        widths = weight * np.array([1.0, 2.0])[-len(each.levels) :]
+        color = canvas.cluster_color(c)
+        ax.contour(each.xs, each.ys, each.heights, each.levels, colors=color, linewidths=widths)
+
+
+def _finish(ax: Axes, view: View, shown: BoolArray) -> None:
+    """Number the clusters, and own up to whatever is not drawn as it was observed."""
+    lower, middle, upper = np.moveaxis(view.quartiles, 1, 0)
+    canvas.number_clusters(ax, range(view.k), middle, upper - lower)
+    unseen, filled = view.gaps.all(axis=1), shown & view.gaps.any(axis=1)
+    far = np.count_nonzero(~shown & ~unseen)
+    notes = [
+        ax.get_title(loc="left"),
+        f"{counted(far, 'far row')} not shown" if far else "",
+        f"{counted(int(unseen.sum()), 'row')} without values" if unseen.any() else "",
+        "hollow: a gap was filled" if filled.any() else "",
+        "area shows weight" if view.weights is not None else "",
+    ]
+    ax.set_title("; ".join(filter(None, notes)), loc="left", fontsize="small", wrap=True)
+    canvas.cluster_legend(ax, range(view.k))

@@ -1,0 +1,79 @@
+"""What a mixture found, and why one might doubt it, in plain sentences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import counted
+from semistat._types import FloatArray
+from semistat.display.formatting import in_words
+
+_SURE = 0.9
+_LEAST_MEAN_POSTERIOR = 0.7
+_LEAST_ROWS = 10
+_NOTABLE = 0.5  # In standard deviations of all the rows.
+_MOST_PORTRAITS = 6
+
+
+def sizes(proportions: FloatArray, n_tried: int) -> str:
+    k = len(proportions)
+    if k == 1:
+        found = "No split into clusters was found" if n_tried > 1 else "One cluster was fitted"
+        return f"{found}: a single distribution describes the rows."
+    shares = in_words(map(_percent, proportions))
+    if k > _MOST_PORTRAITS:
+        shares = f"from {_percent(proportions.min())} to {_percent(proportions.max())}"
+    found = "The rows fall into" if n_tried > 1 else "As asked, the rows were split into"
+    return f"{found} {k} clusters, which hold {shares} of them."
+
+
+def portraits(standard_centers: pd.DataFrame) -> list[str]:
+    """Where each cluster stands out most, if the clusters are few enough to read of."""
+    sentences = []
+    for c, center in (
+        standard_centers.iterrows() if len(standard_centers) <= _MOST_PORTRAITS else ()
+    ):
+        notable = center.iloc[np.argsort(-center.abs().to_numpy())[:3]]
+        sides = {"high": notable[notable >= _NOTABLE], "low": notable[notable <= -_NOTABLE]}
+        traits = [f"{side} in {in_words(at.index)}" for side, at in sides.items() if len(at)]
+        sentences.append(
+            f"Cluster {c} is {', and '.join(traits) or 'central in every measurement'}."
+        )
+    return sentences
+
+
+def certainty(posterior: FloatArray, weights: FloatArray) -> str:
+    sure = np.average(posterior.max(axis=1) >= _SURE, weights=weights)
+    return f"The model assigns {_percent(sure)} of the rows with a probability of {_SURE} or more."
+
+
+def close_choice(k: int, rivals: Sequence[int]) -> list[str]:
+    if not rivals:
+        return []
+    return [f"The choice of k = {k} is close: k = {in_words(rivals, 'or')} does nearly as well."]
+
+
+def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
+    """Those with very few rows, and those whose rows might well belong elsewhere."""
+    k, labels = posterior.shape[1], posterior.argmax(axis=1)
+    rows = np.bincount(labels, weights, k)
+    sureness = np.bincount(labels, weights * posterior.max(axis=1), k)
+    faults = {
+        f"Fewer than {counted(_LEAST_ROWS, 'row')} are assigned to {{}}: too few to trust.": (
+            (rows < _LEAST_ROWS) & (k > 1)
+        ),
+        f"The rows of {{}} might well belong elsewhere: their mean probability is below "
+        f"{_LEAST_MEAN_POSTERIOR}.": sureness < _LEAST_MEAN_POSTERIOR * rows,
+    }
+    return [
+        sentence.format(f"cluster{'s' * int(at.sum() > 1)} {in_words(np.flatnonzero(at))}")
+        for sentence, at in faults.items()
+        if at.any()
+    ]
+
+
+def _percent(share: float) -> str:
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:.0%}" if share >= 0.0095 else f"{100 * share:.1g}%"

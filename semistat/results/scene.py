@@ -1,0 +1,214 @@
+"""A fitted mixture as the plots need it: coordinates for the rows, and each cluster's shape.
+
+A cluster's shape is read from rows that the model simulates, so one mechanism serves every model.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._types import FloatArray, IntArray
+from semistat.display.views import Axis, Contours, Margin, View
+from semistat.fitting.estimate import MixtureEstimate
+from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.numerics.pictures import separation, smoothing
+
+ENCLOSED = (0.9, 0.5)
+_DRAWN_VALUES = 1_000_000  # For each cluster's curves and contours.
+_CLOUD_ROWS = 2_000
+_PLANE_VARIABLES = 100
+_PAIR_VARIABLES = 12
+_TOLERATED_CONFUSION = 0.01  # What a view may lose for the sake of the user's own axes.
+_JITTER = 0.12  # Of the distance between two levels of a category.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene:
+    """Variables are numbered with the p numeric ones first, and then the categories."""
+
+    cases: Cases
+    completed: FloatArray  # cases.x, with its gaps filled
+    names: list[str]
+    levels: Mapping[int, Sequence[Any]]  # By the number of each category.
+    shares: Mapping[int, FloatArray]  # Likewise: each cluster's probabilities, (k, levels).
+    posterior: FloatArray
+    estimate: MixtureEstimate
+    straighten: Callable[[FloatArray], FloatArray]  # To the scale on which the model is fitted.
+
+    @property
+    def p(self) -> int:
+        return self.cases.x.shape[1]
+
+    @cached_property
+    def labels(self) -> IntArray:
+        return self.posterior.argmax(axis=1)
+
+    @cached_property
+    def ranking(self) -> list[int]:
+        """The variables, from that which separates the clusters best."""
+        if self.estimate.k == 1:
+            return list(range(len(self.names)))
+        overlaps = [separation.share_overlap(shares) for shares in self.shares.values()]
+        numeric = separation.column_overlaps([cloud[:, : self.p] for cloud in self._plain_clouds])
+        return np.argsort([*numeric, *overlaps], kind="stable").tolist()
+
+    def level_names(self, j: int) -> list[str]:
+        """Such as "sex = male" for each level of a category; a numeric variable's own name."""
+        name = self.names[j]
+        return [f"{name} = {level}" for level in self.levels[j]] if j >= self.p else [name]
+
+    def best_view(self) -> View:
+        """Two of the variables if they separate nearly as well as any plane; else that plane."""
+        if len(self.names) <= 2 or self.estimate.k == 1:
+            return self.view(range(min(2, len(self.names))))
+        used = sorted(self.ranking[:_PLANE_VARIABLES])
+        clouds = self._clouds(5 * len(used))
+        features = [self._features(cloud, used, _JITTER) for cloud in clouds]
+        shapes = separation.Shapes.of(features)
+        plane = separation.best_plane(shapes)
+        if len(numeric := sorted([j for j in self.ranking if j < self.p][:_PAIR_VARIABLES])) > 1:
+            raw = separation.Shapes.of([cloud[:, numeric] for cloud in clouds])
+            pair, confusion = separation.best_pair(raw, range(len(numeric)))
+            if confusion <= shapes.along(plane).confusion() + _TOLERATED_CONFUSION:
+                return self.view([numeric[i] for i in pair])
+        return self._plane_view(used, plane, features)
+
+    def view(self, variables: Sequence[int]) -> View:
+        """The rows on these variables. A category is jittered."""
+        variables = list(variables)
+        jitter = _JITTER * (np.array(variables) >= self.p)
+        points = _jittered(self._rows[:, variables], jitter)
+        clouds = [_jittered(cloud[:, variables], jitter) for cloud in self._plain_clouds]
+        axes = [(self.names[j], self.levels.get(j, ())) for j in variables]
+        return self._view(points, clouds, axes, self._gaps[:, variables])
+
+    def contours(self, first: int, second: int) -> list[Contours]:
+        if max(first, second) >= self.p:
+            return []
+        pairs = (draws[:20_000, [first, second]] for draws in self._many_draws)
+        return [Contours(*smoothing.density_surface(pair, ENCLOSED)) for pair in pairs]
+
+    def margin(self, j: int) -> Margin:
+        """The data's distribution of a variable, and each cluster's part of the fitted one."""
+        seen = ~self._gaps[:, j]
+        values, weights = self._rows[seen, j], self.cases.frequencies[seen]
+        proportions, (axis,) = self.estimate.proportions, self.view([j]).axes
+        if j >= self.p:
+            edges = np.arange(len(axis.levels) + 1) - 0.5
+            heights = np.histogram(values, edges, weights=weights, density=True)[0]
+            return Margin(axis, heights, edges, pd.DataFrame(self.shares[j].T * proportions))
+        heights, edges = smoothing.histogram(values, weights, axis.low, axis.high)
+        curves = [smoothing.density_curve(x[:, j], *edges[[0, -1]]) for x in self._many_draws]
+        grid = np.unique(np.concatenate([points for points, _ in curves]).clip(*edges[[0, -1]]))
+        parts = np.column_stack([np.interp(grid, *curve, left=0, right=0) for curve in curves])
+        return Margin(axis, heights, edges, pd.DataFrame(parts * proportions, grid))
+
+    def _plane_view(self, used: list[int], plane: FloatArray, clouds: list[FloatArray]) -> View:
+        """Each axis is named after the variable that it follows most closely, and rises with it."""
+        rows = self._features(self._rows, used, 0 if self.p else _JITTER)
+        names = [name for j in used for name in self.level_names(j)]
+        pooled = np.vstack(clouds)
+        ranks = pd.DataFrame(np.hstack([pooled @ plane, pooled])).rank().corr().fillna(0)
+        likeness, axes = ranks.to_numpy(copy=True)[:2, 2:], []
+        for i in range(2):
+            closest = np.abs(likeness[i]).argmax()
+            plane[:, i] *= np.copysign(1, likeness[i, closest])
+            axes.append((f"discriminant {i + 1} (rises with {names[closest]})", ()))
+            likeness[:, closest] = 0
+        middle = np.median(pooled, axis=0)
+        points, *clouds = ((each - middle) @ plane for each in (rows, *clouds))
+        # Only a row with nothing observed counts as lacking both coordinates.
+        gaps = self._gaps[:, used]
+        return self._view(points, clouds, axes, np.column_stack([gaps.any(1), gaps.all(1)]))
+
+    def _view(
+        self,
+        points: FloatArray,
+        clouds: list[FloatArray],
+        axes: Sequence[tuple[str, Sequence[Any]]],
+        gaps: np.ndarray,
+    ) -> View:
+        weights = self.cases.frequencies
+        limits = [
+            smoothing.readable_range(column, weights, [cloud[:, i] for cloud in clouds])
+            for i, column in enumerate(points.T)
+        ]
+        return View(
+            axes=[
+                Axis(name, *ends, levels) for (name, levels), ends in zip(axes, limits, strict=True)
+            ],
+            points=points,
+            labels=self.labels,
+            weights=self.cases.weights,
+            gaps=gaps,
+            quartiles=np.array([np.quantile(c, [0.25, 0.5, 0.75], axis=0) for c in clouds]),
+        )
+
+    def _features(self, rows: FloatArray, used: list[int], jitter: float) -> FloatArray:
+        """The numbers on the model's scale, and an indicator for each level of the categories."""
+        numeric = [j for j in used if j < self.p]
+        parts = [self.straighten(rows[:, : self.p])[:, numeric]]
+        parts += [rows[:, [j]] == np.arange(len(self.levels[j])) for j in used if j >= self.p]
+        features = np.hstack(parts)
+        return _jittered(features, jitter * (np.arange(features.shape[1]) >= len(numeric)))
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        gaps, codes = np.isnan(self.cases.x), self.cases.codes
+        return gaps if codes is None else np.hstack([gaps, codes == UNKNOWN])
+
+    @cached_property
+    def _rows(self) -> FloatArray:
+        """Every variable of every row. A missing level is the row's most probable one."""
+        if self.cases.codes is None:
+            return self.completed
+        likeliest = [(self.posterior @ shares).argmax(axis=1) for shares in self.shares.values()]
+        codes = np.where(self.cases.codes == UNKNOWN, np.transpose(likeliest), self.cases.codes)
+        return np.hstack([self.completed, codes])
+
+    def _clouds(self, n_draws: int) -> list[FloatArray]:
+        """Each cluster's rows, with some of the model's, which decide where the rows are few."""
+        rng, clouds = np.random.default_rng(0), []
+        for c, draws in enumerate(self._draws(n_draws)):
+            members = np.flatnonzero(self.labels == c)
+            weights = self.cases.frequencies[members]
+            size = int(min(max(len(members), weights.sum()), _CLOUD_ROWS))
+            # Evenly spaced through the weights: every row once, if they are few and unweighted.
+            places = (np.arange(size) + 0.5) * weights.sum() / max(size, 1)
+            rows = self._rows[members[np.searchsorted(np.cumsum(weights), places)]]
+            codes = [
+                rng.choice(s.shape[1], len(draws), p=s[c] / s[c].sum())
+                for s in self.shares.values()
+            ]
+            clouds.append(np.vstack([rows, np.column_stack([draws, *codes])]))
+        return clouds
+
+    @cached_property
+    def _plain_clouds(self) -> list[FloatArray]:
+        return self._clouds(20)
+
+    @cached_property
+    def _many_draws(self) -> list[FloatArray]:
+        return self._draws(int(np.clip(_DRAWN_VALUES / self.p, 4_000, 200_000)))
+
+    def _draws(self, n: int) -> list[FloatArray]:
+        """The numeric variables of n rows from each cluster, over the data's covariates."""
+        rng, estimate, cases = np.random.default_rng(0), self.estimate, self.cases
+        draws = [estimate.sample_given(np.full(n, c), rng) for c in range(estimate.k)]
+        if cases.design is None:
+            return draws
+        size = max(n * estimate.k, 20_000)
+        rows = rng.choice(len(cases), size, p=cases.frequencies / cases.total)
+        simulated, labels = estimate.simulate_cases(cases.take(rows), rng)
+        own = [simulated.x[labels == c] for c in range(estimate.k)]
+        return [x[:n] if len(x) >= 20 else at_mean for x, at_mean in zip(own, draws, strict=True)]
+
+
+def _jittered(values: FloatArray, spreads: FloatArray) -> FloatArray:
+    if not spreads.any():
+        return values
+    return values + spreads * np.random.default_rng(0).uniform(-1.7, 1.7, values.shape)
