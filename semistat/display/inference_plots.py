@@ -1,4 +1,4 @@
-"""Plots of bootstrap draws and of goodness of fit."""
+"""Plots of bootstrap draws, of tests, and of outside variables by cluster."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from semistat.display.formatting import plot_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_CELLS = 20
 
 
 def plot_draws(ax: Any, draws: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
@@ -57,10 +59,25 @@ def plot_cdfs(ax: Any, *, curves: pd.DataFrame, at: float, statistic: float) -> 
     return ax
 
 
-def plot_null(ax: Any, null: FloatArray, statistic: float) -> Axes:
+def plot_shares(ax: Any, *, shares: pd.DataFrame) -> Axes:
+    """The columns `data` and `model` for the cells of a table; of many, those that differ most."""
     ax = canvas.single_axes(ax)
-    ax.hist(null[np.isfinite(null)], bins=20, color="#CCCCCC", label="under the fit")
+    gaps = (shares["data"] - shares["model"]).abs().to_numpy()
+    shown = shares.iloc[np.sort(np.argsort(-gaps)[:_MOST_CELLS])]
+    places = np.arange(len(shown))
+    ax.barh(places, shown["data"].to_numpy(), color="#CCCCCC", label="data")
+    ax.plot(shown["model"].to_numpy(), places, "o", color=canvas.INK, label="model")
+    ax.set_yticks(places, [", ".join(map(plot_text, cell)) for cell in shown.index])
+    ax.set(xlabel="share of the rows", ylabel=", ".join(map(plot_text, shown.index.names)))
+    ax.invert_yaxis()
+    canvas.side_legend(ax)
+    return ax
+
+
+def plot_null(ax: Any, null: FloatArray, statistic: float, name: str, source: str) -> Axes:
+    ax = canvas.single_axes(ax)
+    ax.hist(null[np.isfinite(null)], bins=20, color="#CCCCCC", label=source)
     ax.axvline(statistic, color=canvas.INK, label="observed")
-    ax.set(xlabel="D", ylabel="simulated data sets")
+    ax.set(xlabel=name, ylabel="simulated data sets")
     canvas.side_legend(ax)
     return ax

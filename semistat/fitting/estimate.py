@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self, TypeVar
@@ -13,12 +12,14 @@ from scipy import linalg
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.inference.parallel import Runner
+from semistat.inference.parallel import SERIAL, Runner
+from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
 from semistat.inputs.cases import Cases
 from semistat.numerics.density.radial import RadialGenerator
 
 _BLOCK_VALUES = 2_000_000  # Rows are scored in blocks of about this many values, to bound memory.
 _REFERENCE_ROWS = 20_000
+_REFERENCE_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +35,11 @@ class MixtureEstimate(ABC):
     @property
     def k(self) -> int:
         return len(self.proportions)
+
+    @property
+    @abstractmethod
+    def df_model(self) -> float:
+        """The effective number of parameters."""
 
     @abstractmethod
     def log_joint(self, x: FloatArray) -> FloatArray:
@@ -80,20 +86,40 @@ class MixtureEstimate(ABC):
         labels = rng.choice(self.k, size=n, p=self.proportions / self.proportions.sum())
         return self.sample_given(labels, rng), labels
 
-    def projector(self, n: int) -> Callable[[FloatArray, FloatArray], FloatArray]:
-        """A function of (direction, values): the distribution function of ``x @ direction``.
+    def working_scale(self, x: FloatArray) -> FloatArray:
+        """The rows on the scale that `projector` describes: a rising function of each column."""
+        return x
 
-        By default it comes from a fixed simulated sample, several times larger than the `n` rows
-        it will be compared with.
+    def projector(self, n: int) -> Projector:
+        """The clusters' laws along any direction, to be compared with `n` rows.
+
+        By default they come from a fixed simulated sample: ten times the rows where memory is no
+        concern, and never fewer than the rows.
         """
-        size = int(np.clip(10 * n, _REFERENCE_ROWS, 100 * _REFERENCE_ROWS))
-        labels = np.repeat(np.arange(self.k), np.round(self.proportions * size).astype(int))
-        reference = self.sample_given(labels, np.random.default_rng(0))
+        p, rng = self.centers.shape[1], np.random.default_rng(0)
+        size = max(n, min(max(10 * n, _REFERENCE_ROWS), _REFERENCE_VALUES // p))
+        residuals, block = [], max(1, _BLOCK_VALUES // (4 * p))
+        for cluster, center in enumerate(self.working_scale(self.centers)):
+            rows = np.empty((max(round(self.proportions[cluster] * size), 100), p))
+            for part in np.split(rows, range(block, len(rows), block)):
+                drawn = self.sample_given(np.full(len(part), cluster), rng)
+                part[:] = self.working_scale(drawn) - center
+            residuals.append(rows)
+        return SampledProjector(residuals)
 
-        def cdf(direction: FloatArray, values: FloatArray) -> FloatArray:
-            return np.searchsorted(np.sort(reference @ direction), values) / len(reference)
 
-        return cdf
+class GeneralEstimate(Protocol):
+    """What else the shared code asks of an estimate whose `Cases` hold more than a complete x."""
+
+    @property
+    def category_probs(self) -> tuple[FloatArray, ...]:
+        """For each category, (k, levels)."""
+
+    def locations(self, cases: Cases) -> FloatArray:
+        """Each cluster's regression value for each row, (n, k, p)."""
+
+    def completed(self, cases: Cases, rng: np.random.Generator) -> Cases:
+        """With each gap filled by a draw from its law given the rest of the row."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,14 +151,8 @@ class EllipticalEstimate(MixtureEstimate):
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         return self.centers[labels] + self.generator.sample(len(labels), rng) @ self.cholesky.T
 
-    def projector(self, n: int) -> Callable[[FloatArray, FloatArray], FloatArray]:
-        def cdf(direction: FloatArray, values: FloatArray) -> FloatArray:
-            used = np.flatnonzero(direction)  # Most directions are single variables.
-            spread = np.linalg.norm(direction[used] @ self.cholesky[used])
-            standard = (values - (self.centers @ direction)[:, None]) / spread
-            return self.proportions @ self.generator.marginal_cdf(standard)
-
-        return cdf
+    def projector(self, n: int) -> Projector:
+        return EllipticalProjector([self.scatter] * self.k, self.generator.marginal_cdf)
 
     def with_gaussian_median(self) -> Self:
         """The same density, split so that the median of d is that of chi-square(p).
@@ -161,6 +181,15 @@ class MixtureEstimator(Protocol[Estimate]):
 
     def refit(self, cases: Cases, start: Estimate, rng: np.random.Generator) -> Estimate:
         """The converged fit to resampled or simulated rows, begun at `start`."""
+
+
+def searched(
+    estimator: MixtureEstimator[Estimate], cases: Cases, k: int, rng: np.random.Generator
+) -> Estimate:
+    """A fit from scratch, inside one task."""
+    estimate = estimator.fit(cases, k, None, rng, SERIAL)
+    estimate.require_finite()
+    return estimate
 
 
 def mixture_parameter_names(k: int, variables: list[str]) -> list[str]:

@@ -1,15 +1,31 @@
-"""D for mixtures: the largest Kolmogorov distance over a fixed set of projections."""
+"""D for numbers: the largest Kolmogorov distance over a set of projections."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, combinations
 
 import numpy as np
 
 from semistat._types import FloatArray
+from semistat.inference.directions import direction_name, overall_directions, splitting_directions
+from semistat.inference.projectors import Projector
 
-N_RANDOM_DIRECTIONS = 20
 _CURVE_POINTS = 1000
+_BLOCK_VALUES = 500_000  # Directions are taken in blocks of about this many values, ...
+_BLOCK_DIRECTIONS = 32  # ... and of at most this many.
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Complete rows. All but `recorded` are on the scale on which the model is projected."""
+
+    points: FloatArray  # (n, p), with each rounded value spread over its cell
+    recorded: FloatArray  # (n, p), as the user knows them
+    lower: FloatArray  # (n, p), the edges of each value's cell, ...
+    upper: FloatArray  # ... which are one array if nothing was rounded.
+    mass: FloatArray  # (n, k), each row's weight times its posterior; sums to 1
+    centers: FloatArray  # (k, p)
+    proportions: FloatArray  # (k,)
+    scale: FloatArray  # (p,), which standardises the columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,59 +38,79 @@ class WorstProjection:
     model_cdf: FloatArray
 
 
-def worst_projection(
-    x: FloatArray,
-    centers: FloatArray,
-    scale: FloatArray,
-    steps: FloatArray,
-    names: list[str],
-    model_cdf: Callable[[FloatArray, FloatArray], FloatArray],
-) -> WorstProjection:
-    """Where the data and the model differ most.
+def worst_projection(cloud: Cloud, projector: Projector, names: list[str]) -> WorstProjection:
+    """Where the data and the model differ most, over all the rows or within one cluster.
 
-    `scale` standardises the columns, and `steps` are the units that they were rounded to, or 0.
-    ``model_cdf(direction, values)`` is the distribution function of ``x @ direction``.
+    A cluster's distance is multiplied by the root of its share, which evens out the noise.
     """
-    x = np.asfortranarray(x)
-    along_variables = (
-        _distance(name, np.eye(1, len(names), j)[0], np.sort(x[:, j]), steps[j], model_cdf)
-        for j, name in enumerate(names)
-    )
-    along_lines = (
-        _distance(where, direction, np.sort(x @ direction), 0.0, model_cdf)
-        for where, direction in _oblique_directions(centers, scale)
-    )
-    curves = chain(along_variables, along_lines)
+    curves = (_worst_of(view, cloud, projector, names) for view in _views(cloud))
     return max(curves, key=lambda curve: round(curve.statistic, 9))
 
 
-def _distance(
-    where: str,
-    direction: FloatArray,
-    values: FloatArray,
-    step: float,
-    model_cdf: Callable[[FloatArray, FloatArray], FloatArray],
-) -> WorstProjection:
-    n = len(values)
-    # A rounded value stands for half a step on either side.
-    model, data = model_cdf(direction, values + step / 2), np.arange(1, n + 1) / n
-    model_below = model_cdf(direction, values - step / 2) if step else model
-    gaps = np.maximum(data - model, model_below - data + 1 / n)
-    worst, shown = np.argmax(gaps), slice(None, None, 1 + n // _CURVE_POINTS)
-    curve = (values[shown].copy(), data[shown].copy(), model[shown].copy())
-    return WorstProjection(float(gaps[worst]), where, float(values[worst]), *curve)
+@dataclass(frozen=True, eq=False)
+class _View:
+    directions: FloatArray  # (d, p)
+    columns: slice | None  # The variables, if the directions are those.
+    cluster: int | None
 
 
-def _oblique_directions(centers: FloatArray, scale: FloatArray) -> Iterator[tuple[str, FloatArray]]:
-    p = len(scale)
+def _views(cloud: Cloud) -> Iterator[_View]:
+    n, p = cloud.points.shape
+    size = int(np.clip(_BLOCK_VALUES // n, 1, _BLOCK_DIRECTIONS))
+    for j in range(0, p, size):
+        yield _View(np.eye(min(size, p - j), p, j), slice(j, j + size), None)
+    held = np.flatnonzero(cloud.mass.sum(axis=0) > 0).tolist()
     if p == 1:
+        yield from (_View(np.eye(1), slice(1), cluster) for cluster in held if len(held) > 1)
         return
-    lines = {
-        f"the line between centres {a} and {b}": (centers[b] - centers[a]) / scale
-        for a, b in combinations(range(len(centers)), 2)
-    }
-    random = np.random.default_rng(0).standard_normal((N_RANDOM_DIRECTIONS, p))
-    lines |= {f"random direction {i}": line for i, line in enumerate(random)}
-    for where, line in lines.items():
-        if length := np.linalg.norm(line):
-            yield where, line / length / scale
+    within = splitting_directions(cloud.points, cloud.mass, cloud.centers, cloud.scale)
+    overall = overall_directions(cloud.centers / cloud.scale)
+    for cluster, lines in [(None, overall), *((c, within[c]) for c in held)]:
+        lines = lines / np.linalg.norm(lines, axis=1, keepdims=True) / cloud.scale
+        for first in range(0, len(lines), size):
+            yield _View(lines[first : first + size], None, cluster if len(held) > 1 else None)
+
+
+def _worst_of(view: _View, cloud: Cloud, projector: Projector, names: list[str]) -> WorstProjection:
+    if view.cluster is None:
+        weights, shares = cloud.mass.sum(axis=1), dict(enumerate(cloud.proportions))
+    else:
+        weights, shares = cloud.mass[:, view.cluster], {view.cluster: 1.0}
+    centers = view.directions @ cloud.centers.T
+
+    def model_at(values: FloatArray) -> FloatArray:
+        ordered, model = np.take_along_axis(values, order, axis=1), np.zeros(values.shape)
+        for c, share in shares.items():
+            model += share * projector.cdf(c, view.directions, ordered - centers[:, [c]])
+        return model
+
+    if view.columns is None:
+        shown = view.directions @ cloud.points.T
+        order = shown.argsort(axis=1)
+        model = below = model_at(shown)
+    else:
+        shown = np.ascontiguousarray(cloud.recorded[:, view.columns].T)
+        order = shown.argsort(axis=1)
+        model = model_at(cloud.upper[:, view.columns].T)
+        below = model if cloud.lower is cloud.upper else model_at(cloud.lower[:, view.columns].T)
+    jumps = weights[order] / weights.sum()
+    data = jumps.cumsum(axis=1)
+    gaps = np.maximum(data - model, below - data + jumps)
+    line = int(gaps.max(axis=1).round(9).argmax())
+    values, worst = shown[line, order[line]], gaps[line].argmax()
+
+    if view.columns is None:
+        where = direction_name(view.directions[line] * cloud.scale, names)
+    else:
+        where = names[view.columns][line]
+    # The last of each run of ties, where both curves have taken its whole cell.
+    ends = np.flatnonzero(np.append(values[1:] > values[:-1], True))
+    ends = ends[:: 1 + len(ends) // _CURVE_POINTS]
+    return WorstProjection(
+        float(gaps[line, worst] * np.sqrt(weights.sum())),
+        where if view.cluster is None else f"{where} in cluster {view.cluster}",
+        float(values[worst]),
+        values[ends],
+        data[line, ends],
+        model[line, ends],
+    )

@@ -1,4 +1,4 @@
-"""All that the bootstrap and the goodness-of-fit test know of a model."""
+"""All that the bootstrap and the simulated tests know of a model."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -17,14 +17,11 @@ class Replicate:
     converged: bool = True
 
 
-class Resampler(Protocol):
+class NullModel(Protocol):
     """A picklable view of a fit. A sample and a refit are whatever the model finds convenient.
 
     `refit` raises `FitFailure` when it cannot. No method warns.
     """
-
-    def resample(self, rng: np.random.Generator) -> Any:
-        """A sample drawn with replacement from the data."""
 
     def simulate(self, rng: np.random.Generator) -> Any:
         """A sample of the data's size, drawn from the fitted model."""
@@ -32,8 +29,15 @@ class Resampler(Protocol):
     def refit(self, sample: Any, rng: np.random.Generator) -> Any:
         """The model fitted to a sample."""
 
+    def discrepancy(self, sample: Any, refit: Any) -> float:
+        """The test statistic, such as D, of a sample and its own refit."""
+
+
+class Resampler(NullModel, Protocol):
+    """What the bootstrap needs as well."""
+
+    def resample(self, rng: np.random.Generator) -> Any:
+        """A sample drawn with replacement from the data."""
+
     def replicate(self, refit: Any) -> Replicate:
         """A refit's parameters, matched to the original clusters."""
-
-    def discrepancy(self, sample: Any, refit: Any) -> float:
-        """D between a sample and its own refit."""

@@ -1,4 +1,4 @@
-"""The bootstrap, and the null distribution of D."""
+"""The bootstrap, and the null distribution of a test statistic."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from semistat._errors import ConvergenceWarning, DataError, warn
 from semistat.inference.parallel import Failure, Runner
-from semistat.inference.protocol import Replicate, Resampler
+from semistat.inference.protocol import NullModel, Replicate, Resampler
 
 BOOTSTRAP_KINDS = {"nonparametric": "resample", "parametric": "simulate"}
 _TOLERATED_UNCONVERGED = 0.1
@@ -40,10 +40,15 @@ def bootstrap_draws(
 
 
 def null_draws(
-    resampler: Resampler, n_sim: int, rng: np.random.Generator, runner: Runner
+    model: NullModel,
+    n_sim: int,
+    rng: np.random.Generator,
+    runner: Runner,
+    test: str = "goodness of fit",
 ) -> Draws[float]:
-    outcomes = runner.map(_null_statistic, resampler, range(n_sim), rng, "goodness of fit")
-    return _announced(_sorted_out(outcomes, "refits for D", "The p-value rests on the others."))
+    outcomes = runner.map(null_statistic, model, range(n_sim), rng, test)
+    what = f"refits for the {test}"
+    return _announced(_sorted_out(outcomes, what, "The p-value rests on the others."))
 
 
 def resampling_pvalue(statistic: float, null: Sequence[float]) -> float:
@@ -57,9 +62,9 @@ def _replicate(resampler: Resampler, kind: str, rng: np.random.Generator) -> Rep
     return resampler.replicate(resampler.refit(sample, rng))
 
 
-def _null_statistic(resampler: Resampler, _: int, rng: np.random.Generator) -> float:
-    sample = resampler.simulate(rng)
-    return float(resampler.discrepancy(sample, resampler.refit(sample, rng)))
+def null_statistic(model: NullModel, _: int, rng: np.random.Generator) -> float:
+    sample = model.simulate(rng)
+    return float(model.discrepancy(sample, model.refit(sample, rng)))
 
 
 def _sorted_out(outcomes: list[Draw | Failure], what: str, consequence: str) -> Draws[Draw]:

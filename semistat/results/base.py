@@ -22,7 +22,7 @@ from semistat.inference import resampling
 from semistat.inference.parallel import Runner
 from semistat.inference.protocol import Resampler
 from semistat.inputs.options import check_choice, check_count, check_rng, check_running
-from semistat.results.bootstrap import BootstrapResult
+from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.frozen import Frozen
 from semistat.results.gof import Discrepancy, GofResult
 from semistat.results.write_up import WriteUp
@@ -140,6 +140,10 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         """The model's own reasons to distrust the fit. `WriteUp` adds those that any can have."""
         return []
 
+    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
+        """Warnings to stand beside the bootstrap's intervals, given the clusters' stability."""
+        return []
+
     def _k_is_at_limit(self) -> bool:
         """Whether a wider search might have chosen more clusters."""
         return False
@@ -152,7 +156,7 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         return Table("Candidates", frame.assign(selected=np.where(frame["selected"], "*", "")))
 
     @property
-    def nobs(self) -> int:
+    def nobs(self) -> float:
         """The number of rows used."""
         return int(self._observations().kept.sum())
 
@@ -212,7 +216,7 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         check_choice("kind", kind, resampling.BOOTSTRAP_KINDS)
         n_boot, runner = check_count("n_boot", n_boot, 2), Runner(*check_running(n_jobs, progress))
         draws = resampling.bootstrap_draws(self._resampler(), kind, n_boot, check_rng(rng), runner)
-        return BootstrapResult(self.params, draws, kind, self._fingerprint)
+        return BootstrapResult(self.params, draws, kind, self._fingerprint, self._interval_cautions)
 
     def gof(
         self,

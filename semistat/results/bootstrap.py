@@ -1,6 +1,8 @@
 """What `bootstrap` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,14 @@ from semistat.results.frozen import Frozen
 _MOST_PANELS = 12
 
 
+@dataclass(frozen=True)
+class Caution:
+    """A model's warning that some intervals may not cover as they should."""
+
+    parameters: tuple[str, ...]  # As `params` names them.
+    reason: str  # A whole sentence.
+
+
 class BootstrapResult(Frozen):
     """Bootstrap draws of a fit's parameters. Made by ``fit.bootstrap()``.
 
@@ -29,12 +39,22 @@ class BootstrapResult(Frozen):
     """
 
     def __init__(
-        self, params: pd.Series, draws: Draws[Replicate], kind: str, fingerprint: str
+        self,
+        params: pd.Series,
+        draws: Draws[Replicate],
+        kind: str,
+        fingerprint: str,
+        cautions: Callable[[pd.Series], list[Caution]],
     ) -> None:
+        """`cautions` is called once, with the stability."""
         self._params, self._kind, self._fingerprint = params, kind, fingerprint
-        self._n_failed, self._notes = draws.n_failed, tuple(draws.notes)
+        self._n_failed = draws.n_failed
         self._values = np.array([draw.values for draw in draws.successes])
         self._stability = np.mean([draw.overlap for draw in draws.successes], axis=0)
+        raised = (caution for caution in cautions(self.stability) if caution.parameters)
+        self._cautions = tuple(zip(ascii_lowercase, raised, strict=False))
+        marked = (f"Intervals marked ({mark}): {each.reason}" for mark, each in self._cautions)
+        self._notes = (*draws.notes, *marked)
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -117,5 +137,10 @@ class BootstrapResult(Frozen):
 
     def _table(self) -> Table:
         frame = pd.concat([self._params.rename("estimate"), self.se, self.conf_int()], axis=1)
+        if self._cautions:
+            marks = [(f"({mark})", set(each.parameters)) for mark, each in self._cautions]
+            frame["caution"] = [
+                " ".join(mark for mark, names in marks if name in names) for name in frame.index
+            ]
         title = f"Parameters, with 95% intervals from {len(self._values)} {self._kind} replicates"
         return Table(title, frame.rename_axis("parameter"), max_rows=60)

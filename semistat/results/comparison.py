@@ -1,20 +1,40 @@
 """Several fits of the same data, side by side."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, listing
+from semistat._errors import DataError, DataWarning, listing, warn
+from semistat._types import FloatArray, IntArray, Progress, Seed
+from semistat.inference.parallel import Runner
+from semistat.inputs.cases import UNKNOWN
+from semistat.inputs.options import check_count, check_rng, check_running
 from semistat.metrics import adjusted_rand
-from semistat.results.base import Observations, Result
+from semistat.results.base import Result
+from semistat.results.mixture import FittedMixture
+
+_ERRORS = 2  # A difference of no more than this many standard errors is within its error.
 
 
-def compare(*fits: Result) -> pd.DataFrame:
+def compare(
+    *fits: Result,
+    cv: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: Progress = "auto",
+) -> pd.DataFrame:
     """Tabulate fits of the same rows and variables, with the agreement between their partitions.
 
     Parameters
     ----------
     *fits : results
         Two or more mixtures, or two or more results of `el_strata`.
+    cv : int, optional
+        A number of folds. Ranks mixtures of any model by their held-out log-likelihood, as in
+        ``cv_score``, with the same folds for all.
+    rng, n_jobs, progress
+        For the cross-validation, as in ``bootstrap``.
 
     Returns
     -------
@@ -22,7 +42,11 @@ def compare(*fits: Result) -> pd.DataFrame:
         One row for each fit, in the order given: ``model``, ``k``, ``llf``, the name of its
         ``criterion`` and that criterion's ``value``, ``D``, and ``ari[j]``, its adjusted Rand
         index with fit j. Values can be ranked only where the criterion is the same, and ``llf``
-        favours the more flexible model.
+        favours the more flexible model. Mixtures add ``df_model``, ``aic`` and ``bic``.
+
+        With `cv`: the held-out log-likelihood ``cv``, its ``cv_rank`` (1 is best), ``cv_diff``
+        from the best, the standard error ``cv_se`` of that difference, and ``within_error``,
+        which is true if the difference is at most two standard errors.
 
     Raises
     ------
@@ -43,15 +67,30 @@ def compare(*fits: Result) -> pd.DataFrame:
     """
     if len(fits) < 2 or not all(isinstance(fit, Result) for fit in fits):
         raise ValueError("compare takes two or more fits, as in compare(a, b) or compare(*fits).")
-    first = fits[0]._observations()
-    partitions = [
-        _labels_in_order_of(fit, first, fits[0].labels.index, position)
-        for position, fit in enumerate(fits)
-    ]
+    rows = [_matching_rows(fit, fits[0], position) for position, fit in enumerate(fits)]
+    mixtures = [fit for fit in fits if isinstance(fit, FittedMixture)]
+    if cv is not None and not mixtures:
+        raise ValueError("cv ranks mixtures by their density, which el_strata does not have.")
+    folds = None if cv is None else check_count("cv", cv, 2)
+    generator, runner = check_rng(rng), Runner(*check_running(n_jobs, progress))
+
     table = pd.DataFrame([_row(fit) for fit in fits]).rename_axis("fit")
-    for j, other in enumerate(partitions):
-        table[f"ari[{j}]"] = [_agreement(labels, other) for labels in partitions]
-    return table
+    if not mixtures:
+        strata = [fit.labels.reindex(fits[0].labels.index) for fit in fits]
+        return table.assign(**_agreements(strata, None))
+    _warn_if_labels_differ(mixtures, rows)
+    partitions = [fit.labels.iloc[own] for fit, own in zip(fits, rows, strict=True)]
+    table = table.assign(**_agreements(partitions, mixtures[0]._data.cases.weights))
+    for name in ("df_model", "aic", "bic"):
+        table[name] = [getattr(fit, name) for fit in mixtures]
+    if folds is None:
+        return table
+    dealt = mixtures[0]._folds(folds, generator)
+    scores = [
+        fit._held_out(dealt.renumbered(own), deepcopy(generator), runner)[own]
+        for fit, own in zip(mixtures, rows, strict=True)
+    ]
+    return table.assign(**_ranking(np.array(scores), mixtures[0]._data.cases.frequencies))
 
 
 def _row(fit: Result) -> dict[str, object]:
@@ -66,11 +105,10 @@ def _row(fit: Result) -> dict[str, object]:
     }
 
 
-def _labels_in_order_of(
-    fit: Result, first: Observations, index: pd.Index, position: int
-) -> pd.Series:
-    """The fit's labels, item for item with the first fit's, once the data are seen to be equal."""
-    observed, refusal = fit._observations(), f"Fits 0 and {position} cannot be compared:"
+def _matching_rows(fit: Result, reference: Result, position: int) -> IntArray:
+    """For each row of `reference`, the same row of `fit`. Refuses data that are not the same."""
+    observed, first = fit._observations(), reference._observations()
+    refusal = f"Fits 0 and {position} cannot be compared:"
     if observed.likelihood != first.likelihood:
         raise DataError(f"{refusal} one clusters rows, and the other strata.")
     if sorted(observed.names) != sorted(first.names):
@@ -84,14 +122,81 @@ def _labels_in_order_of(
             "Fit both to the same complete rows."
         )
     values = observed.values[:, [observed.names.index(name) for name in first.names]]
-    ours, theirs = np.lexsort(values.T), np.lexsort(first.values.T)
-    if not np.array_equal(values[ours], first.values[theirs]):
+    ours, theirs = _sorting(fit, values), _sorting(reference, first.values)
+    if not np.array_equal(values[ours], first.values[theirs], equal_nan=True):
         raise DataError(f"{refusal} their rows hold different values. Fit both to the same data.")
-    if observed.likelihood == "density":
-        return fit.labels.iloc[ours[np.argsort(theirs)]].reset_index(drop=True)
-    return fit.labels.reindex(index).reset_index(drop=True)
+    if not np.array_equal(_weights(fit)[ours], _weights(reference)[theirs]):
+        raise DataError(f"{refusal} their weights differ. Give both the same weights.")
+    return ours[np.argsort(theirs)]
 
 
-def _agreement(labels: pd.Series, other: pd.Series) -> float:
-    assigned = labels.notna() & other.notna()
-    return adjusted_rand(labels[assigned], other[assigned])
+def _weights(fit: Result) -> FloatArray:
+    if isinstance(fit, FittedMixture):
+        return fit._data.cases.frequencies
+    return np.ones(len(fit._observations().values))
+
+
+def _sorting(fit: Result, values: FloatArray) -> IntArray:
+    """Rows that tie here may differ in their covariates, so a numeric index keeps them apart."""
+    index = fit.labels.index
+    named = [index.to_numpy()] if index.dtype.kind == "i" and len(index) == len(values) else []
+    return np.lexsort([*named, _weights(fit), *values.T])
+
+
+def _warn_if_labels_differ(fits: list[FittedMixture], rows: list[IntArray]) -> None:
+    known = [fit._data.cases.known for fit in fits]
+    labelled = {
+        () if each is None else tuple(np.flatnonzero(each[own] != UNKNOWN))
+        for each, own in zip(known, rows, strict=True)
+    }
+    if len(labelled) > 1:
+        warn(
+            "The fits know the classes of different rows, and llf, aic and bic count those "
+            "labels, so they cannot be ranked. cv= scores the variables alone.",
+            DataWarning,
+        )
+
+
+def _agreements(partitions: list[pd.Series], weights: FloatArray | None) -> dict[str, list[float]]:
+    def agreement(labels: pd.Series, other: pd.Series) -> float:
+        if weights is not None:
+            return _weighted_rand(labels.to_numpy(), other.to_numpy(), weights)
+        assigned = labels.notna().to_numpy() & other.notna().to_numpy()
+        return adjusted_rand(labels[assigned].to_numpy(), other[assigned].to_numpy())
+
+    return {
+        f"ari[{j}]": [agreement(labels, other) for labels in partitions]
+        for j, other in enumerate(partitions)
+    }
+
+
+def _weighted_rand(labels: IntArray, other: IntArray, weights: FloatArray) -> float:
+    """The adjusted Rand index of the rows that the weights stand for."""
+
+    def pairs(groups: IntArray) -> float:
+        sizes = np.bincount(groups, weights)
+        return float(sizes @ (sizes - 1))
+
+    both, ours, theirs = pairs(labels * (other.max() + 1) + other), pairs(labels), pairs(other)
+    by_chance = ours * theirs / pairs(np.zeros_like(labels))
+    most = (ours + theirs) / 2
+    return 1.0 if both == most else (both - by_chance) / (most - by_chance)
+
+
+def _ranking(scores: FloatArray, weights: FloatArray) -> dict[str, np.ndarray]:
+    """From each fit's held-out score of each row, over the rows that every fit could score."""
+    scored = np.isfinite(scores).all(axis=0)
+    if not scored.any():
+        raise DataError("No fold could be fitted by all the models. Use more folds.")
+    scores, weights = scores[:, scored], weights[scored]
+    totals = scores @ weights
+    differences, n = scores - scores[totals.argmax()], weights.sum()
+    gaps = differences @ weights
+    errors = np.sqrt((differences - gaps[:, None] / n) ** 2 @ weights * n / (n - 1))
+    return {
+        "cv": totals,
+        "cv_rank": 1 + (totals > totals[:, None]).sum(axis=1),
+        "cv_diff": gaps,
+        "cv_se": errors,
+        "within_error": -gaps <= _ERRORS * errors,
+    }

@@ -1,8 +1,9 @@
 """What `gof` returns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,43 @@ class Discrepancy:
     plot: Callable[[Any], Any]  # Takes `ax`. Picklable: a partial of a display function.
 
 
-class GofResult(Frozen):
+class SimulatedTest(Frozen, ABC):
+    """A statistic, judged against its values on simulated data."""
+
+    _symbol: ClassVar[str]
+
+    def __init__(self, draws: Draws[float]) -> None:
+        self._draws = draws
+
+    @property
+    @abstractmethod
+    def statistic(self) -> float:
+        """Its value on the data."""
+
+    @property
+    def pvalue(self) -> float:
+        """(1 + the number of simulated values at least as large) / (1 + the number simulated)."""
+        return resampling_pvalue(self.statistic, self._draws.successes)
+
+    @property
+    def draws(self) -> pd.Series:
+        """The statistic of each data set that was simulated and refitted."""
+        return pd.Series(self._draws.successes, name=self._symbol).rename_axis("replicate")
+
+    @property
+    def n_failed(self) -> int:
+        """How many refits failed, and so are not among the draws."""
+        return self._draws.n_failed
+
+    def _simulation_facts(self) -> dict[str, Any]:
+        return {
+            "p-value": self.pvalue,
+            "Simulated data sets": len(self._draws.successes),
+            "Failed": self.n_failed,
+        }
+
+
+class GofResult(SimulatedTest):
     """The goodness-of-fit test. Made by ``fit.gof()``.
 
     Examples
@@ -35,8 +72,11 @@ class GofResult(Frozen):
     0.05
     """
 
+    _symbol = "D"
+
     def __init__(self, discrepancy: Discrepancy, draws: Draws[float], fingerprint: str) -> None:
-        self._discrepancy, self._draws, self._fingerprint = discrepancy, draws, fingerprint
+        super().__init__(draws)
+        self._discrepancy, self._fingerprint = discrepancy, fingerprint
 
     @property
     def statistic(self) -> float:
@@ -45,23 +85,8 @@ class GofResult(Frozen):
 
     @property
     def where(self) -> str:
-        """Where D is reached: a projection for a mixture, or the stratum that adds most to it."""
+        """Where D is reached: the variables that weigh most, or the stratum that adds most."""
         return self._discrepancy.where
-
-    @property
-    def pvalue(self) -> float:
-        """(1 + the number of simulated D at least as large) / (1 + the number simulated)."""
-        return resampling_pvalue(self.statistic, self._draws.successes)
-
-    @property
-    def draws(self) -> pd.Series:
-        """D for each data set that was simulated from the fit and refitted."""
-        return pd.Series(self._draws.successes, name="D").rename_axis("replicate")
-
-    @property
-    def n_failed(self) -> int:
-        """How many refits failed, and so are not among the draws."""
-        return self._draws.n_failed
 
     def summary(self) -> Summary:
         """D, where it is reached, and its p-value.
@@ -70,13 +95,7 @@ class GofResult(Frozen):
         -------
         Summary
         """
-        facts = {
-            "D": self.statistic,
-            "Largest at": self.where,
-            "p-value": self.pvalue,
-            "Simulated data sets": len(self._draws.successes),
-            "Failed": self.n_failed,
-        }
+        facts = {"D": self.statistic, "Largest at": self.where, **self._simulation_facts()}
         reading = "A small p-value says that the model does not describe the data."
         notes = [self._discrepancy.meaning, reading, *self._draws.notes]
         return Summary("Goodness of fit", [facts_table(facts)], notes)
@@ -97,7 +116,8 @@ class GofResult(Frozen):
         """
         if check_choice("kind", kind, ("fit", "null")) == "fit":
             return self._discrepancy.plot(ax)
-        return inference_plots.plot_null(ax, np.array(self._draws.successes), self.statistic)
+        null = np.array(self._draws.successes)
+        return inference_plots.plot_null(ax, null, self.statistic, "D", "under the fit")
 
     def __repr__(self) -> str:
         return f"<GofResult: D = {self.statistic:.4g}, p = {self.pvalue:.3g}>"

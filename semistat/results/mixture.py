@@ -1,29 +1,25 @@
 """What every fitted mixture can do."""
 
-from functools import cached_property, partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat._threads import single_thread
-from semistat._types import FloatArray, Seed
-from semistat.display import inference_plots
+from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
 from semistat.fitting.estimate import Estimate
-from semistat.fitting.problem import canonical_order
-from semistat.fitting.resampler import MixtureResampler, mixture_distance
+from semistat.fitting.frequencies import whole_total
 from semistat.fitting.selection import MixtureFit
-from semistat.inputs.cases import Cases
-from semistat.inputs.options import check_count, check_rng
+from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.options import check_count, check_rng, check_table_size
 from semistat.inputs.table import free_name, spread_rows, with_columns
-from semistat.numerics.columns.rounding import recording_grids
 from semistat.results.base import Observations
-from semistat.results.gof import Discrepancy
-from semistat.results.mixture_views import MixtureViews
+from semistat.results.mixture_checks import MixtureChecks
 
 
-class FittedMixture(MixtureViews[Estimate]):
+class FittedMixture(MixtureChecks[Estimate]):
     """A model adds `_facts`, extends `_tables` and `_plots`, and names its own estimates."""
 
     def __init__(self, fit: MixtureFit[Estimate]) -> None:
@@ -31,7 +27,7 @@ class FittedMixture(MixtureViews[Estimate]):
         self._data, self._estimator, self._estimate = fit.data, fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
         self._posterior, log_density = self._classify(fit.data.cases)
-        self._llf = float(log_density.sum())
+        self._llf = float(fit.data.cases.frequencies @ log_density)
 
     @property
     def k(self) -> int:
@@ -39,8 +35,17 @@ class FittedMixture(MixtureViews[Estimate]):
         return self._estimate.k
 
     @property
+    def nobs(self) -> float:
+        """The number of rows used; with weights, their sum. A whole number is an int."""
+        total = self._data.cases.total
+        return int(total) if total.is_integer() else total
+
+    @property
     def llf(self) -> float:
-        """The log-likelihood: the sum of `logpdf` over the rows used."""
+        """The log-likelihood: `logpdf` summed over the rows used, each as often as its weight.
+
+        A row whose class is known counts its joint density with that class.
+        """
         return self._llf
 
     @property
@@ -51,7 +56,7 @@ class FittedMixture(MixtureViews[Estimate]):
     @property
     def params(self) -> pd.Series:
         """The headline parameters, named as ``proportion[0]`` and ``center[0, glucose]``."""
-        names = self._estimate.parameter_names(self._data.names)
+        names = self._parameter_names()
         return pd.Series(self._estimate.parameter_values(), names, name="estimate", copy=True)
 
     @property
@@ -71,7 +76,7 @@ class FittedMixture(MixtureViews[Estimate]):
 
     @property
     def labels(self) -> pd.Series:
-        """Each kept row's most probable cluster."""
+        """Each kept row's most probable cluster, or that of its class if that is known."""
         return pd.Series(self._posterior.argmax(axis=1), self._data.index, name="cluster")
 
     @property
@@ -87,14 +92,15 @@ class FittedMixture(MixtureViews[Estimate]):
         Parameters
         ----------
         new : DataFrame, dict of columns or 2-D array
-            Columns are found by name. A row with a missing value gives a missing value.
+            Columns are found by name. A row that the fit would have dropped gives a missing
+            value. Known classes are not read.
 
         Returns
         -------
         Series
         """
-        cases, kept, index = self._data.read_new(new)
-        labels = pd.DataFrame({"cluster": self._classify(cases)[0].argmax(axis=1)})
+        posterior, _, kept, index = self._scores(new)
+        labels = pd.DataFrame({"cluster": posterior.argmax(axis=1)})
         return spread_rows(labels, kept, index)["cluster"]
 
     def predict_proba(self, new: Any) -> pd.DataFrame:
@@ -109,9 +115,8 @@ class FittedMixture(MixtureViews[Estimate]):
         -------
         DataFrame
         """
-        cases, kept, index = self._data.read_new(new)
-        posterior = pd.DataFrame(self._classify(cases)[0], columns=self._clusters.copy())
-        return spread_rows(posterior, kept, index)
+        posterior, _, kept, index = self._scores(new)
+        return spread_rows(pd.DataFrame(posterior, columns=self._clusters.copy()), kept, index)
 
     def logpdf(self, new: Any) -> pd.Series:
         """The log of the fitted density of the formula's variables, after any transformation.
@@ -125,10 +130,8 @@ class FittedMixture(MixtureViews[Estimate]):
         -------
         Series
         """
-        cases, kept, index = self._data.read_new(new)
-        return spread_rows(pd.DataFrame({"logpdf": self._classify(cases)[1]}), kept, index)[
-            "logpdf"
-        ]
+        _, log_density, kept, index = self._scores(new)
+        return spread_rows(pd.DataFrame({"logpdf": log_density}), kept, index)["logpdf"]
 
     def simulate(self, n: int | None = None, rng: Seed = 0) -> pd.DataFrame:
         """Draw rows from the fitted model.
@@ -136,18 +139,34 @@ class FittedMixture(MixtureViews[Estimate]):
         Parameters
         ----------
         n : int, optional
-            How many; by default as many as were fitted.
+            How many; by default `nobs`.
         rng : int, Generator or None
             The seed.
 
         Returns
         -------
         DataFrame
-            The formula's variables, after any transformation, and ``cluster``.
+            The formula's variables, after any transformation and with no gaps, and ``cluster``.
+            Any covariates are copied from the fitted rows: from each in turn, or at random if
+            there are weights or `n` is given.
         """
-        n = self.nobs if n is None else check_count("n", n)
-        x, labels = self._estimate.sample(n, check_rng(rng))
-        frame = pd.DataFrame(x, columns=self._data.variables.copy())
+        data, cases, generator = self._data, self._data.cases, check_rng(rng)
+        size = whole_total(cases) if n is None else check_count("n", n)
+        check_table_size(size, len(data.names) + len(data.category_names))
+        if data.covariate_columns and (n is not None or cases.weights is not None):
+            chances = cases.frequencies[self._order] / cases.total
+            rows = generator.choice(self._order, size, p=chances)
+        else:
+            rows = np.arange(size) % len(cases)
+        like = replace(cases, weights=None, known=None).take(rows)
+        with single_thread():
+            drawn, labels = self._estimate.simulate_cases(like, generator)
+        frame = pd.DataFrame(drawn.x, columns=data.variables.copy())
+        for j, name in enumerate(data.category_names):
+            frame[name] = data.levels[j][drawn.codes[:, j]]  # type: ignore[index]
+        for name in data.covariate_columns:
+            if name not in frame:
+                frame[name] = data.frame[name].iloc[np.flatnonzero(data.kept)[rows]].array
         frame[free_name("cluster", frame.columns)] = labels
         return frame
 
@@ -156,6 +175,10 @@ class FittedMixture(MixtureViews[Estimate]):
 
         Dropped rows stay, with missing values. If the data already have a column of either name,
         the new one gets a trailing underscore.
+
+        After rows were dropped, ``cluster`` is a nullable integer, which statsmodels' formulas
+        cannot read: pass them ``fit.augment().astype({"cluster": float})``. To compare the
+        clusters on other variables, `relate` is better, as it allows for misclassification.
 
         Returns
         -------
@@ -166,6 +189,14 @@ class FittedMixture(MixtureViews[Estimate]):
             "uncertainty": 1 - self._posterior.max(axis=1),
         }
         return with_columns(self._data.frame, pd.DataFrame(added), self._data.kept)
+
+    def _parameter_names(self) -> list[str]:
+        return self._estimate.parameter_names(self._data.names)
+
+    def _scores(self, new: Any) -> tuple[FloatArray, FloatArray, BoolArray, pd.Index]:
+        """The posterior and log density of the usable rows, which those are, and all the index."""
+        cases, kept, index = self._data.read_new(new)
+        return *self._classify(cases), kept, index
 
     def _classify(self, cases: Cases) -> tuple[FloatArray, FloatArray]:
         with single_thread():
@@ -180,45 +211,24 @@ class FittedMixture(MixtureViews[Estimate]):
         return pd.DataFrame(values.T, pd.Index(self._data.names, name="variable"), columns)
 
     def _observations(self) -> Observations:
-        return Observations(self._data.kept, self._data.names, self._data.x)
-
-    @cached_property
-    def _grids(self) -> tuple[FloatArray, FloatArray]:
-        return recording_grids(self._data.x)
-
-    def _resampler(self) -> MixtureResampler:
-        order = canonical_order(self._data.cases)
-        x, posterior = self._data.x[order], self._posterior[order]
-        return MixtureResampler(x, posterior, self._estimator, self._estimate, self._grids)
-
-    def _measure_discrepancy(self) -> Discrepancy:
-        with single_thread():
-            _, steps = self._grids
-            worst = mixture_distance(self._data.x, self._estimate, steps, self._data.names)
-        curves = pd.DataFrame(
-            {"data": worst.data_cdf, "model": worst.model_cdf},
-            pd.Index(worst.values, name=worst.where),
-        )
-        plot = partial(
-            inference_plots.plot_cdfs, curves=curves, at=worst.at, statistic=worst.statistic
-        )
-        meaning = (
-            "D is the largest Kolmogorov distance between the data and the fitted model, over the "
-            "variables, the lines between centres and a fixed set of random directions."
-        )
-        return Discrepancy(worst.statistic, worst.where, meaning, plot)
+        data, codes = self._data, self._data.cases.codes
+        if codes is None:
+            return Observations(data.kept, data.names, data.x)
+        values = np.column_stack([data.x, np.where(codes == UNKNOWN, np.nan, codes)])
+        return Observations(data.kept, [*data.names, *data.category_names], values)
 
     def _k_is_at_limit(self) -> bool:
         return bool(self._selection["k"].min() < self.k == self._selection["k"].max())
 
     def _tables(self) -> list[Table]:
-        labels = self._posterior.argmax(axis=1)
-        sizes = np.bincount(labels, minlength=self.k)
-        doubt = np.bincount(labels, 1 - self._posterior.max(axis=1), minlength=self.k)
+        labels, cases = self._posterior.argmax(axis=1), self._data.cases
+        sizes = np.bincount(labels, cases.frequencies, self.k)
+        doubt = np.bincount(labels, cases.frequencies * (1 - self._posterior.max(axis=1)), self.k)
         clusters = self.proportions.to_frame().assign(
-            rows=sizes, uncertainty=doubt / np.maximum(sizes, 1)
+            rows=sizes if (sizes % 1).any() else sizes.astype(np.int64),
+            uncertainty=doubt / np.where(sizes > 0, sizes, 1),
         )
-        return [Table("Clusters", clusters), self._centers_table()]
+        return [Table("Clusters", clusters), *([self._centers_table()] if self._data.names else [])]
 
     def _centers_table(self) -> Table:
         return Table("Centres", self._by_variable(self._estimate.centers))

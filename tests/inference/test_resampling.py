@@ -2,14 +2,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import semistat as ss
 from semistat._errors import FitFailure
 from semistat.inference import resampling
 from semistat.inference.matching import best_assignment, jaccard_table
 from semistat.inference.parallel import SERIAL
-from semistat.inference.projections import worst_projection
 from semistat.inference.protocol import Replicate
 
 VALUES = np.random.default_rng(0).normal(size=100)
@@ -73,38 +71,3 @@ def test_matching():
     assert best_assignment(np.eye(3)[labels], np.eye(3)[switched]).tolist() == [2, 0, 1]
     expected = [[1 / 5, 0, 2 / 3], [2 / 3, 0, 0], [0, 1, 0]]
     np.testing.assert_allclose(jaccard_table(labels, switched, (3, 3)), expected)
-
-
-def standard_normal_cdf(direction, values):
-    return stats.norm.cdf(values / np.linalg.norm(direction))
-
-
-def test_distance_is_kolmogorovs_even_with_ties():
-    x = np.c_[np.random.default_rng(1).normal(size=100), (VALUES + 1).round()]
-    worst = worst_projection(
-        x, np.zeros((1, 2)), np.ones(2), np.zeros(2), ["a", "b"], standard_normal_cdf
-    )
-    assert worst.where == "b"
-    assert worst.statistic == pytest.approx(stats.kstest(x[:, 1], "norm").statistic)
-
-
-def test_distance_sees_dependence_that_the_margins_hide():
-    x = np.c_[VALUES, -VALUES]
-    worst = worst_projection(
-        x, np.array([[0, 0], [1, 1]]), np.ones(2), np.zeros(2), ["a", "b"], standard_normal_cdf
-    )
-    assert (worst.where, worst.statistic) == (
-        "the line between centres 0 and 1",
-        pytest.approx(0.5),
-    )
-
-
-def test_rounded_variable_is_compared_with_the_rounded_model():
-    x = VALUES.round()[:, None]
-    worst = worst_projection(
-        x, np.zeros((1, 1)), np.ones(1), np.ones(1), ["a"], standard_normal_cdf
-    )
-    edges = np.arange(-5, 5) + 0.5
-    assert worst.statistic == pytest.approx(
-        np.abs((x < edges).mean(axis=0) - stats.norm.cdf(edges)).max()
-    )

@@ -66,7 +66,7 @@ def test_label_switching_does_not_reach_the_draws():
 
 def test_rounding_alone_does_not_fail_the_test_of_fit():
     fit = ss.sced("~ x0 + x1", (2 * DATA).round(), k=2)
-    simulated = fit._resampler().simulate(np.random.default_rng(0))
+    simulated = fit._resampler().simulate(np.random.default_rng(0)).x
     np.testing.assert_array_equal(simulated, simulated.round())
     assert fit.gof(39).pvalue > 0.05
 
