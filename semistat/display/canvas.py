@@ -153,7 +153,7 @@ def number_clusters(
     taken = spots[(extents * to_points).max(axis=1) < _DISC]
     turns = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
     ring = np.column_stack([np.cos(turns), np.sin(turns)])
-    shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in (1.2, 2.2, 3.2, 4.2))])
+    shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in np.arange(1.2, 7))])
     for c, place, spot in zip(clusters, places, spots, strict=True):
         options = np.clip(spot + shifts, _DISC / 2, room - _DISC / 2)
         clearance = np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1, initial=_DISC)

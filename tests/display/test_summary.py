@@ -1,9 +1,12 @@
+import csv
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from semistat.display.formatting import cell_text
-from semistat.display.summary import Summary, Table
+from semistat.display.formatting import cell_text, in_words, plot_text
+from semistat.display.summary import Summary, Table, facts_table
 
 
 @pytest.mark.parametrize(
@@ -40,3 +43,42 @@ def test_long_table_is_cut_with_a_count_but_kept_whole():
         assert "997 more rows" in page
         assert "999" not in page
     assert len(summary.tables[0]) == 1000
+
+
+@pytest.mark.parametrize("character", ["\n", "\r", "\t", "\0", "\x1b", "\x85", "\u2028", "\udc80"])
+def test_a_control_character_is_spelt_out_wherever_it_stands(character):
+    def pages(name):
+        index = pd.Index([name], name=name, dtype=object)
+        frame = pd.DataFrame([[name]], index, index, dtype=object)
+        summary = Summary(name, [Table(name, frame)], [name])
+        return summary.as_text(), summary.as_latex(), summary.as_html(), plot_text(name)
+
+    assert pages(f"a{character}b") == pages(repr(f"a{character}b")[1:-1])
+
+
+def test_tables_are_taken_by_title_and_still_by_position():
+    titles = ["Centres, by size", "Cluster sizes", "Clusters", "Clusters by year"]
+    summary = Summary("T", [Table(t, pd.DataFrame({"n": [i]})) for i, t in enumerate(titles)])
+    assert summary.tables["centres"].equals(summary.tables[0])
+    assert summary["Clusters"].equals(summary.tables[2])
+    assert len(summary.tables[1:]) == 3
+    with pytest.raises(KeyError, match="More than one"):
+        summary["Cl"]
+    with pytest.raises(KeyError, match=r"No table.*Cluster sizes"):
+        summary["Edges"]
+
+
+def test_csv_holds_every_row_and_digit():
+    frame = pd.DataFrame({"x": [np.pi, 1e-20]}, pd.Index(['a,"b"', "c\nd"], name="row"))
+    text = Summary("T", [facts_table({"k": 2}), Table("M, n", frame, 1)], ["Note."]).as_csv()
+    assert list(csv.reader(io.StringIO(text))) == [
+        ["T"], ["k", "2"], [],
+        ["M, n"], ["row", "x"], ['a,"b"', repr(np.pi)], ["c\nd", "1e-20"], [],
+        ["Note."],
+    ]  # fmt: skip
+
+
+def test_in_words():
+    assert [in_words(range(n), most=3) for n in (1, 2, 3, 5)] == [
+        "0", "0 and 1", "0, 1 and 2", "0, 1 and 3 more",
+    ]  # fmt: skip

@@ -1,0 +1,105 @@
+"""The words of a summary and a report, and the guard on the headline figures."""
+
+import html
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import semistat as ss
+from semistat.results import mixture_words
+
+PENGUINS = ss.datasets.load("penguins").dropna()
+FORMULA = "~ bill_length_mm + bill_depth_mm + flipper_length_mm + body_mass_g"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return ss.sced(FORMULA, PENGUINS, k=3, n_init=2)
+
+
+def doubts(write_up):
+    section = write_up.sections([], {})[1]
+    return " ".join([*section.points, *section.paragraphs])
+
+
+def test_findings_describe_the_gentoos(fit):
+    gentoo = fit.labels[PENGUINS["species"] == "Gentoo"].mode()[0]
+    text = " ".join(fit._findings())
+    assert f"{fit.proportions[0]:.0%}, {fit.proportions[1]:.0%} and" in text
+    assert re.search(rf"Cluster {gentoo} is high in flipper[^.]*low in bill_depth_mm\.", text)
+    assert f"{(fit.posterior.max(axis=1) >= 0.9).mean():.0%} of the rows" in text
+
+
+def test_a_clean_fit_admits_what_was_not_checked(fit):
+    text = doubts(fit._write_up(None, None))
+    assert text.startswith("None was found.")
+    assert "stability was not checked" in text
+    assert "fit was not tested" in text
+    assert "Caution" not in fit.summary().as_text()
+
+
+@pytest.mark.parametrize(
+    ("change", "phrase"),
+    [
+        ({"converged": False}, "did not converge"),
+        ({"k_is_at_limit": True}, "No more than 3 clusters were tried"),
+        ({"stability": pd.Series([0.9, 0.5, 0.8])}, "Cluster 1 is unstable"),
+        ({"stability": pd.Series([0.7, 0.5, 0.8])}, "Clusters 0 and 1 are unstable"),
+        ({"warnings": ["Dropped 2 rows."]}, "Dropped 2 rows."),
+    ],
+)
+def test_each_reason_for_doubt_is_given(fit, change, phrase):
+    text = doubts(replace(fit._write_up(None, None), **change))
+    assert phrase in text
+    assert "None was found" not in text
+
+
+def test_the_report_opens_with_the_findings_and_a_rejected_fit(tmp_path):
+    single = ss.sced("~ x", {"x": np.random.default_rng(0).exponential(size=300)}, k=1)
+    page = html.unescape(single.report(tmp_path / "r.html", gof=19).read_text(encoding="utf-8"))
+    opening = page[: page.index("<h2>Call")]
+    assert "One cluster was fitted" in opening
+    assert "rejects the model (p = 0.05)" in opening
+    assert "cannot reject" in doubts(single._write_up(None, single.gof(2)))
+
+
+def test_a_close_k_is_one_within_six_of_the_criterion(fit, monkeypatch):
+    table = pd.DataFrame({"k": [1, 2, 3, 4], "spic": [np.nan, 107, 100, 105]})
+    monkeypatch.setattr(fit, "_selection", table.assign(selected=table["k"] == 3))
+    assert fit._doubts() == ["The choice of k = 3 is close: k = 4 does nearly as well."]
+
+
+def test_tiny_and_blurred_clusters_are_named_by_their_weight():
+    posterior = np.array([[1, 0, 0], [0.4, 0.6, 0], [0, 0, 1]])
+    tiny, blurred = mixture_words.weak_clusters(posterior, np.array([50, 30, 4]))
+    assert "cluster 2:" in tiny
+    assert "cluster 1 " in blurred
+
+
+def test_a_models_notes_and_doubts_stand_under_the_summary(fit, monkeypatch):
+    monkeypatch.setattr(type(fit), "_notes", lambda _: ["Read it so."])
+    monkeypatch.setattr(type(fit), "_doubts", lambda _: ["It is odd."])
+    assert fit.summary().as_text().endswith("Read it so.\nCaution: It is odd.")
+
+
+@pytest.mark.parametrize(
+    ("member", "value", "name"),
+    [("llf", np.nan, "llf"), ("params", pd.Series({"a": 1, "b": np.inf}), "b")],
+)
+@pytest.mark.parametrize(
+    ("function", "result", "arguments"),
+    [
+        ("sced", "SCEDResult", ("~ flipper_length_mm", PENGUINS, 1)),
+        ("el_strata", "StrataResult", ("body_mass_g ~ species", PENGUINS)),
+    ],
+)
+def test_a_figure_that_is_not_finite_is_never_silent(
+    monkeypatch, function, result, arguments, member, value, name
+):
+    monkeypatch.setattr(getattr(ss, result), member, value)
+    with pytest.warns(ss.ConvergenceWarning, match=f"no finite value for '{name}'"):
+        broken = getattr(ss, function)(*arguments)
+    assert "Warning: The fit gave no finite value" in broken.summary().as_text()
