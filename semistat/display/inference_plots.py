@@ -81,3 +81,33 @@ def plot_null(ax: Any, null: FloatArray, statistic: float, name: str, source: st
     ax.set(xlabel=name, ylabel="simulated data sets")
     canvas.side_legend(ax)
     return ax
+
+
+def plot_by_cluster(ax: Any, panels: dict[str, pd.DataFrame]) -> np.ndarray:
+    """Each frame has `estimate`, `lower` and `upper`, by level and cluster."""
+    axes, clusters = canvas.panel_axes(ax, len(panels), size=(3.6, 3.0)), pd.Index([])
+    for panel, (name, frame) in zip(axes, panels.items(), strict=True):
+        levels, clusters = frame.index.unique("level"), frame.index.unique("cluster")
+        grid = frame[["estimate", "lower", "upper"]].to_numpy().reshape(len(levels), -1, 3)
+        shown = np.sort(np.argsort(-np.nanmax(grid[..., 0], axis=1, initial=0))[:_MOST_CELLS])
+        single = len(levels) == 1
+        for c in clusters:
+            estimate, lower, upper = grid[shown, c].T
+            places = (
+                [c] if single else np.arange(len(shown)) + 0.6 * ((c + 0.5) / len(clusters) - 0.5)
+            )
+            style: dict[str, Any] = {
+                "color": canvas.cluster_color(c),
+                "fmt": canvas.cluster_marker(c),
+            }
+            panel.errorbar(estimate, places, xerr=[estimate - lower, upper - estimate], **style)
+        ticks = [plot_text(tick) for tick in (clusters if single else levels[shown])]
+        panel.set_yticks(range(len(ticks)), ticks)
+        panel.set_ylim(len(ticks) - 0.5, -0.5)
+        if single:
+            panel.set(xlabel=canvas.axis_title(f"{name}, {levels[0]}"), ylabel="cluster")
+        else:
+            panel.set(xlabel="share of the cluster", ylabel=canvas.axis_title(name))
+        panel.locator_params(axis="x", nbins=5)
+    canvas.shared_legend(ax, axes, canvas.cluster_handles(clusters), "cluster")
+    return axes

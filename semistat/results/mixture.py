@@ -1,6 +1,7 @@
 """What every fitted mixture can do."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.frequencies import whole_total
+from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit
 from semistat.inputs.cases import UNKNOWN, Cases
 from semistat.inputs.options import check_count, check_rng, check_table_size
+from semistat.inputs.outside import read_outside
 from semistat.inputs.table import free_name, spread_rows, with_columns
 from semistat.results.base import Observations
 from semistat.results.mixture_checks import MixtureChecks
+from semistat.results.relate import RelateResult, related
 
 
 class FittedMixture(MixtureChecks[Estimate]):
@@ -189,6 +193,35 @@ class FittedMixture(MixtureChecks[Estimate]):
             "uncertainty": 1 - self._posterior.max(axis=1),
         }
         return with_columns(self._data.frame, pd.DataFrame(added), self._data.kept)
+
+    def relate(self, formula: str, data: Any = None) -> RelateResult:
+        """Compare the clusters on variables that they were not made from.
+
+        Means by assigned cluster are pulled toward each other by the rows that are assigned
+        wrongly. These means and shares are corrected for that.
+
+        Parameters
+        ----------
+        formula : str
+            The variables, such as ``"outcome + log(cost) + C(region)"``. Text, categories and
+            true or false get shares, as does a number inside ``C()``. Other numbers get means.
+        data : DataFrame or dict of columns, optional
+            Where to find them; by default in the fitted table. A pandas table is matched to the
+            fitted rows by its index, and any other by position.
+
+        Returns
+        -------
+        RelateResult
+        """
+        if self.k == 1:
+            raise ValueError("relate compares clusters, so it needs a fit with k of 2 or more.")
+        variables, notes = read_outside(formula, data, self._data)
+        return related(variables, notes, self._posterior, self.entropy, self._misclassification)
+
+    @cached_property
+    def _misclassification(self) -> Misclassification:
+        cases, runner = self._data.cases, self._call.runner
+        return Misclassification.of(self._resampler(), cases, self._posterior, runner)
 
     def _parameter_names(self) -> list[str]:
         return self._estimate.parameter_names(self._data.names)

@@ -5,11 +5,14 @@ test of fit it returns the fit.
 """
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from semistat._errors import RECOVERABLE
+from semistat.inference.resampling import null_statistic
 from tests.replication import harness
 
 
@@ -47,16 +50,18 @@ def coverage(label, design, options, targets=None):
 
 
 def level(label, design, options, targets):
-    pvalues = harness.replicate(_pvalue, options, design, options.n_sim)["p"]
-    targets.check(f"{label}, rejected", np.mean(pvalues <= 0.05), at_most=0.10)
-    targets.check(f"{label}, mean p-value", pvalues.mean(), at_least=0.35, at_most=0.7)
-    return _test_row(label, pvalues)
+    return rejections(label, partial(_test_of_fit, design), options, targets, at_most=0.10)
 
 
 def power(label, design, options, targets):
-    pvalues = harness.replicate(_pvalue, options, design, options.n_sim)["p"]
-    targets.check(f"{label}, rejected", np.mean(pvalues <= 0.05), at_least=0.80)
-    return _test_row(label, pvalues)
+    return rejections(label, partial(_test_of_fit, design), options, targets, at_least=0.80)
+
+
+def rejections(label, test, options, targets, **wanted):
+    """A table row. ``test(seed, rng)`` gives the observed statistic and its null model."""
+    rejected = harness.replicate(_rejects, options, test, options.n_sim)["rejected"]
+    targets.check(f"{label}, rejected", rejected.mean(), **wanted)
+    return {"design": label, "runs": len(rejected), "rejected at 5%": f"{rejected.mean():.3f}"}
 
 
 def truth_in_fit_numbering(simulation, fit):
@@ -84,15 +89,20 @@ def _intervals(seed, design, n_boot):
     }
 
 
-def _pvalue(seed, design, n_sim):
-    return {"p": design(seed).gof(n_sim, rng=seed, progress=False).pvalue}
+def _test_of_fit(design, seed, rng):
+    fit = design(seed)
+    return fit._discrepancy.statistic, fit._resampler()
 
 
-def _test_row(label, pvalues):
-    quartiles = ", ".join(f"{q:.2f}" for q in np.quantile(pvalues, [0.25, 0.5, 0.75]))
-    return {
-        "design": label,
-        "runs": len(pvalues),
-        "rejected at 5%": f"{np.mean(pvalues <= 0.05):.3f}",
-        "quartiles of p": quartiles,
-    }
+def _rejects(seed, test, n_sim):
+    """Whether p <= 0.05. Stopping once that is out of reach saves most of a level's cost."""
+    rng = np.random.default_rng([seed, 2])
+    (statistic, null), as_large, failed = test(seed, rng), 0, 0
+    for done in range(n_sim * 2):
+        try:
+            as_large += null_statistic(null, done, rng) >= statistic
+        except RECOVERABLE:
+            failed += 1
+        if 20 * (1 + as_large) > 1 + n_sim or done + 1 - failed == n_sim:
+            break
+    return {"rejected": 20 * (1 + as_large) <= 2 + done - failed}
