@@ -1,0 +1,1 @@
+"""The search behind `mixture`. The other mixtures start from its partitions too."""

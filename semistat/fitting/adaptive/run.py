@@ -1,0 +1,195 @@
+"""One run of EM from a start, with the tuning of its scatters and its tail."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from semistat._errors import FitFailure
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.fitting.adaptive import bending, steps
+from semistat.fitting.adaptive.steps import Clusters, Expectation, Regularity, Statistics
+from semistat.fitting.adaptive.table import Table, Warped
+from semistat.numerics.adaptive.pooling import Scatters
+from semistat.numerics.adaptive.tails import Tail, student_tail
+
+POOLINGS = (np.inf, np.inf, 40.0, 12.0, 4.0, 1.5, 0.5)  # The first is the shared scatter.
+SHRINKAGES = (0.0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9)
+DFS = (3.0, 5.0, 8.0, 15.0, 30.0, np.inf)
+_WORTHWHILE = 0.5  # The log-likelihood that a move on these grids must gain.
+
+
+@dataclass(frozen=True)
+class Family:
+    """What a run may adapt."""
+
+    regularity: Regularity | None = None  # None to tune it; else plain maximum likelihood.
+    dfs: tuple[float, ...] = DFS
+    shared_slopes: bool = False
+
+
+@dataclass(eq=False)
+class Run:
+    table: Table
+    family: Family
+    warped: Warped
+    bendable: BoolArray  # (p,)
+    regularity: Regularity
+    tail: Tail
+    held_out: bool  # Whether the E-step leaves each row out.
+    statistics: Statistics = None  # type: ignore[assignment]
+    scatters: Scatters = None  # type: ignore[assignment]
+    expectation: Expectation = None  # type: ignore[assignment]
+    score: float = -np.inf
+    movement: float = np.inf  # The last step's squared length, as a log-likelihood.
+    iterations: int = 0
+
+    @property
+    def k(self) -> int:
+        return len(self.statistics.divisors)
+
+    @property
+    def labels(self) -> IntArray:
+        return self.expectation.posterior.argmax(axis=0)
+
+    @property
+    def entropy(self) -> float:
+        posterior = self.expectation.posterior
+        return -float((posterior * np.log(posterior)).sum(axis=0) @ self.table.weights)
+
+    def begun(self, posterior: FloatArray, lengths: FloatArray) -> Self:
+        """After the first iteration. Rows with large squared `lengths` count for less in it."""
+        table, k = self.table, len(posterior)
+        pulls = posterior * self.tail.pull(lengths, float(table.p))
+        weights, d = pulls * table.weights, len(table.design.rows)
+        masses = weights @ table.seen.T if table.gaps else weights.sum(axis=1, keepdims=True)
+        values = self.warped.y * table.seen if table.gaps else self.warped.y
+        coefficients = np.zeros((k, d, table.p))
+        if table.design.has_intercept:
+            pivots = self.warped.warps.pivots
+            coefficients[:, 0] = (weights @ values.T + 1e-9 * pivots) / (masses + 1e-9)
+        logits = None if table.membership is None else np.zeros((k, len(table.membership.rows)))
+        blank = Clusters(coefficients, np.ones(k), logits, None)
+        self._advance(blank, None, posterior, pulls, np.zeros((k, len(table.gaps.columns))))
+        return self
+
+    def step(self, *, bend: bool = False) -> None:
+        geometry, posterior, before = self.expectation
+        before = before + self.warped.log_jacobians
+        pull = self.tail.pull(geometry.distances, self.table.gaps.seen)
+        pulls = posterior if isinstance(pull, float) else posterior * pull
+        clusters = self.statistics.clusters
+        if bend and self.bendable.any():
+            clusters = self._bend(clusters, pulls)
+        self._advance(clusters, self.scatters, posterior, pulls, geometry.fills)
+        change = self.expectation.log_densities + self.warped.log_jacobians - before
+        self.movement = 0.5 * float(change**2 @ self.table.weights)
+
+    def tune(self, *, pooling: bool = True) -> bool:
+        """Climb the grids of the scatters and of the tail. Returns whether anything moved."""
+        before = self.regularity, self.tail
+        self._climb_tail()
+        if self.family.regularity is None and self.table.p:
+            if self.table.p > 1:
+                self._climb_shrinkage()
+            if pooling and self.k > 1:
+                self._climb_pooling()
+            if self.regularity != before[0]:
+                self._climb_tail()
+        return (self.regularity, self.tail) != before
+
+    def _advance(
+        self,
+        clusters: Clusters,
+        scatters: Scatters | None,
+        posterior: FloatArray,
+        pulls: FloatArray,
+        fills: FloatArray,
+    ) -> None:
+        self.statistics = steps.maximize(
+            self.table,
+            self.warped,
+            clusters,
+            scatters,
+            posterior,
+            pulls,
+            fills,
+            shared_slopes=self.family.shared_slopes,
+            unbiased=self.family.regularity is None,
+        )
+        self.score, self.scatters, self.expectation = self._under(self.regularity)
+        if not np.isfinite(self.score):
+            raise FitFailure("the likelihood was not finite")
+        self.iterations += 1
+
+    def _under(self, regularity: Regularity) -> tuple[float, Scatters, Expectation]:
+        scatters = steps.regularized(self.statistics, regularity)
+        held_out = (self.statistics, regularity.shrinkage) if self.held_out else None
+        clusters = self.statistics.clusters
+        geometry = steps.measure(self.table, self.warped.y, clusters, scatters, held_out)
+        expectation = steps.expect(self.table, geometry, self.tail)
+        return self._scored(expectation, scatters, regularity), scatters, expectation
+
+    def _scored(self, expectation: Expectation, scatters: Scatters, regularity: Regularity) -> float:
+        """The log-likelihood, less one for each parameter that leaving a row out does not undo."""
+        table, bends, k = self.table, self.warped.warps.bends, self.k
+        unearned = np.count_nonzero(bends) + 0.5 * (bends @ bends) / bending.PRIOR_SD**2
+        if self.held_out:
+            own = scatters.own_shares.sum()
+            unearned += regularity.shrinkage * table.p * (own + 1 - own / k)
+            unearned += 0 if regularity.shared else (k - own) * (1 - 1 / k)
+            unearned += 0 if table.membership is None else (k - 1) * len(table.membership.rows)
+        return float((expectation.log_densities + self.warped.log_jacobians) @ table.weights - unearned)
+
+    def _climb_tail(self) -> None:
+        dfs = self.family.dfs
+        if self.tail.df not in dfs or not self.table.p:
+            return
+        start = dfs.index(self.tail.df)
+        for direction in (1, -1):
+            place = start + direction
+            while 0 <= place < len(dfs):
+                tail = student_tail(dfs[place])
+                expectation = steps.expect(self.table, self.expectation.geometry, tail)
+                score = self._scored(expectation, self.scatters, self.regularity)
+                if score < self.score - direction * _WORTHWHILE:  # A tie goes to the lighter tail.
+                    break
+                self.tail, self.score, self.expectation = tail, score, expectation
+                place += direction
+            if self.tail.df != dfs[start]:
+                return
+
+    def _climb_shrinkage(self) -> None:
+        grid = [replace(self.regularity, shrinkage=each) for each in SHRINKAGES]
+        self._climb(grid[::-1], 1)
+
+    def _climb_pooling(self) -> None:
+        shrinkage = self.regularity.shrinkage
+        grid = [Regularity(each, place == 0, shrinkage) for place, each in enumerate(POOLINGS)]
+        self._climb(grid, 2 if self.regularity.pooling < np.inf else 3)
+
+    def _climb(self, grid: list[Regularity], patience: int) -> None:
+        """The grid runs from simple to flexible. Look `patience` places past the best so far."""
+        start = best = grid.index(self.regularity)
+        for direction in (1, -1):
+            place = start + direction
+            while 0 <= place < len(grid) and abs(place - best) <= (patience if best < 2 else 1):
+                score, scatters, expectation = self._under(grid[place])
+                if score > self.score + (_WORTHWHILE if direction > 0 else 0):
+                    self.score, self.scatters, self.expectation = score, scatters, expectation
+                    self.regularity, best = grid[place], place
+                place += direction
+            if best != start:
+                return
+
+    def _bend(self, clusters: Clusters, pulls: FloatArray) -> Clusters:
+        old = self.warped.warps
+        slopes = bending.bending_slopes(
+            self.table, self.warped, clusters, self.scatters, self.expectation, pulls
+        )
+        bends = bending.stepped(old.bends, *slopes, self.bendable)
+        self.warped = self.table.warped(old.bent(bends), normalize=True)
+        if not self.table.gaps:
+            return clusters
+        # The fills are residuals, so the centres must move with the values.
+        return clusters._replace(coefficients=self.warped.warps.apply(old.invert(clusters.coefficients)))

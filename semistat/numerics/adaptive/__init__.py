@@ -1,0 +1,1 @@
+"""EM for mixtures that adapt their scatters, tails and warps to the data."""
