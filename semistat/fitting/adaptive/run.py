@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from semistat._errors import FitFailure
-from semistat._types import BoolArray, FloatArray, IntArray
+from semistat._types import FloatArray, IntArray
 from semistat.fitting.adaptive import bending, steps
 from semistat.fitting.adaptive.steps import Clusters, Expectation, Regularity, Statistics
 from semistat.fitting.adaptive.table import Table, Warped
@@ -33,10 +33,11 @@ class Run:
     table: Table
     family: Family
     warped: Warped
-    bendable: BoolArray  # (p,)
+    bender: bending.Bender
     regularity: Regularity
     tail: Tail
     held_out: bool  # Whether the E-step leaves each row out.
+    clusters: Clusters = None  # type: ignore[assignment]
     statistics: Statistics = None  # type: ignore[assignment]
     scatters: Scatters = None  # type: ignore[assignment]
     expectation: Expectation = None  # type: ignore[assignment]
@@ -46,7 +47,7 @@ class Run:
 
     @property
     def k(self) -> int:
-        return len(self.statistics.divisors)
+        return len(self.clusters.sizes)
 
     @property
     def labels(self) -> IntArray:
@@ -56,6 +57,17 @@ class Run:
     def entropy(self) -> float:
         posterior = self.expectation.posterior
         return -float((posterior * np.log(posterior)).sum(axis=0) @ self.table.weights)
+
+    @property
+    def log_densities(self) -> FloatArray:
+        return self.expectation.log_densities + self.warped.log_jacobians
+
+    @property
+    def pulls(self) -> FloatArray:
+        """The posterior times the tail's weights."""
+        geometry, posterior, _ = self.expectation
+        pull = self.tail.pull(geometry.distances, self.table.gaps.seen)
+        return posterior if isinstance(pull, float) else posterior * pull
 
     def begun(self, posterior: FloatArray, lengths: FloatArray) -> Self:
         """After the first iteration. Rows with large squared `lengths` count for less in it."""
@@ -73,16 +85,20 @@ class Run:
         self._advance(blank, None, posterior, pulls, np.zeros((k, len(table.gaps.columns))))
         return self
 
+    def placed(self, clusters: Clusters, scatters: Scatters) -> Self:
+        """After an ordinary E-step at these parameters."""
+        self.clusters, self.scatters = clusters, scatters
+        geometry = steps.measure(self.table, self.warped.y, clusters, scatters)
+        self.expectation = steps.expect(self.table, geometry, self.tail)
+        return self
+
     def step(self, *, bend: bool = False) -> None:
-        geometry, posterior, before = self.expectation
-        before = before + self.warped.log_jacobians
-        pull = self.tail.pull(geometry.distances, self.table.gaps.seen)
-        pulls = posterior if isinstance(pull, float) else posterior * pull
-        clusters = self.statistics.clusters
-        if bend and self.bendable.any():
+        (geometry, posterior, _), before, pulls = self.expectation, self.log_densities, self.pulls
+        clusters = self.clusters
+        if bend and (self.bender.free.any() or self.warped.warps.bends.any()):
             clusters = self._bend(clusters, pulls)
         self._advance(clusters, self.scatters, posterior, pulls, geometry.fills)
-        change = self.expectation.log_densities + self.warped.log_jacobians - before
+        change = self.log_densities - before
         self.movement = 0.5 * float(change**2 @ self.table.weights)
 
     def tune(self, *, pooling: bool = True) -> bool:
@@ -106,7 +122,7 @@ class Run:
         pulls: FloatArray,
         fills: FloatArray,
     ) -> None:
-        self.statistics = steps.maximize(
+        statistics = steps.maximize(
             self.table,
             self.warped,
             clusters,
@@ -117,6 +133,11 @@ class Run:
             shared_slopes=self.family.shared_slopes,
             unbiased=self.family.regularity is None,
         )
+        self.adopt(statistics)
+
+    def adopt(self, statistics: Statistics) -> None:
+        """Finish an M-step, and take the E-step."""
+        self.statistics, self.clusters = statistics, statistics.clusters
         self.score, self.scatters, self.expectation = self._under(self.regularity)
         if not np.isfinite(self.score):
             raise FitFailure("the likelihood was not finite")
@@ -125,8 +146,7 @@ class Run:
     def _under(self, regularity: Regularity) -> tuple[float, Scatters, Expectation]:
         scatters = steps.regularized(self.statistics, regularity)
         held_out = (self.statistics, regularity.shrinkage) if self.held_out else None
-        clusters = self.statistics.clusters
-        geometry = steps.measure(self.table, self.warped.y, clusters, scatters, held_out)
+        geometry = steps.measure(self.table, self.warped.y, self.clusters, scatters, held_out)
         expectation = steps.expect(self.table, geometry, self.tail)
         return self._scored(expectation, scatters, regularity), scatters, expectation
 
@@ -182,12 +202,15 @@ class Run:
             if best != start:
                 return
 
+    def bending_slopes(self, pulls: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return bending.bending_slopes(
+            self.table, self.warped, self.clusters, self.scatters, self.expectation, pulls
+        )
+
     def _bend(self, clusters: Clusters, pulls: FloatArray) -> Clusters:
         old = self.warped.warps
-        slopes = bending.bending_slopes(
-            self.table, self.warped, clusters, self.scatters, self.expectation, pulls
-        )
-        bends = bending.stepped(old.bends, *slopes, self.bendable)
+        slopes = self.bending_slopes(pulls)
+        bends = self.bender.stepped(old.bends, *slopes)
         self.warped = self.table.warped(old.bent(bends), normalize=True)
         if not self.table.gaps:
             return clusters

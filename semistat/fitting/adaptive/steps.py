@@ -75,16 +75,14 @@ def maximize(
     unbiased: bool,
 ) -> Statistics:
     """`scatters` are those of the E-step; a start from labels has none."""
-    gaps, z, p = table.gaps, table.design.rows, table.p
+    gaps, z = table.gaps, table.design.rows
     counts = posterior * table.weights
     sizes = counts.sum(axis=1)
     if not sizes.min() > _EMPTY_ROWS * table.units.max():
         raise FitFailure("a cluster emptied")
     weights = counts if pulls is posterior else pulls * table.weights
     sums = passes.moments(warped.y, z, before.coefficients, gaps.starts, gaps.columns, fills, weights)
-    steps, squares, roots = regressions(sums, p)
-    if shared_slopes and len(sizes) > 1:
-        steps, squares, roots = _shared_regressions(sums, before, scatters, table.design.has_intercept)
+    steps, squares, roots = solve_regressions(table, sums, scatters, shared_slopes)
     if gaps and scatters is not None:
         squares += gaps.unexplained(precisions(scatters), counts)
     elif gaps:
@@ -195,12 +193,14 @@ def _held_out(
     )
 
 
-def _shared_regressions(
-    sums: FloatArray, before: Clusters, scatters: Scatters | None, has_intercept: bool
+def solve_regressions(
+    table: Table, sums: FloatArray, scatters: Scatters | None, shared_slopes: bool
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """As `regressions`, with one set of slopes for all clusters, by generalised least squares."""
-    k, d, p = before.coefficients.shape
-    grams, crosses, own = sums[:, p:, p:], sums[:, p:, :p], int(has_intercept)
+    """As `regressions`. Slopes that all clusters share are found by generalised least squares."""
+    k, d, p, own = len(sums), len(table.design.rows), table.p, int(table.design.has_intercept)
+    if not shared_slopes or k == 1 or d == own:
+        return regressions(sums, p)
+    grams, crosses = sums[:, p:, p:], sums[:, p:, :p]
     # Each cluster's intercept is swept out first.
     means = grams[:, :own, own:] / grams[:, :own, :own] if own else np.zeros((k, 0, d))
     within = grams[:, own:, own:] - grams[:, own:, :own] @ means

@@ -7,7 +7,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.numerics.columns.rounding import _tally
-from semistat.numerics.columns.scaling import observed_columns, quantile
+from semistat.numerics.columns.scaling import quantile
 
 _ATOM_SHARE = 0.05
 ATOM = 1.0
@@ -26,8 +26,8 @@ class Cells:
     @classmethod
     def of(cls, x: FloatArray, weights: FloatArray | None) -> Self:
         (steps, atoms, widths), tied = np.zeros((3, x.shape[1])), False
-        for j, (column, mass) in enumerate(observed_columns(x, weights)):
-            values, counts = _tally(column, mass)
+        for j, column in enumerate(x.T):
+            values, counts = _tally(column, weights)
             if len(values) < 2:
                 atoms[j] = values.sum()
                 steps[j] = widths[j] = 1e-8 * (abs(atoms[j]) or 1.0)

@@ -1,0 +1,109 @@
+"""Ordinary EM to convergence, sped up by squared extrapolation (Varadhan and Roland's SQUAREM)."""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from semistat._errors import RECOVERABLE
+from semistat._types import FloatArray
+from semistat.fitting.adaptive import bending
+from semistat.fitting.adaptive.run import Run
+from semistat.fitting.adaptive.steps import Clusters
+from semistat.numerics.adaptive.pooling import factorized
+
+# The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
+_MOST_TOLERANT_ROWS = 1000
+_SLOWEST_RATE = 0.98
+
+
+class Finish(NamedTuple):
+    run: Run
+    history: list[float]
+    converged: bool
+
+
+def allowance(run: Run, tol: float) -> float:
+    """The log-likelihood that a converged run may still have to gain."""
+    return tol * min(run.table.total, _MOST_TOLERANT_ROWS)
+
+
+def finished(run: Run, max_iter: int, allowed: float) -> Finish:
+    """Stops when the steps still to come, at the present rate, would gain less than `allowed`."""
+    run, history, longest = copy(run), [], 4.0
+    run.held_out = False
+
+    def stepped(run: Run) -> Run:
+        run = copy(run)
+        run.step(bend=True)
+        history.append(float(run.log_densities @ run.table.weights))
+        return run
+
+    trail = [stepped(run)]
+    while len(history) < max_iter:
+        trail.append(stepped(trail[-1]))
+        before, last = trail[-2].movement, trail[-1].movement
+        rate = min(np.sqrt(last / before), _SLOWEST_RATE) if before else 0.0
+        # Just after a leap the quick modes hide the slow one, so one step cannot end the run.
+        if last < allowed * (1 - (rate if len(trail) > 2 else max(rate, 0.8))) ** 2:
+            return Finish(trail[-1], history, True)
+        if len(trail) == 3 and len(history) < max_iter:
+            trail, longest = _leap(trail, longest, history)
+    return Finish(trail[-1], history, False)
+
+
+def without_needless_warps(run: Run) -> Run:
+    """The run, set to straighten the warps that the data do not call for."""
+    run, bends = copy(run), run.warped.warps.bends
+    if bends.any():
+        run.bender = bending.Bender(bending.needed(bends, run.bending_slopes(run.pulls)[1]))
+    return run
+
+
+def _leap(trail: list[Run], longest: float, history: list[float]) -> tuple[list[Run], float]:
+    """Go on from far along the path of three runs, if that helps. Also the next longest leap."""
+    first, second, third = (run.log_densities for run in trail)
+    bend = (third - 2 * second + first) ** 2 @ trail[0].table.weights
+    length = min(np.sqrt(2 * trail[1].movement / bend), longest) if bend else 1.0
+    if length < 1.3:
+        return trail[-1:], longest
+    try:
+        with np.errstate(all="ignore"):
+            run = _extrapolated(trail, length)
+            run.step(bend=True)
+    except RECOVERABLE:
+        return trail[-1:], max(length / 2, 2.0)
+    # Regularised steps need not raise the score; a leap may lose as much as they would.
+    if run.score < trail[2].score - 2 * length * max(trail[1].score - trail[2].score, 0) - 1e-9:
+        return trail[-1:], max(length / 2, 2.0)
+    history.append(float(run.log_densities @ run.table.weights))
+    return [run], longest * (3 if length == longest else 1)
+
+
+def _extrapolated(trail: list[Run], length: float) -> Run:
+    def ahead(first: FloatArray, second: FloatArray, third: FloatArray) -> FloatArray:
+        return first + 2 * length * (second - first) + length**2 * (third - 2 * second + first)
+
+    def positive(*values: FloatArray) -> FloatArray:
+        return np.exp(ahead(*map(np.log, values)))
+
+    run = copy(trail[-1])
+    coefficients, sizes, logits, levels = zip(*(each.clusters for each in trail), strict=True)
+    level_counts = None
+    if levels[0] is not None:
+        counts = positive(*(counts for counts, _ in levels))
+        n_levels = run.table.n_levels
+        totals = np.add.reduceat(counts, np.cumsum(n_levels) - n_levels, axis=1)
+        level_counts = counts, np.repeat(totals, n_levels, axis=1)
+    clusters = Clusters(
+        ahead(*coefficients),
+        positive(*sizes),
+        None if logits[0] is None else ahead(*logits),
+        level_counts,
+    )
+    if (warps := run.warped.warps).bends.any():
+        bends = bending.bounded(ahead(*(each.warped.warps.bends for each in trail)) * run.bender.free)
+        run.warped = run.table.warped(warps.bent(bends), normalize=True)
+    scatters = factorized(ahead(*(each.scatters.matrices for each in trail)))
+    regularized = {name: getattr(run.scatters, name) for name in scatters._fields[3:]}
+    return run.placed(clusters, scatters._replace(**regularized))

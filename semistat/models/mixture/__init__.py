@@ -1,0 +1,1 @@
+"""The mixture that adapts its scatters, tails and warps to the data."""
