@@ -14,7 +14,7 @@ from semistat.fitting.estimate import Estimate, MixtureEstimator
 from semistat.fitting.problem import MixtureProblem
 from semistat.inference.parallel import SERIAL, Failure, Runner
 from semistat.inputs.cases import Cases
-from semistat.inputs.mixture import MixtureData
+from semistat.inputs.mixture_data import MixtureData
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,25 @@ class Contest(Generic[Estimate]):
     problem: MixtureProblem
     candidates: Sequence[Candidate[Estimate]]
     outcomes: Sequence[Estimate | Failure]
+
+    @classmethod
+    def of(
+        cls,
+        problem: MixtureProblem,
+        candidates: Sequence[Candidate[Estimate]],
+        outcomes: Sequence[Estimate | Failure],
+    ) -> "Contest[Estimate]":
+        """Refuses a contest in which every candidate failed."""
+        reasons = [
+            outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)
+        ]
+        if len(reasons) == len(outcomes):
+            others = " or any other candidate" if len(reasons) > 1 else ""
+            raise DataError(
+                f"No fit was found for {candidates[0]}{others}: {reasons[0]}. "
+                "Try fewer clusters, or other variables."
+            )
+        return cls(problem, candidates, outcomes)
 
     def table(self, columns: Callable[[Estimate], Mapping[str, Any]]) -> pd.DataFrame:
         """One row a candidate: k, its tags, `columns` (which include llf), converged and reason."""
@@ -99,14 +118,7 @@ def fit_candidates(
     outer = SERIAL if len(candidates) == 1 else call.runner
     shared = _Shared(problem.cases, problem.init, problem.n_distinct, call, inner)
     outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
-    reasons = [outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)]
-    if len(reasons) == len(outcomes):
-        others = " or any other candidate" if len(reasons) > 1 else ""
-        raise DataError(
-            f"No fit was found for {candidates[0]}{others}: {reasons[0]}. "
-            "Try fewer clusters, or other variables."
-        )
-    return Contest(problem, candidates, outcomes)
+    return Contest.of(problem, candidates, outcomes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +139,12 @@ def _fit_candidate(
     estimate = candidate.estimator.fit(
         shared.cases, k, shared.init, shared.call.rng(k), shared.runner
     )
+    return in_order_of_size(estimate)
+
+
+def in_order_of_size(estimate: Estimate) -> Estimate:
+    """Largest cluster first. Raises `FitFailure` if a parameter is not finite."""
     estimate.require_finite()
     # Proportions that tie, up to rounding, are ordered by the first variable.
-    order = np.lexsort([estimate.centers[:, 0], -np.round(estimate.proportions, 9)])
+    order = np.lexsort([*estimate.centers.T[:1], -np.round(estimate.proportions, 9)])
     return estimate.reordered(order)

@@ -102,7 +102,9 @@ def _extrapolated(trail: list[Run], length: float) -> Run:
         level_counts,
     )
     if (warps := run.warped.warps).bends.any():
-        bends = bending.bounded(ahead(*(each.warped.warps.bends for each in trail)) * run.bender.free)
+        bends = bending.bounded(
+            ahead(*(each.warped.warps.bends for each in trail)) * run.bender.free
+        )
         run.warped = run.table.warped(warps.bent(bends), normalize=True)
     scatters = factorized(ahead(*(each.scatters.matrices for each in trail)))
     regularized = {name: getattr(run.scatters, name) for name in scatters._fields[3:]}

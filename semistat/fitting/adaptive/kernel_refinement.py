@@ -37,7 +37,9 @@ def refined(run: Run, max_iter: int, allowed: float) -> Finish:
     factor = generator.gaussian_median_factor()
     run.tail = KernelTail(generator.rescaled(factor))
     run.statistics = run.statistics._replace(squares=run.statistics.squares / factor)
-    return Finish(run.placed(run.clusters, factorized(run.scatters.matrices / factor)), history, converged)
+    return Finish(
+        run.placed(run.clusters, factorized(run.scatters.matrices / factor)), history, converged
+    )
 
 
 def _set_tail(run: Run, tail: KernelTail) -> None:
@@ -52,12 +54,18 @@ def _fitted_tail(run: Run, *, for_slope: bool) -> KernelTail:
     if (total := weights.sum()) < _FEWEST_COMPLETE_ROWS:
         raise FitFailure(f"kernel tails need at least {_FEWEST_COMPLETE_ROWS} complete rows")
     precisions = np.einsum("cjj->cj", steps.precisions(run.scatters))
-    rounding = max(float((precisions * run.statistics.floors).sum(axis=1).mean()), 1e-9)
+    rounding = max(
+        float(posterior.mean(axis=1) @ precisions @ run.warped.floors.mean(axis=1)), 1e-9
+    )
     membership = np.ascontiguousarray((posterior[:, complete] * weights / weights.mean()).T)
-    radii = Radii.of(p, np.ascontiguousarray(geometry.distances[:, complete].T), membership, rounding)
+    radii = Radii.of(
+        p, np.ascontiguousarray(geometry.distances[:, complete].T), membership, rounding
+    )
     bandwidth = radii.silverman() * len(weights) ** 0.2 * total ** (-1 / 7 if for_slope else -0.2)
     # With few rows for each parameter, a narrower kernel would let the fit bend them onto a shell.
-    parameters = run.clusters.coefficients.size + (1 + run.scatters.own_shares.sum()) * p * (p + 1) / 2
+    parameters = (
+        run.clusters.coefficients.size + (1 + run.scatters.own_shares.sum()) * p * (p + 1) / 2
+    )
     least = max(np.sqrt(2 / p) * parameters / total, np.sqrt(rounding) / p, 1e-3)
     return KernelTail(KernelGenerator.fit(radii, max(bandwidth, least)).tabulated())
 
@@ -80,7 +88,9 @@ def _score_once(run: Run, damping: float) -> None:
     longest = np.abs(moves @ scatters.whiteners.transpose(0, 2, 1)).max()
     moves *= min(1.0, _LONGEST_STEP / max(longest, 1e-300))
 
-    squares = sums[:, :p, :p] + (gaps.unexplained(steps.precisions(scatters), counts) if gaps else 0)
+    squares = sums[:, :p, :p] + (
+        gaps.unexplained(steps.precisions(scatters), counts) if gaps else 0
+    )
     white = scatters.whiteners @ squares @ scatters.whiteners.transpose(0, 2, 1)
     values, vectors = np.linalg.eigh(white / sizes[:, None, None] - np.eye(p))
     swelling = values.mean(axis=1, keepdims=True)

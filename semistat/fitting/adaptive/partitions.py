@@ -102,7 +102,9 @@ class Outlook:
             if basis is not None:
                 yield starts.kmeans(np.hstack([points, basis.rows.T[self.rows]]), k, rng)
         if table.cases.design is not None:
-            lines = partial(line_labels, points[:, : table.p], table.design.rows.T[self.rows], k, rng)
+            lines = partial(
+                line_labels, points[:, : table.p], table.design.rows.T[self.rows], k, rng
+            )
             yield from (lines() for _ in range(count))
 
     def _from_known(self, k: int) -> Iterator[IntArray]:

@@ -150,7 +150,9 @@ class Run:
         expectation = steps.expect(self.table, geometry, self.tail)
         return self._scored(expectation, scatters, regularity), scatters, expectation
 
-    def _scored(self, expectation: Expectation, scatters: Scatters, regularity: Regularity) -> float:
+    def _scored(
+        self, expectation: Expectation, scatters: Scatters, regularity: Regularity
+    ) -> float:
         """The log-likelihood, less one for each parameter that leaving a row out does not undo."""
         table, bends, k = self.table, self.warped.warps.bends, self.k
         unearned = np.count_nonzero(bends) + 0.5 * (bends @ bends) / bending.PRIOR_SD**2
@@ -159,7 +161,9 @@ class Run:
             unearned += regularity.shrinkage * table.p * (own + 1 - own / k)
             unearned += 0 if regularity.shared else (k - own) * (1 - 1 / k)
             unearned += 0 if table.membership is None else (k - 1) * len(table.membership.rows)
-        return float((expectation.log_densities + self.warped.log_jacobians) @ table.weights - unearned)
+        return float(
+            (expectation.log_densities + self.warped.log_jacobians) @ table.weights - unearned
+        )
 
     def _climb_tail(self) -> None:
         dfs = self.family.dfs
@@ -215,4 +219,6 @@ class Run:
         if not self.table.gaps:
             return clusters
         # The fills are residuals, so the centres must move with the values.
-        return clusters._replace(coefficients=self.warped.warps.apply(old.invert(clusters.coefficients)))
+        return clusters._replace(
+            coefficients=self.warped.warps.apply(old.invert(clusters.coefficients))
+        )

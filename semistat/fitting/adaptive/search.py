@@ -1,9 +1,7 @@
 """The search for the best run at each number of clusters, one after another."""
 
 from collections.abc import Iterator
-from copy import copy
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from semistat.fitting.adaptive.run import Family, Run
 from semistat.fitting.adaptive.steps import Regularity
 from semistat.fitting.adaptive.table import Table
 from semistat.inference.parallel import Failure, Runner
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.cases import Cases
 from semistat.numerics.adaptive.tails import student_tail
 from semistat.numerics.adaptive.warps import Warps
 from semistat.numerics.columns.cells import Cells
@@ -25,14 +23,24 @@ from semistat.numerics.partition.views import standardized
 
 
 class Search:
-    def __init__(self, cases: Cases, family: Family, warp: bool, n_init: int, rng: np.random.Generator, runner: Runner) -> None:
+    def __init__(
+        self,
+        cases: Cases,
+        family: Family,
+        warp: bool,
+        n_init: int,
+        rng: np.random.Generator,
+        runner: Runner,
+    ) -> None:
         self.family, self.n_init, self.rng, self.runner = family, n_init, rng, runner
         cells = Cells.of(cases.x, cases.weights)
         self.full = Table.of(cases, cells)
         size = max(1500, 30 * cases.x.shape[1], len(cases) // 100)
         self.table = self.full
         if len(cases) > size:
-            rows, counts = np.unique(systematic_sample(self.full.weights, size, rng), return_counts=True)
+            rows, counts = np.unique(
+                systematic_sample(self.full.weights, size, rng), return_counts=True
+            )
             self.table = Table.of(replace(cases.take(rows), weights=counts.astype(float)), cells)
         self.flat, bendable = straight_warps(self.table)
         self.bendable = bendable & (warp and cases.design is None)
@@ -43,7 +51,15 @@ class Search:
         tail = student_tail(8.0 if 8.0 in family.dfs else family.dfs[-1])
         self.singles = []
         for free in [self.bendable & False] + [self.bendable] * bool(self.bendable.any()):
-            run = Run(unlabelled, family, unlabelled.warped(self.flat), Bender(free), regularity, tail, family.regularity is None)
+            run = Run(
+                unlabelled,
+                family,
+                unlabelled.warped(self.flat),
+                Bender(free),
+                regularity,
+                tail,
+                family.regularity is None,
+            )
             self.singles.append(self.advance(run.begun(ones, lengths)))
         self.outlooks = [Outlook.of(each, 1000, rng) for each in self.singles]
 
@@ -59,9 +75,19 @@ class Search:
         return run
 
     def begin(self, single: Run, outlook: Outlook, posterior: FloatArray, held_out: bool) -> Run:
-        regularity = self.family.regularity or Regularity(shrinkage=max(single.regularity.shrinkage, 0.03))
+        regularity = self.family.regularity or Regularity(
+            shrinkage=max(single.regularity.shrinkage, 0.03)
+        )
         tail = student_tail(8.0 if 8.0 in self.family.dfs else self.family.dfs[-1])
-        run = Run(outlook.table if False else self.table, self.family, single.warped, Bender(single.bender.free), regularity, tail, held_out)
+        run = Run(
+            outlook.table if False else self.table,
+            self.family,
+            single.warped,
+            Bender(single.bender.free),
+            regularity,
+            tail,
+            held_out,
+        )
         return run.begun(posterior, outlook.lengths)
 
     def best(self, k: int, smaller: Run | None) -> Run:
@@ -73,7 +99,11 @@ class Search:
             for single, outlook in zip(self.singles, self.outlooks, strict=True):
                 outlook = replace(outlook, table=self.table)
                 found = outlook.partitions(k, max(self.n_init - 4, 1), self.rng)
-                found += [] if smaller is None or smaller.k != k - 1 else outlook.splits(smaller, self.rng)
+                found += (
+                    []
+                    if smaller is None or smaller.k != k - 1
+                    else outlook.splits(smaller, self.rng)
+                )
                 for posterior in posteriors(self.table, found, k):
                     try:
                         runs.append(self.advance(self.begin(single, outlook, posterior, held_out)))
@@ -87,9 +117,19 @@ class Search:
     def from_labels(self, labels: IntArray, k: int) -> Run:
         single = self.singles[-1]
         lengths = (standardized(self.full.cases.x, self.full.cases.weights) ** 2).sum(axis=1)
-        regularity = self.family.regularity or Regularity(shrinkage=max(single.regularity.shrinkage, 0.03))
+        regularity = self.family.regularity or Regularity(
+            shrinkage=max(single.regularity.shrinkage, 0.03)
+        )
         tail = student_tail(8.0 if 8.0 in self.family.dfs else self.family.dfs[-1])
-        run = Run(self.full, self.family, self.full.warped(self.flat), Bender(self.bendable), regularity, tail, False)
+        run = Run(
+            self.full,
+            self.family,
+            self.full.warped(self.flat),
+            Bender(self.bendable),
+            regularity,
+            tail,
+            False,
+        )
         run.begun(posteriors(self.full, [labels], k)[0], lengths)
         run.held_out = self.family.regularity is None
         return self.advance(run)
@@ -121,5 +161,7 @@ def straight_warps(table: Table) -> tuple[Warps, BoolArray]:
     margins = table.cells.widths(ends[:2]) / 2 * np.ones((2, 1))
     ordered = np.sort(columns)
     varied = (ordered[:, 1:] > ordered[:, :-1]).sum(axis=1) >= 3
-    warps = Warps(ends[0] - margins[0], ends[1] + margins[1], ends[2], np.zeros(table.p), np.ones(table.p))
+    warps = Warps(
+        ends[0] - margins[0], ends[1] + margins[1], ends[2], np.zeros(table.p), np.ones(table.p)
+    )
     return warps, varied & (ends[1] > ends[0])

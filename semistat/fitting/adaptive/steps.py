@@ -81,7 +81,9 @@ def maximize(
     if not sizes.min() > _EMPTY_ROWS * table.units.max():
         raise FitFailure("a cluster emptied")
     weights = counts if pulls is posterior else pulls * table.weights
-    sums = passes.moments(warped.y, z, before.coefficients, gaps.starts, gaps.columns, fills, weights)
+    sums = passes.moments(
+        warped.y, z, before.coefficients, gaps.starts, gaps.columns, fills, weights
+    )
     steps, squares, roots = solve_regressions(table, sums, scatters, shared_slopes)
     if gaps and scatters is not None:
         squares += gaps.unexplained(precisions(scatters), counts)
@@ -103,7 +105,9 @@ def maximize(
     if table.membership is not None:
         logits = logit.improved(before.logits, table.membership.rows, counts)
     if table.codes is not None:
-        level_counts = categories.level_counts(table.codes, table.n_levels, counts, table.level_prior)
+        level_counts = categories.level_counts(
+            table.codes, table.n_levels, counts, table.level_prior
+        )
     clusters = Clusters(before.coefficients + steps, sizes, logits, level_counts)
     return Statistics(clusters, squares, divisors, floors, roots, posterior, pulls)
 
@@ -146,7 +150,9 @@ def measure(
         offsets = offsets + logit.log_priors(clusters.logits, table.membership.rows)
     if table.codes is not None and clusters.level_counts is not None:
         removed = np.zeros_like(distances) if removed is None else removed
-        offsets = offsets + categories.log_probabilities(table.codes, *clusters.level_counts, removed)
+        offsets = offsets + categories.log_probabilities(
+            table.codes, *clusters.level_counts, removed
+        )
     if (known := table.cases.known) is not None:
         allowed = (known == UNKNOWN) | (known == np.arange(k)[:, None])
         offsets = np.where(allowed, offsets, -np.inf)
@@ -170,7 +176,11 @@ def precisions(scatters: Scatters) -> FloatArray:
 
 
 def _held_out(
-    table: Table, distances: FloatArray, scatters: Scatters, statistics: Statistics, shrinkage: float
+    table: Table,
+    distances: FloatArray,
+    scatters: Scatters,
+    statistics: Statistics,
+    shrinkage: float,
 ) -> tuple[FloatArray, FloatArray]:
     z, roots, own = table.design.rows, statistics.design_roots, scatters.own_shares
     pulls, (k, d) = statistics.pulls * table.units, roots.shape[:2]
@@ -208,7 +218,9 @@ def solve_regressions(
     metrics = np.broadcast_to(np.eye(p), (k, p, p)) if scatters is None else precisions(scatters)
     units = np.sqrt(np.diag(metrics[0]))
     system = np.einsum("cab,cij->aibj", within, metrics / np.outer(units, units))
-    system = system.reshape(2 * [(d - own) * p]) + 1e-10 * grams[:, 0, 0].sum() * np.eye((d - own) * p)
+    system = system.reshape(2 * [(d - own) * p]) + 1e-10 * grams[:, 0, 0].sum() * np.eye(
+        (d - own) * p
+    )
     pulled = (targets @ metrics).sum(axis=0) / units
     slopes = np.linalg.solve(system, pulled.ravel()).reshape(d - own, p) / units
     intercepts = crosses[:, :own] / grams[:, :1, :1] - means @ slopes

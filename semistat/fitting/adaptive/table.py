@@ -28,9 +28,10 @@ class Basis(NamedTuple):
     def of(cls, columns: FloatArray, weights: FloatArray) -> "Basis":
         shares = weights / weights.sum()
         root = np.linalg.qr(columns * np.sqrt(shares)[:, None], mode="r")
-        if len(root) < columns.shape[1] or (
-            np.abs(np.diag(root)) <= 1e-13 * np.linalg.norm(root, axis=0)
-        ).any():
+        if (
+            len(root) < columns.shape[1]
+            or (np.abs(np.diag(root)) <= 1e-13 * np.linalg.norm(root, axis=0)).any()
+        ):
             raise FitFailure("the covariates were collinear, or a level of one had no row")
         forward = np.linalg.inv(root)
         mean = shares @ (columns @ forward)
@@ -123,7 +124,11 @@ class Table:
             log_slopes -= mean * self.seen if self.gaps else mean
             warps = replace(warps, gains=warps.gains * gains[:, 0])
         tied = self.cells is not None and self.cells.tied
-        floors = self._floors * np.exp(2 * log_slopes) if tied else self._floors * np.exp(2 * log_slopes.min(axis=1, keepdims=True))
+        floors = (
+            self._floors * np.exp(2 * log_slopes)
+            if tied
+            else self._floors * np.exp(2 * log_slopes.min(axis=1, keepdims=True))
+        )
         return Warped(warps, np.ascontiguousarray(y), log_slopes.sum(axis=0), floors)
 
     @cached_property

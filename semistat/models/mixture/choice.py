@@ -27,7 +27,9 @@ def fit_mixture(
     with single_thread():
         search = estimator.search(problem.cases, problem.call.rng(), problem.call.runner)
         k = problem.ks[-1]
-        found = search.ladder(k) if problem.init is None else [(k, search.from_labels(problem.init, k))]
+        found = (
+            search.ladder(k) if problem.init is None else [(k, search.from_labels(problem.init, k))]
+        )
         for k, run in found:
             if k not in problem.ks:
                 continue
@@ -41,9 +43,15 @@ def fit_mixture(
                 figures[k] = _criteria(run, ended, estimate)
             except RECOVERABLE as error:
                 outcomes[k] = Failure(str(error))
-            if figures and problem.default_range and k >= _PATIENCE + min(figures, key=lambda k: figures[k][estimator.criterion]):
+            if (
+                figures
+                and problem.default_range
+                and k >= _PATIENCE + min(figures, key=lambda k: figures[k][estimator.criterion])
+            ):
                 break
-    contest = Contest.of(problem, [Candidate(k, estimator) for k in outcomes], list(outcomes.values()))
+    contest = Contest.of(
+        problem, [Candidate(k, estimator) for k in outcomes], list(outcomes.values())
+    )
     return contest.decided(contest.table(lambda estimate: figures[estimate.k]), estimator.criterion)
 
 

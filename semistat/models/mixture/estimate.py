@@ -1,6 +1,6 @@
 """A fitted adaptive mixture: what it says of rows, and how to draw rows from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,7 +12,7 @@ from semistat.fitting.adaptive.parameters import Parameters
 from semistat.fitting.adaptive.steps import Expectation, Regularity
 from semistat.fitting.adaptive.table import Table, Warped
 from semistat.fitting.estimate import MixtureEstimate
-from semistat.inference.projections import EllipticalProjector
+from semistat.inference.projectors import EllipticalProjector, Projector
 from semistat.inputs.cases import UNKNOWN, Cases
 from semistat.numerics.adaptive import logit
 from semistat.numerics.adaptive.tails import Tail
@@ -38,7 +38,11 @@ class AdaptiveEstimate(MixtureEstimate):
     shared: bool
     shrinkage: float
     cells: Cells  # How the training values were recorded; a refit keeps to that.
-    df_model: float
+    df: float
+
+    @property
+    def df_model(self) -> float:
+        return self.df
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -109,7 +113,9 @@ class AdaptiveEstimate(MixtureEstimate):
                     "cai,ai->ci", self.parameters.coefficients[:, :, gaps.columns], table.design.rows[:, gaps.rows]
                 )  # fmt: skip
                 values = self.warps.of(gaps.columns).invert(centers + expectation.geometry.fills)
-                x[rows][gaps.rows, gaps.columns] = (values * expectation.posterior[:, gaps.rows]).sum(axis=0)
+                x[rows][gaps.rows, gaps.columns] = (
+                    values * expectation.posterior[:, gaps.rows]
+                ).sum(axis=0)
         likeliest = [(posterior @ shares).argmax(axis=1) for shares in self.category_probs]
         return x, _filled(cases.codes, likeliest)
 
@@ -122,7 +128,9 @@ class AdaptiveEstimate(MixtureEstimate):
         for rows, table, _, expectation in self._expectations(cases):
             labels[rows] = _drawn(expectation.posterior.T, rng)
             if table.gaps:
-                x[rows] = np.where(missing[rows], self._redrawn(table, expectation, labels[rows], rng), x[rows])
+                x[rows] = np.where(
+                    missing[rows], self._redrawn(table, expectation, labels[rows], rng), x[rows]
+                )
         return replace(cases, x=x, codes=_filled(cases.codes, self._levels(labels, rng)))
 
     def simulate_cases(self, like: Cases, rng: np.random.Generator) -> tuple[Cases, IntArray]:
@@ -139,7 +147,7 @@ class AdaptiveEstimate(MixtureEstimate):
     def working_scale(self, x: FloatArray) -> FloatArray:
         return self.warps.apply(x)
 
-    def projector(self, n: int) -> Callable[..., FloatArray]:
+    def projector(self, n: int) -> Projector:
         return EllipticalProjector(self.scatters, self.tail.marginal_cdf)
 
     def reordered(self, order: IntArray) -> Self:
@@ -156,7 +164,9 @@ class AdaptiveEstimate(MixtureEstimate):
     def parameter_values(self) -> FloatArray:
         logits = self.membership_coefficients
         own = [self.coefficients, None if logits is None else logits[1:], *self.category_probs]
-        return np.concatenate([super().parameter_values(), *(a.ravel() for a in own if a is not None)])
+        return np.concatenate(
+            [super().parameter_values(), *(a.ravel() for a in own if a is not None)]
+        )
 
     def _expectations(self, cases: Cases) -> Iterator[tuple[slice, Table, Warped, Expectation]]:
         cases, size = self.in_clusters(cases), _BLOCK_VALUES // (cases.x.shape[1] + self.k) + 1

@@ -60,7 +60,6 @@ class AdaptiveEstimator:
         run = start.parameters.resumed(table, self._family)
         allowed = finish.allowance(run, self.tol)
         if isinstance(start.tail, KernelTail):
-            run.step_from_posterior()
             ended = refined(run, self.max_iter, _KERNEL_SLACK * allowed)
         else:
             ended = finish.finished(run, self.max_iter, allowed)
@@ -99,13 +98,15 @@ class AdaptiveEstimator:
             membership_coefficients=None if logits is None else logits - logits[0],
             ridge_decided=table.membership is not None
             and logit.ridge_decides(run.clusters.logits, table.membership.rows, table.weights),
-            category_probs=() if levels is None else tuple(np.split(levels, np.cumsum(table.n_levels)[:-1], axis=1)),
+            category_probs=()
+            if levels is None
+            else tuple(np.split(levels, np.cumsum(table.n_levels)[:-1], axis=1)),
             classes=np.where(np.arange(run.k) < n_known, np.arange(run.k), UNKNOWN),
             pooling=float(run.regularity.pooling),
             shared=run.regularity.shared,
             shrinkage=run.regularity.shrinkage if table.p > 1 else 0.0,
             cells=table.cells,
-            df_model=self._degrees_of_freedom(run),
+            df=self._degrees_of_freedom(run),
         )
 
     @property
@@ -121,6 +122,13 @@ class AdaptiveEstimator:
         own = float(run.scatters.own_shares.sum()) * (1 - 1 / k)
         entries = p + (1 - run.regularity.shrinkage) * p * (p - 1) / 2
         volumes = 0.0 if run.regularity.shared or not p else k - 1 - own
-        radial = tail.generator.df - 1 if isinstance(tail, KernelTail) else isinstance(tail, StudentTail)
-        shapes = (1 + own) * entries + volumes + np.count_nonzero(run.warped.warps.bends) + radial * bool(p)
+        radial = (
+            tail.generator.df - 1 if isinstance(tail, KernelTail) else isinstance(tail, StudentTail)
+        )
+        shapes = (
+            (1 + own) * entries
+            + volumes
+            + np.count_nonzero(run.warped.warps.bends)
+            + radial * bool(p)
+        )
         return float(proportions + locations + shapes + k * (table.n_levels - 1).sum())

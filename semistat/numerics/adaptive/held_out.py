@@ -68,6 +68,8 @@ def held_out_distances(
             overlap = min(0.25 * (distance + theirs - gap[i]) ** 2 / theirs, distance)
             # The divisor loses the row too, which widens what is left.
             narrowing = max(1.0 - direct - through, 0.5)
-            held[c, i] = (distance / left + overlap * taken / (1.0 - taken)) * stretch**2 * narrowing
+            held[c, i] = (
+                (distance / left + overlap * taken / (1.0 - taken)) * stretch**2 * narrowing
+            )
             ratios[c, i] = left * (1.0 - taken) * (1.0 + (1.0 - narrowing) * p / 8) ** 8
     return held, ratios

@@ -18,7 +18,9 @@ class Scatters(NamedTuple):
     log_determinants: FloatArray  # (k,)
     own_shares: FloatArray  # (k,) the weight of the cluster's own scatter against the pooled one
     volumes: FloatArray  # (k,) against the pooled scatter
-    floor_shares: FloatArray  # (k, p) how much of a conditional variance was added to reach its floor
+    floor_shares: (
+        FloatArray  # (k, p) how much of a conditional variance was added to reach its floor
+    )
 
 
 def pooled_scatters(
@@ -108,7 +110,11 @@ def regressions(sums: FloatArray, p: int) -> tuple[FloatArray, FloatArray, Float
 
 @kernel(reorder_sums=True)
 def _regularize(
-    matrix: FloatArray, shrinkage: float, floors: FloatArray, whitener: FloatArray, shares: FloatArray
+    matrix: FloatArray,
+    shrinkage: float,
+    floors: FloatArray,
+    whitener: FloatArray,
+    shares: FloatArray,
 ) -> float:
     """Shrink and floor `matrix` in place, and factorise it."""
     p = len(matrix)
@@ -180,5 +186,7 @@ def _pooled(
         for i in range(p):
             for j in range(p):
                 matrices[c, i, j] = mine * squares[c, i, j] + borrowed * pooled[i, j]
-        log_determinants[c] = _regularize(matrices[c], shrinkage, floors[c], whiteners[c], shares[c])
+        log_determinants[c] = _regularize(
+            matrices[c], shrinkage, floors[c], whiteners[c], shares[c]
+        )
     return matrices, whiteners, log_determinants, own, volumes, shares

@@ -78,7 +78,9 @@ class StudentTail:
     def log_density(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         half = 0.5 * (self.df + seen)
         log_gamma = lgamma(half) if isinstance(half, float) else special.gammaln(half)
-        constant = log_gamma - lgamma(0.5 * self.df) + 0.5 * (self.df * log(self.df) - seen * log(pi))
+        constant = (
+            log_gamma - lgamma(0.5 * self.df) + 0.5 * (self.df * log(self.df) - seen * log(pi))
+        )
         values = np.log(distances + self.df)
         values *= -half
         values += constant

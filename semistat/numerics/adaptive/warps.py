@@ -53,7 +53,9 @@ class Warps:
             curve = ((y[..., bent] - part.pivots) / part.gains + part._curve(part.pivots)[0]) / span
             inside = np.clip(curve, 0, 1)
             rise = np.expm1(part.bends * inside)
-            x[..., bent] = part.lower + span * (rise + (curve - inside) * (1 + rise) * part.bends) / growth
+            x[..., bent] = (
+                part.lower + span * (rise + (curve - inside) * (1 + rise) * part.bends) / growth
+            )
         return x
 
     def derivatives(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:

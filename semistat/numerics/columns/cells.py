@@ -44,4 +44,8 @@ class Cells:
 
     def widths(self, x: FloatArray) -> FloatArray:
         """Of each value of `x`, (n, p); or (1, p) if ties are too rare to matter."""
-        return np.where(x == self.atoms, self.atom_widths, self.steps) if self.tied else self.steps[None]
+        return (
+            np.where(x == self.atoms, self.atom_widths, self.steps)
+            if self.tied
+            else self.steps[None]
+        )
