@@ -97,7 +97,7 @@ def set_axis(ax: Axes, side: str, axis: Axis) -> None:
     ax.set(**{f"{side}label": axis_title(axis.name), f"{side}lim": limits})
 
 
-def thinned(labels: IntArray, most: int) -> IntArray:
+def thinned(labels: IntArray, most: int = _MOST_POINTS) -> IntArray:
     """About `most` rows at random, of which a small cluster gets more than its share."""
     if len(labels) <= most:
         return np.arange(len(labels))
@@ -150,7 +150,7 @@ def number_clusters(
     room = 0.9 * ax.bbox.size * 72 / ax.figure.dpi
     to_points = room / (high - low)
     spots = (places - low) * to_points
-    taken = spots[(extents * to_points).max(axis=1) < _DISC]
+    taken = spots[(extents * to_points).max(axis=1) < _DISC / 2]
     turns = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
     ring = np.column_stack([np.cos(turns), np.sin(turns)])
     shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in np.arange(1.2, 7))])

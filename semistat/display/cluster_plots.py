@@ -39,9 +39,9 @@ def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
         canvas.cluster_legend(ax, range(view.k))
         return ax
     _scatter(ax, view, shown, alpha=0.25)
-    doubtful = np.flatnonzero(shown & (uncertainty >= _LEAST_UNCERTAINTY))
-    rows = doubtful[canvas.thinned(view.labels[doubtful], 1_000)]
-    full = float(np.clip(20_000 / max(len(rows), 1), 60, 240))  # The area for an uncertainty of 1.
+    rows = np.flatnonzero(shown)[canvas.thinned(view.labels[shown])]
+    rows = rows[uncertainty[rows] >= _LEAST_UNCERTAINTY]
+    full = float(np.clip(20_000 / max(len(rows), 1), 40, 240))  # The area for an uncertainty of 1.
     for c in range(view.k):
         own = rows[view.labels[rows] == c]
         style = canvas.cluster_style(c) | {"edgecolors": canvas.INK, "linewidths": 0.4}

@@ -39,15 +39,11 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _categories(self) -> dict[str, list[Any]]:
         """The levels of each categorical variable."""
-        return {}
+        return {each.label: list(each.levels or ()) for each in self._data.categories}
 
     def _completed(self) -> FloatArray:
         """The numeric variables, with any gaps filled."""
         return self._data.x
-
-    def _straightened(self, x: FloatArray) -> FloatArray:
-        """Rows on the scale on which the clusters are fitted."""
-        return x
 
     def _close_ks(self) -> list[int]:
         """The other numbers of clusters that the criterion likes nearly as well."""
@@ -184,7 +180,6 @@ class MixtureViews(Result, Generic[Estimate]):
             shares=self._unpacked(self._estimate.parameter_values())[1],
             posterior=self._posterior,
             estimate=self._estimate,
-            straighten=self._straightened,
         )
 
     def _unpacked(self, values: FloatArray) -> tuple[FloatArray, dict[int, FloatArray]]:

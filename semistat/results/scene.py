@@ -3,7 +3,7 @@
 A cluster's shape is read from rows that the model simulates, so one mechanism serves every model.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -37,7 +37,6 @@ class Scene:
     shares: Mapping[int, FloatArray]  # Likewise: each cluster's probabilities, (k, levels).
     posterior: FloatArray
     estimate: MixtureEstimate
-    straighten: Callable[[FloatArray], FloatArray]  # To the scale on which the model is fitted.
 
     @property
     def p(self) -> int:
@@ -96,7 +95,10 @@ class Scene:
         """The data's distribution of a variable, and each cluster's part of the fitted one."""
         seen = ~self._gaps[:, j]
         values, weights = self._rows[seen, j], self.cases.frequencies[seen]
-        proportions, (axis,) = self.estimate.proportions, self.view([j]).axes
+        proportions = self.estimate.proportions
+        clouds = [cloud[:, j] for cloud in self._plain_clouds]
+        limits = smoothing.readable_range(values, weights, clouds)
+        axis = Axis(self.names[j], *limits, self.levels.get(j, ()))
         if j >= self.p:
             edges = np.arange(len(axis.levels) + 1) - 0.5
             heights = np.histogram(values, edges, weights=weights, density=True)[0]
@@ -151,7 +153,7 @@ class Scene:
     def _features(self, rows: FloatArray, used: list[int], jitter: float) -> FloatArray:
         """The numbers on the model's scale, and an indicator for each level of the categories."""
         numeric = [j for j in used if j < self.p]
-        parts = [self.straighten(rows[:, : self.p])[:, numeric]]
+        parts = [self.estimate.working_scale(rows[:, : self.p])[:, numeric]]
         parts += [rows[:, [j]] == np.arange(len(self.levels[j])) for j in used if j >= self.p]
         features = np.hstack(parts)
         return _jittered(features, jitter * (np.arange(features.shape[1]) >= len(numeric)))
@@ -193,7 +195,7 @@ class Scene:
 
     @cached_property
     def _many_draws(self) -> list[FloatArray]:
-        return self._draws(int(np.clip(_DRAWN_VALUES / self.p, 4_000, 200_000)))
+        return self._draws(int(np.clip(_DRAWN_VALUES / self.p, 4_000, 100_000)))
 
     def _draws(self, n: int) -> list[FloatArray]:
         """The numeric variables of n rows from each cluster, over the data's covariates."""

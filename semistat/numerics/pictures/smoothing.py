@@ -8,6 +8,7 @@ from semistat.numerics.columns.scaling import quantile, robust_standardization
 _CELLS_PER_BANDWIDTH = 3
 _REACH = 16.0  # Of the mesh, in spreads. It holds the 90% contour of a tail as heavy as Cauchy's.
 _MOST_CURVE_CELLS = 20_000
+_RARE = 2e-4  # Rows in a tail this thin would hardly be among those drawn.
 
 
 def histogram(
@@ -66,12 +67,17 @@ def readable_range(
     values: FloatArray, weights: FloatArray, clouds: list[FloatArray]
 ) -> tuple[float, float]:
     """Limits that hold every cluster, but not the rows that would squeeze them into a corner."""
-    ends = [[quantile(values, level, weights) for level in (0.02, 0.98)]]
-    ends += [list(np.quantile(cloud, [0.1, 0.9])) for cloud in clouds]
-    low, high = np.min(ends), np.max(ends)
-    near = values[np.abs(values - (low + high) / 2) <= 1.5 * (high - low)]
-    shown = near if len(near) and near.min() < near.max() else values
-    return float(shown.min()), float(shown.max())
+    order = np.argsort(values)
+    rising, below = values[order], np.cumsum(weights[order]) / weights.sum()
+    first, low, high, last = rising[np.searchsorted(below, [_RARE, 0.02, 0.98, 1 - _RARE])]
+    ends = np.array([[low, high], *(np.quantile(cloud, [0.1, 0.9]) for cloud in clouds)])
+    low, high = ends.min(), ends.max()
+    reach = high - low
+    start = max(low - reach, min(first, low) - 0.1 * reach)
+    stop = min(high + reach, max(last, high) + 0.1 * reach)
+    near = rising[(rising >= start) & (rising <= stop)]
+    shown = near if len(near) and near[0] < near[-1] else rising
+    return float(shown[0]), float(shown[-1])
 
 
 def _around(inside: np.ndarray) -> slice:
