@@ -23,7 +23,6 @@ _COLORS = (
 )
 _MARKERS = "os^DvPX<>*hpd"  # One more than the colours, so that pairs repeat only after 156.
 _MOST_POINTS = 20_000
-SMALL_PANEL_POINTS = 3_000
 _FEWEST_POINTS = 0.015  # The share of the points that thinning leaves to even the smallest cluster.
 _DISC = 17.0  # The width in points that a cluster's number needs.
 _MOST_LEGEND_ENTRIES = 15
@@ -97,7 +96,7 @@ def set_axis(ax: Axes, side: str, axis: Axis) -> None:
     ax.set(**{f"{side}label": axis_title(axis.name), f"{side}lim": limits})
 
 
-def thinned(labels: IntArray, most: int = _MOST_POINTS) -> IntArray:
+def thinned(labels: IntArray, most: int) -> IntArray:
     """About `most` rows at random, of which a small cluster gets more than its share."""
     if len(labels) <= most:
         return np.arange(len(labels))
@@ -115,13 +114,14 @@ def scatter_clusters(
     *,
     hollow: BoolArray | None = None,
     alpha: float = 0.7,
+    most: int = _MOST_POINTS,
     small: bool = False,
 ) -> None:
     """Two-column points by cluster. Smaller clusters lie on top, and have larger marks.
 
-    A large sample is thinned, and unless the panel is `small` its title says so.
+    A sample of more than `most` is thinned, and unless the panel is `small` its title says so.
     """
-    rows = thinned(labels, SMALL_PANEL_POINTS if small else _MOST_POINTS)
+    rows = thinned(labels, most)
     if len(rows) < len(points) and not small:
         ax.set_title(f"{len(rows):,} of {len(points):,} rows", loc="left", fontsize="small")
     sizes = np.bincount(labels[rows], minlength=k)

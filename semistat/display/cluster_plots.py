@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEAST_UNCERTAINTY = 0.02
+_UNCERTAINTY_POINTS = 2_500  # More of the large marks would only cover each other.
+_PAIRS_POINTS = 3_000
 
 
 def plot_clusters(ax: Any, view: View, contours: Sequence[Contours] = ()) -> Axes:
     ax = canvas.single_axes(ax)
     shown = _frame(ax, view)
-    _scatter(ax, view, shown)
+    _scatter(ax, view, shown, 0.3 if contours else 0.7)
     _draw_contours(ax, contours, 1.0)
     _finish(ax, view, shown)
     return ax
@@ -38,10 +40,10 @@ def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
         ax.set_ylim(-0.02, max(0.52, uncertainty.max() + 0.02))
         canvas.cluster_legend(ax, range(view.k))
         return ax
-    _scatter(ax, view, shown, alpha=0.25)
-    rows = np.flatnonzero(shown)[canvas.thinned(view.labels[shown])]
+    _scatter(ax, view, shown, alpha=0.25, most=_UNCERTAINTY_POINTS)
+    rows = np.flatnonzero(shown)[canvas.thinned(view.labels[shown], _UNCERTAINTY_POINTS)]
     rows = rows[uncertainty[rows] >= _LEAST_UNCERTAINTY]
-    full = float(np.clip(20_000 / max(len(rows), 1), 40, 240))  # The area for an uncertainty of 1.
+    full = float(np.clip(20_000 / max(len(rows), 1), 60, 240))  # The area for an uncertainty of 1.
     for c in range(view.k):
         own = rows[view.labels[rows] == c]
         style = canvas.cluster_style(c) | {"edgecolors": canvas.INK, "linewidths": 0.4}
@@ -76,7 +78,7 @@ def plot_pairs(
         else:
             pair, outlines = view.select([column, row]), contours.get((column, row), ())
             shown = _frame(panel, pair)
-            _scatter(panel, pair, shown, 0.15 if outlines else 0.7, small=True)
+            _scatter(panel, pair, shown, 0.15 if outlines else 0.7, most=_PAIRS_POINTS, small=True)
             _draw_contours(panel, outlines, 0.7)
         panel.set_ylabel(canvas.axis_title(view.axes[row].name, 18) if column == 0 else "")
         panel.set_xlabel(canvas.axis_title(view.axes[column].name, 18) if row == d - 1 else "")
@@ -84,7 +86,7 @@ def plot_pairs(
     if d > 1:  # The first row's scale cannot stand beside its margin.
         axes[0, -1].tick_params(right=True, labelright=True)
     if ax is None:
-        thinning = "a sample of the rows" if len(view.points) > canvas.SMALL_PANEL_POINTS else ""
+        thinning = "a sample of the rows" if len(view.points) > _PAIRS_POINTS else ""
         meaning = "contours enclose 50% and 90% of each fitted cluster" * any(contours.values())
         notes = "; ".join(filter(None, [omission, meaning, thinning]))
         axes[0, 0].figure.suptitle(notes, fontsize="small")
@@ -100,9 +102,7 @@ def _frame(ax: Axes, view: View) -> BoolArray:
     return ((view.points >= low) & (view.points <= high)).all(axis=1) & ~view.gaps.all(axis=1)
 
 
-def _scatter(
-    ax: Axes, view: View, shown: BoolArray, alpha: float = 0.7, small: bool = False
-) -> None:
+def _scatter(ax: Axes, view: View, shown: BoolArray, alpha: float, **options: Any) -> None:
     canvas.scatter_clusters(
         ax,
         view.points[shown],
@@ -111,7 +111,7 @@ def _scatter(
         None if view.weights is None else view.weights[shown],
         hollow=view.gaps[shown].any(axis=1),
         alpha=alpha,
-        small=small,
+        **options,
     )
 
 

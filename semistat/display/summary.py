@@ -4,8 +4,9 @@ import csv
 import html
 import io
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -183,12 +184,21 @@ def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[
         heading = ":".join(label_text(name) for name in frame.index.names if name is not None)
         columns.insert(0, (heading, list(map(label_text, frame.index)), "l"))
     headings, cells, aligns = zip(*columns, strict=True)
-    rows = [[escape(_shortened(cell)) for cell in row] for row in zip(*cells, strict=True)]
+    lines: Iterable[Sequence[str]] = zip(*cells, strict=True)
+    if not table.header:
+        lines = (line for fact in list(lines) for line in _continued(*fact))
+    rows = [[escape(_shortened(cell)) for cell in line] for line in lines]
     return list(map(escape, headings)), rows, "".join(aligns)
 
 
 def _shows_index(frame: pd.DataFrame) -> bool:
     return frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
+
+
+def _continued(label: str, value: str) -> Iterable[tuple[str, str]]:
+    """A long fact runs on over a few rows."""
+    parts = textwrap.wrap(value, _LONGEST_CELL, max_lines=4, placeholder=" ...")
+    return zip_longest([label], parts, fillvalue="")
 
 
 def _shortened(text: str) -> str:

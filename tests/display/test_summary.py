@@ -82,3 +82,10 @@ def test_in_words():
     assert [in_words(range(n), most=3) for n in (1, 2, 3, 5)] == [
         "0", "0 and 1", "0, 1 and 2", "0, 1 and 3 more",
     ]  # fmt: skip
+
+
+def test_a_long_fact_runs_on():
+    value = " ".join(["word"] * 30)
+    lines = Summary("T", [facts_table({"Long": value, "None": np.nan})]).as_text().splitlines()
+    assert " ".join(lines[2:]).split() == ["Long", *value.split(), "None"]
+    assert max(map(len, lines)) <= 88
