@@ -96,7 +96,7 @@ def read_mixture(
         membership=membership,
         classes=classes,
         keeps_gaps=missing == "model",
-        n_weightless=0 if weights is None else int(np.count_nonzero(weights == 0)),
+        weightless=None if weights is None else np.flatnonzero(weights == 0),
     )
 
 

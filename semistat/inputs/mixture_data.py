@@ -33,7 +33,7 @@ class MixtureData:
     membership: Design | None = None
     classes: tuple[Level, ...] = ()  # What the codes of `known` stand for.
     keeps_gaps: bool = False
-    n_weightless: int = 0  # Rows that are not kept because their weight is 0.
+    weightless: IntArray | None = None  # The positions in the frame of the rows of weight 0.
 
     @property
     def x(self) -> FloatArray:
@@ -42,6 +42,13 @@ class MixtureData:
     @property
     def index(self) -> pd.Index:
         return self.frame.index[self.kept]
+
+    @property
+    def weighted(self) -> BoolArray:
+        """Which rows of the frame have any weight."""
+        return ~np.isin(
+            np.arange(len(self.kept)), () if self.weightless is None else self.weightless
+        )
 
     @property
     def names(self) -> list[str]:
@@ -71,15 +78,18 @@ class MixtureData:
         names = set(column_names(frame)) - {str(label) for label in self.covariate_columns}
         return any(names.intersection((t.label, *t.columns)) for t in self.variable_terms)
 
-    def read_new(self, data: Any) -> tuple[Cases, BoolArray, pd.Index]:
-        """The rows of new data that can be scored, which rows those are, and the index of all."""
-        frame = as_frame(data)
+    def read_new(self, data: Any, *, every: bool = False) -> tuple[Cases, BoolArray, pd.Index]:
+        """The rows of new data that can be scored, which rows those are, and the index of all.
+
+        With `every`, a row needs only its covariates.
+        """
+        frame, keeps_gaps = as_frame(data), every or self.keeps_gaps
         covariates = _terms_of(self.design, self.membership)
         terms = _terms_for(frame, self.variable_terms, covariates)
-        rows = complete_rows(frame, covariates + ([] if self.keeps_gaps else terms), terms)
+        rows = complete_rows(frame, covariates + ([] if keeps_gaps else terms), terms)
         cases = self._blank(rows.columns, int(rows.kept.sum()), self.design)
         self._fill(cases, terms, rows.columns)
-        if not self.keeps_gaps or self.membership is not None:
+        if every or not keeps_gaps or self.membership is not None:
             return cases, rows.kept, frame.index
         kept, useful = rows.kept.copy(), holds_a_value(cases)
         kept[kept] = useful

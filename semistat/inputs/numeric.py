@@ -39,6 +39,13 @@ def is_boolean(column: pd.Series) -> bool:
     return types.is_bool_dtype(column.dtype) or types.infer_dtype(column) == "boolean"
 
 
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether `as_numbers` would take it."""
+    return not _is_categorical(column) and (
+        column.dtype.kind in "biuf" or all(map(_is_number, column.to_numpy(dtype=object)))
+    )
+
+
 def holds_labels(column: pd.Series) -> bool:
     """Whether it holds categories, true and false, or text that is not a way to write numbers."""
     if _is_categorical(column) or is_boolean(column):

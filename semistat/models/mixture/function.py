@@ -1,0 +1,137 @@
+"""The public function."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from semistat._types import Progress, Seed
+from semistat.fitting.call import Call
+from semistat.fitting.problem import mixture_problem
+from semistat.inputs.mixture import Extras
+from semistat.inputs.options import check_choice, check_count, check_positive
+from semistat.models.mixture.checks import checked
+from semistat.models.mixture.choice import fit_mixture
+from semistat.models.mixture.estimator import AdaptiveEstimator
+from semistat.models.mixture.result import MixtureResult
+
+_MAX_VARIABLES = 100
+
+
+def mixture(
+    formula: str,
+    data: Any,
+    k: int | Iterable[int] | None = None,
+    *,
+    scatter: str = "auto",
+    tails: str = "auto",
+    warp: str = "auto",
+    criterion: str = "auto",
+    weights: Any = None,
+    known: Any = None,
+    membership: str | None = None,
+    slopes: str = "own",
+    n_init: int = 10,
+    max_iter: int = 500,
+    tol: float = 1e-5,
+    init: Any = None,
+    missing: str = "model",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: Progress = "auto",
+) -> MixtureResult:
+    """Find groups, letting the data choose their number, scatters, tails and skewness.
+
+    Parameters
+    ----------
+    formula : str
+        The variables, with categories inside ``C()``: ``"~ a + log(b) + C(g)"`` or ``"~ . - id"``.
+        With terms on both sides, as in ``"y1 + y2 ~ x + g"``, each cluster is a regression.
+    data : DataFrame, dict of columns or 2-D array
+        pandas or polars. An array's columns are ``x0``, ``x1``, and so on.
+    k : int or several ints, optional
+        The number of clusters, or those to choose from; by default 1 to 9, or from the number of
+        known classes up.
+    scatter : {"auto", "shared", "own", "diagonal"}
+        ``"auto"`` lets the data say how far each cluster's scatter departs from the pooled one.
+        The others are the plain models: one matrix for all, one each, or one diagonal each.
+    tails : {"auto", "gaussian", "t", "kernel"}
+        How the density falls with the distance from a centre. ``"kernel"`` estimates that freely.
+    warp : {"auto", "none"}
+        Whether a skewed variable may be transformed, in the same way for all clusters. The
+        responses of a regression never are.
+    criterion : {"auto", "cv", "bic", "icl"}
+        What chooses k. ``"auto"`` looks for distinct groups, and ``"cv"`` for the best density.
+    weights : str or array-like, optional
+        Frequencies: a column's name, or one value for each row. A weight of 3 is that row three
+        times.
+    known : str or array-like, optional
+        A column's name, or one value for each row: the class where it is known, and a missing
+        value elsewhere.
+    membership : str, optional
+        Covariates that the proportions depend on, such as ``"~ age + sex"``.
+    slopes : {"own", "shared"}
+        Whether the coefficients of the right-hand side differ between clusters. The intercepts
+        always do.
+    n_init : int
+        The number of starts.
+    max_iter : int
+        The most iterations from a start.
+    tol : float
+        Stop when an iteration changes the log-likelihood per row by less than this.
+    init : array-like, optional
+        A starting label for each row, in place of the starts.
+    missing : {"model", "drop", "raise"}
+        ``"model"`` keeps incomplete rows in the likelihood, and assumes that values are missing at
+        random. A row that lacks a covariate, or every variable, is dropped.
+    rng : int, Generator or None
+        The seed.
+    n_jobs : int, optional
+        As in joblib.
+    progress : "auto" or bool
+        ``"auto"`` shows a bar after about two seconds.
+
+    Returns
+    -------
+    MixtureResult
+
+    Notes
+    -----
+    ``scatter="own", tails="gaussian", warp="none"`` is the textbook Gaussian mixture.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> iris = ss.datasets.load("iris")
+    >>> fit = ss.mixture("~ . - species", iris, k=3)
+    >>> ss.metrics.accuracy(iris["species"], fit.labels) > 0.9
+    True
+
+    Two regression lines:
+
+    >>> lines = ss.mixture("tuned ~ stretch", ss.datasets.load("tone"), k=2)
+    >>> sorted(lines.coefficients["stretch"].round().abs().tolist())
+    [0.0, 1.0]
+    """
+    estimator = AdaptiveEstimator(
+        scatter=check_choice("scatter", scatter, ("auto", "shared", "own", "diagonal")),
+        tails=check_choice("tails", tails, ("auto", "gaussian", "t", "kernel")),
+        warp=check_choice("warp", warp, ("auto", "none")),
+        slopes=check_choice("slopes", slopes, ("own", "shared")),
+        criterion=check_choice("criterion", criterion, ("auto", "cv", "bic", "icl")),
+        n_init=check_count("n_init", n_init),
+        max_iter=check_count("max_iter", max_iter),
+        tol=check_positive("tol", tol),
+    )
+    extras = Extras(weights, known, membership)
+    options = {"k": k, **vars(estimator), **vars(extras), "init": init, "missing": missing}
+    call = Call.checked("mixture", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
+    problem = mixture_problem(
+        call,
+        data,
+        k,
+        default_k=range(1, 10),
+        init=init,
+        missing=missing,
+        max_variables=_MAX_VARIABLES,
+        extras=extras,
+    )
+    return MixtureResult(fit_mixture(checked(problem, slopes), estimator))

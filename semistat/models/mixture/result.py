@@ -1,0 +1,232 @@
+"""What `mixture` returns."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import DataError, DataWarning, listing, warn
+from semistat._threads import single_thread
+from semistat._types import BoolArray, FloatArray
+from semistat.fitting.estimate import mixture_parameter_names
+from semistat.inputs.filling import filled
+from semistat.inputs.mixture_data import holds_a_value
+from semistat.inputs.options import check_count
+from semistat.inputs.table import as_frame, spread_rows
+from semistat.models.mixture.coefficient_tables import coefficient_name, membership_name
+from semistat.models.mixture.views import AdaptiveViews
+from semistat.models.mixture.words import AdaptiveWords, warp_text
+
+
+class RadialLaw(str):
+    """``"gaussian"``, ``"t"`` or ``"kernel"``. ``df`` is infinite, the t's, or NaN."""
+
+    df: float
+
+    def __repr__(self) -> str:
+        return f"<t with {self.df:g} degrees of freedom>" if self == "t" else f"<{self}>"
+
+
+class MixtureResult(AdaptiveWords, AdaptiveViews):
+    """Clusters whose scatters, tails and skewness were adapted to the data. Made by `mixture`.
+
+    Beside the plots of every mixture, `plot` has ``"regression"`` if the formula has covariates
+    and ``"membership"`` if the proportions have. Both take ``covariate=``.
+
+    Examples
+    --------
+    >>> import semistat as ss
+    >>> iris = ss.datasets.load("iris")
+    >>> iris.loc[0, "petal_length"] = None
+    >>> fit = ss.mixture("~ . - species", iris, k=3)
+    >>> bool(1.2 < fit.impute().loc[0, "petal_length"] < 1.7)
+    True
+    """
+
+    @property
+    def scatters(self) -> pd.DataFrame:
+        """Each cluster's scatter matrix on the warped scale; ``scatters.loc[0]`` is the first.
+
+        With Gaussian tails it is the covariance. In a regression it is that of the residuals.
+        """
+        variables = self._data.variables
+        index = self._by_cluster_and(variables.rename("variable"))
+        values = self._estimate.scatters.reshape(len(index), len(variables))
+        return pd.DataFrame(values, index, variables.copy(), copy=True)
+
+    @property
+    def warps(self) -> pd.DataFrame:
+        """By variable: whether it is ``warped``, the ``transformation``, and its ``origin``.
+
+        A warp is rescaled to keep the median and a typical slope of 1, and is straight past the
+        data.
+        """
+        warps = self._estimate.warps
+        columns = {
+            "warped": warps.bends != 0,
+            "transformation": list(map(warp_text, warps.bends, warps.origins)),
+            "origin": warps.origins,
+        }
+        return pd.DataFrame(columns, self._data.variables.rename("variable"), copy=True)
+
+    @property
+    def tail(self) -> RadialLaw:
+        """The radial law: ``"gaussian"``, ``"t"`` or ``"kernel"``, with ``tail.df`` for a t."""
+        law = RadialLaw(self._estimate.tail.name)
+        law.df = float(self._estimate.tail.df)
+        return law
+
+    @property
+    def typicality(self) -> pd.Series:
+        """For each kept row, the chance that a member of its cluster lies farther out.
+
+        It is small for an outlier, and is judged on the numeric variables that the row holds.
+        """
+        return pd.Series(self._typicality, self._data.index, name="typicality", copy=True)
+
+    @property
+    def classes(self) -> pd.Series:
+        """Each cluster's name in `known`; missing for a cluster that was discovered."""
+        return pd.Series(self._class_names(), self._clusters.copy(), object, "class")
+
+    @property
+    def category_probs(self) -> pd.DataFrame:
+        """By variable and level, the probability in each cluster. Empty without categories."""
+        return self._category_frame()
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A row for each cluster and response, a column for each term. Empty without covariates."""
+        design, values = self._data.design, self._estimate.coefficients
+        index = self._by_cluster_and(self._data.variables.rename("response"))
+        if design is None or values is None:
+            return pd.DataFrame(index=index[:0])
+        rows = values.transpose(0, 2, 1).reshape(len(index), -1)
+        return pd.DataFrame(rows, index, pd.Index(design.names, name="term"), copy=True)
+
+    @property
+    def membership_coefficients(self) -> pd.DataFrame:
+        """Each cluster's log-odds against cluster 0, by term. Empty without `membership`."""
+        if self._data.membership is None:
+            return pd.DataFrame(index=self._clusters[:0])
+        terms = pd.Index(self._data.membership.names, name="term")
+        values = self._estimate.membership_coefficients
+        return pd.DataFrame(values, self._clusters.copy(), terms, copy=True)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The responses minus `fitted`; missing where the response is."""
+        return self._data.x - self.fitted()
+
+    def fitted(self, new: Any = None, *, cluster: int | None = None) -> pd.DataFrame:
+        """The regression's values, with a column for each response.
+
+        A row gets those of its most probable cluster. A new row without any response gets the
+        average over the clusters, weighted by their proportions at its covariates: to forecast,
+        leave the responses out of `new`. Without covariates the values are the centres.
+
+        Parameters
+        ----------
+        new : DataFrame, dict of columns or 2-D array, optional
+            By default the rows that were fitted.
+        cluster : int, optional
+            Use this cluster's regression for every row.
+
+        Returns
+        -------
+        DataFrame
+        """
+        data = self._data
+        if new is None:
+            cases, kept, index = data.cases, np.ones(len(data.cases), dtype=bool), data.index
+        elif cluster is None and data.holds_variables(frame := as_frame(new)):
+            cases, kept, index = data.read_new(frame, every=True)
+        else:
+            cases, kept, index = data.read_covariates(new, design=True)
+        if cluster is None:
+            shares, informed = self._classify(cases)[0], holds_a_value(cases)
+            shares[informed] = np.eye(self.k)[shares[informed].argmax(axis=1)]
+        else:
+            shares = np.zeros((len(cases), self.k))
+            shares[:, check_count("cluster", cluster, 0, self.k - 1)] = 1
+        values = np.einsum("nk,nkp->np", shares, self._estimate.locations(cases))
+        return spread_rows(pd.DataFrame(values, columns=data.variables.copy()), kept, index)
+
+    def impute(self) -> pd.DataFrame:
+        """The input rows, with each gap in a variable filled. Observed values are unchanged.
+
+        A number gets its expected value given the rest of its row (a median, if it is warped or
+        transformed), and a category its most probable level. Filled values vary less than real
+        ones, so an analysis that treats them as data overstates its certainty.
+
+        Returns
+        -------
+        DataFrame
+        """
+        data = self._data
+        dropped = np.flatnonzero(~data.kept & data.weighted)
+        others, usable, _ = data.read_new(data.frame.iloc[dropped], every=True)
+        parts = [(np.flatnonzero(data.kept), data.cases), (dropped[usable], others)]
+        with single_thread():
+            guesses = [(rows, *self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
+        frame, unfilled = filled(data, guesses)
+        if unfilled:
+            warn(
+                f"Some gaps remain in {listing(unfilled)}. A value cannot be filled in a row that "
+                "lacks a covariate or has weight 0, nor through a term that cannot be inverted.",
+                DataWarning,
+            )
+        return frame
+
+    def logpdf(self, new: Any) -> pd.Series:
+        """The log of the fitted density of the variables that a row holds, given its covariates.
+
+        Parameters
+        ----------
+        new : DataFrame, dict of columns or 2-D array
+            As in `predict`. A row that holds no variable gives a missing value.
+
+        Returns
+        -------
+        Series
+        """
+        if self._lacks_responses(frame := as_frame(new)):
+            names = [term.label for term in self._data.variable_terms]
+            raise DataError(f"The new data lack {listing(names)}, so they have no density.")
+        return super().logpdf(frame)
+
+    def _scores(self, new: Any) -> tuple[FloatArray, FloatArray, BoolArray, pd.Index]:
+        data, frame = self._data, as_frame(new)
+        if not self._lacks_responses(frame):
+            cases, kept, index = data.read_new(frame)
+        else:
+            cases, kept, index = data.read_covariates(frame, design=False)
+            if data.membership is None:
+                warn(
+                    f"The new data lack {listing(data.names)}, so every row gets the overall "
+                    "proportions. predict() gives clusters; for the regression, use fitted().",
+                    DataWarning,
+                )
+        posterior, log_density = self._classify(cases)
+        return posterior, np.where(holds_a_value(cases), log_density, np.nan), kept, index
+
+    def _lacks_responses(self, frame: pd.DataFrame) -> bool:
+        return bool(self._data.covariate_columns) and not self._data.holds_variables(frame)
+
+    def _by_cluster_and(self, inner: pd.Index) -> pd.MultiIndex:
+        return pd.MultiIndex.from_product([self._clusters, inner])
+
+    def _parameter_names(self) -> list[str]:
+        data, clusters = self._data, range(self.k)
+        names = mixture_parameter_names(self.k, data.names)
+        if data.design is not None:
+            terms = data.design.names
+            names += [coefficient_name(c, y, t) for c, t, y in product(clusters, terms, data.names)]
+        if data.membership is not None:
+            names += [
+                membership_name(c, t) for c, t in product(clusters[1:], data.membership.names)
+            ]
+        for name, levels in zip(data.category_names, data.levels, strict=True):
+            names += [f"prob[{c}, {name}, {level}]" for c in clusters for level in levels]
+        return names
