@@ -64,11 +64,16 @@ def rejections(label, test, options, targets, **wanted):
     return {"design": label, "runs": len(rejected), "rejected at 5%": f"{rejected.mean():.3f}"}
 
 
-def truth_in_fit_numbering(simulation, fit):
-    """The true parameters with their names in the fit, and their own names beside them."""
+def matched_clusters(simulation, fit):
+    """Each true cluster's number in the fit."""
     overlap = pd.crosstab(simulation.labels, fit.labels)
     true, fitted = linear_sum_assignment(overlap, maximize=True)
-    number = dict(zip(overlap.index[true], overlap.columns[fitted], strict=True))
+    return dict(zip(overlap.index[true], overlap.columns[fitted], strict=True))
+
+
+def truth_in_fit_numbering(simulation, fit):
+    """The true parameters with their names in the fit, and their own names beside them."""
+    number = matched_clusters(simulation, fit)
     names = [
         re.sub(r"(?<=\[)\d+", lambda match: str(number.get(int(match.group()))), name, count=1)
         for name in simulation.params.index
