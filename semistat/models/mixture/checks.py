@@ -1,20 +1,27 @@
-"""What `mixture` asks of its covariates and variables, before the first start."""
+"""Whether the rows can determine what `mixture` estimates: before the fit, and after it."""
 
+import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from semistat._errors import DataError, DataWarning, counted, listing
+from semistat._errors import ConvergenceWarning, DataError, DataWarning, counted, listing
+from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.problem import MixtureProblem
+from semistat.fitting.selection import MixtureFit
 from semistat.inputs.design import Design
+from semistat.inputs.mixture_data import observed_cells
+from semistat.models.mixture.estimate import AdaptiveEstimate
+from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.numerics.columns.scaling import collinear_columns
 
 
-def checked(problem: MixtureProblem, slopes: str) -> MixtureProblem:
+def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixtureProblem:
     """The problem, with only the k that its rows can carry."""
     data, cases = problem.data, problem.cases
-    ks = _supported_ks(problem, slopes)
+    ks = _supported_ks(problem, estimator)
     for design, matrix, role in (
         (data.design, cases.design, "covariates"),
         (data.membership, cases.membership, "membership covariates"),
@@ -29,7 +36,46 @@ def checked(problem: MixtureProblem, slopes: str) -> MixtureProblem:
     return replace(problem, ks=ks, call=problem.call.warned(_redundancy(problem), DataWarning))
 
 
-def dependent_columns(matrix: FloatArray, intercept: bool) -> IntArray:
+def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[AdaptiveEstimate]:
+    """The fit, having warned of estimates that rest on no rows."""
+    data, cases = fit.data, fit.data.cases
+    seen, notes = observed_cells(cases), _unidentified_classes(fit)
+    own_slopes = cases.design is not None and slopes == "own"
+    if fit.estimate.k > 1 and (own_slopes or not seen.all()):
+        with single_thread():
+            posterior, _ = fit.estimate.classify_cases(cases)
+        names, labels = data.names + data.category_names, posterior.argmax(axis=1)
+        for c in np.unique(labels):
+            if unseen := list(compress(names, ~seen[labels == c].any(axis=0))):
+                notes.append(
+                    f"No row of cluster {c} has a value of {listing(unseen)}, so that cluster's "
+                    "estimates and imputations there are guesses."
+                )
+            if own_slopes and data.design is not None and cases.design is not None:
+                columns = _dependent_columns(cases.design[labels == c], data.design.intercept)
+                if columns.size:
+                    notes.append(
+                        f"Cluster {c} is too small for its coefficients, or lacks a level: its "
+                        f"rows do not determine {listing(data.design.names[j] for j in columns)}. "
+                        "Lower k, merge levels, or try slopes='shared'."
+                    )
+    return replace(fit, call=fit.call.warned(notes, ConvergenceWarning))
+
+
+def _unidentified_classes(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
+    cases, k = fit.data.cases, fit.estimate.k
+    if cases.x.shape[1] or cases.known is not None or cases.membership is not None:
+        return []
+    cells, free = math.prod(cases.n_levels), k * (sum(cases.n_levels) - len(cases.n_levels) + 1) - 1
+    if free < cells:
+        return []
+    return [
+        f"{k} classes have {free} parameters, and the categories' table has only {cells} cells. "
+        "Many different classes fit equally well, so these are arbitrary. Lower k."
+    ]
+
+
+def _dependent_columns(matrix: FloatArray, intercept: bool) -> IntArray:
     """The columns of a design that take part in an exact linear relation."""
     if len(matrix) < matrix.shape[1]:
         return np.arange(matrix.shape[1])
@@ -47,7 +93,7 @@ def _require_full_rank(design: Design, matrix: FloatArray, role: str) -> None:
             f"The {role} have {len(design.names)} coefficients, and there are only "
             f"{counted(len(matrix), 'distinct row')}. Use fewer covariates."
         )
-    columns = dependent_columns(matrix, design.intercept)
+    columns = _dependent_columns(matrix, design.intercept)
     if not columns.size:
         return
     if constant := [design.names[j] for j in columns if np.ptp(matrix[:, j]) == 0]:
@@ -62,21 +108,35 @@ def _require_full_rank(design: Design, matrix: FloatArray, role: str) -> None:
     )
 
 
-def _supported_ks(problem: MixtureProblem, slopes: str) -> list[int]:
-    """Each cluster needs a row for each coefficient of its own, and one more for its spread."""
-    cases = problem.cases
-    if cases.design is None:
-        return problem.ks
-    d, rows = cases.design.shape[1], round(cases.total)
-    needed = {k: k * (d + 1) if slopes == "own" else d - 1 + 2 * k for k in problem.ks}
+def _supported_ks(problem: MixtureProblem, estimator: AdaptiveEstimator) -> list[int]:
+    """A cluster needs a row for each coefficient of its own, and a plain scatter full rank."""
+    cases, rows = problem.cases, max(len(problem.cases), round(problem.cases.total))
+    p, d = cases.x.shape[1], 1 if cases.design is None else cases.design.shape[1]
+
+    def for_coefficients(k: int) -> int:
+        if cases.design is None:
+            return k
+        return k * (d + 1) if estimator.slopes == "own" else d - 1 + 2 * k
+
+    def for_scatters(k: int) -> int:
+        return {"own": k * (p + 1), "shared": k + p}.get(estimator.scatter, k)
+
     least = problem.ks[0]
-    if needed[least] > rows:
+    if for_coefficients(least) > rows:
         raise DataError(
             f"With {counted(rows, 'row')}, a cluster would be too small for its coefficients: "
-            f"{counted(least, 'cluster')} with {counted(d, 'coefficient')} need at least "
-            f"{needed[least]} rows. Lower k, use fewer covariates, or try slopes='shared'."
+            f"k = {least} with {counted(d, 'coefficient')} needs at least "
+            f"{for_coefficients(least)} rows. Lower k, drop covariates, or try slopes='shared'."
         )
-    return [k for k in problem.ks if needed[k] <= rows or not problem.default_range]
+    if for_scatters(least) > rows:
+        raise DataError(
+            f"scatter={estimator.scatter!r} needs at least {for_scatters(least)} rows for "
+            f"{counted(p, 'variable')} and k = {least}, and there are {rows}. Use scatter='auto', "
+            "or elliptical_mixture, which is made for many variables."
+        )
+    if not problem.default_range:
+        return problem.ks
+    return [k for k in problem.ks if max(for_coefficients(k), for_scatters(k)) <= rows]
 
 
 def _redundancy(problem: MixtureProblem) -> list[str]:

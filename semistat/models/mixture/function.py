@@ -8,7 +8,7 @@ from semistat.fitting.call import Call
 from semistat.fitting.problem import mixture_problem
 from semistat.inputs.mixture import Extras
 from semistat.inputs.options import check_choice, check_count, check_positive
-from semistat.models.mixture.checks import checked
+from semistat.models.mixture.checks import checked, reviewed
 from semistat.models.mixture.choice import fit_mixture
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.result import MixtureResult
@@ -134,4 +134,4 @@ def mixture(
         max_variables=_MAX_VARIABLES,
         extras=extras,
     )
-    return MixtureResult(fit_mixture(checked(problem, slopes), estimator))
+    return MixtureResult(reviewed(fit_mixture(checked(problem, estimator), estimator), slopes))

@@ -1,12 +1,13 @@
 """What `mixture` returns."""
 
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, DataWarning, listing, warn
+from semistat._errors import DataError, DataWarning, FormulaError, listing, warn
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
 from semistat.fitting.estimate import mixture_parameter_names
@@ -166,8 +167,12 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
         """
         data = self._data
         dropped = np.flatnonzero(~data.kept & data.weighted)
-        others, usable, _ = data.read_new(data.frame.iloc[dropped], every=True)
-        parts = [(np.flatnonzero(data.kept), data.cases), (dropped[usable], others)]
+        parts = [(np.flatnonzero(data.kept), data.cases)]
+        if dropped.size:
+            # The fit never read these rows, so they may be unreadable. Their gaps then remain.
+            with suppress(DataError, FormulaError):
+                others, usable, _ = data.read_new(data.frame.iloc[dropped], every=True)
+                parts.append((dropped[usable], others))
         with single_thread():
             guesses = [(rows, *self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
         frame, unfilled = filled(data, guesses)

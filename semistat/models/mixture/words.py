@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import counted, listing
+from semistat._errors import counted
 from semistat._threads import single_thread
 from semistat._types import FloatArray
 from semistat.display.formatting import cell_text, in_words
 from semistat.display.summary import Table
 from semistat.inputs.cases import UNKNOWN
 from semistat.inputs.mixture_data import observed_cells
-from semistat.models.mixture.checks import dependent_columns
 from semistat.models.mixture.choice import close_rivals
 from semistat.models.mixture.coefficient_tables import coefficient_tables
 from semistat.models.mixture.estimate import AdaptiveEstimate
@@ -30,7 +29,6 @@ _AIMS = {
     "bic": "BIC",
     "icl": "ICL",
 }
-_PRESENT = 0.1  # The posterior from which a row counts toward a cluster's coefficients.
 _OUTLYING = 0.01  # The chance that a true model has any row so far out.
 
 
@@ -60,10 +58,12 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
         return [None if c < 0 else self._data.classes[c] for c in self._estimate.classes]
 
     def _category_frame(self) -> pd.DataFrame:
-        pairs = [
-            (each.label, level) for each in self._data.categories for level in each.levels or ()
-        ]
-        parts = [pd.Index([pair[i] for pair in pairs], dtype=object) for i in range(2)]
+        categories = self._data.categories
+        names = [each.label for each in categories for _ in range(each.width)]
+        levels: list[Any] = [level for each in categories for level in each.levels or ()]
+        if any(type(level) is int for level in levels):  # An index cannot tell True from 1.
+            levels = [int(level) if isinstance(level, bool) else level for level in levels]
+        parts = [pd.Index(part, dtype=object) for part in (names, levels)]
         index = pd.MultiIndex.from_arrays(parts, names=["variable", "level"])
         values = np.hstack([np.empty((self.k, 0)), *self._estimate.category_probs]).T
         return pd.DataFrame(values, index, self._clusters.copy())
@@ -208,22 +208,11 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
         return [f"{subject.format(in_words(labels, most=6))} unusually far out; see typicality."]
 
     def _doubts(self) -> list[str]:
-        doubts, design = super()._doubts(), self._data.design
+        doubts = super()._doubts()
         if self._estimate.ridge_decided:
             doubts.append(
                 "The membership covariates separate some clusters almost perfectly. A weak ridge "
                 "keeps the log-odds finite and decides their size: trust the signs of the largest, "
                 "and not their values or standard errors."
             )
-        matrix = self._data.cases.design
-        if design is None or matrix is None or self._estimator.slopes == "shared":
-            return doubts
-        for c, posterior in enumerate(self._posterior.T):
-            columns = dependent_columns(matrix[posterior > _PRESENT], design.intercept)
-            if columns.size:
-                doubts.append(
-                    f"The rows of cluster {c} do not determine its coefficients of "
-                    f"{listing(design.names[j] for j in columns)}: it is too small, or lacks a "
-                    "level. Lower k, merge levels, or try slopes='shared'."
-                )
         return doubts
