@@ -91,8 +91,9 @@ def set_axis(ax: Axes, side: str, axis: Axis) -> None:
     if count := len(axis.levels):
         limits, step = (-0.6, count - 0.4), -(-count // 12)
         names = [axis_title(level, 14) for level in axis.levels[::step]]
-        crowded = side == "x" and sum(map(len, names)) > 24
-        getattr(ax, f"set_{side}ticks")(range(0, count, step), names, rotation=90 * crowded)
+        crowded = side == "x" and sum(map(len, names)) > 18
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        getattr(ax, f"set_{side}ticks")(range(0, count, step), names, **slant)
     ax.set(**{f"{side}label": axis_title(axis.name), f"{side}lim": limits})
 
 

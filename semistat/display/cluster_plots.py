@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def plot_clusters(ax: Any, view: View, contours: Sequence[Contours] = ()) -> Axe
 
 def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
     """The rows in doubt stand out from the others. On one coordinate, the doubt is the height."""
-    ax = canvas.single_axes(ax)
+    ax, view = canvas.single_axes(ax), replace(view, weights=None)  # Here area shows doubt.
     shown = _frame(ax, view)
     if len(view.axes) == 1:
         points = np.column_stack([view.points, uncertainty])[shown]

@@ -18,7 +18,6 @@ from semistat.inputs.mixture import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.results import mixture_words
 from semistat.results.base import Plot, Result
-from semistat.results.bootstrap import BootstrapResult
 from semistat.results.scene import Scene
 
 _CLOSE_DEVIANCE = 6.0  # A Bayes factor of 20, below which evidence is not called strong.
@@ -64,11 +63,13 @@ class MixtureViews(Result, Generic[Estimate]):
         if len(scene.names) > 3:
             best = in_words(scene.names[j] for j in scene.ranking[:3])
             sentences.append(f"They differ most in {best}.")
-        if scene.p and cases.design is None:
-            standard = pd.DataFrame(
-                self._standard(self._estimate.centers), columns=self._data.names
-            )
-            sentences += mixture_words.portraits(standard)
+        if cases.design is None:
+            centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
+            shares = pd.DataFrame(index=centers.index)
+            if scene.shares:
+                names, levels = scene.telling_levels(list(scene.shares), scene.shares)
+                shares = pd.DataFrame(levels, columns=names)
+            sentences += mixture_words.portraits(centers, shares, self._estimate.proportions)
         return [*sentences, mixture_words.certainty(self._posterior, cases.frequencies)]
 
     def _doubts(self) -> list[str]:
@@ -83,9 +84,7 @@ class MixtureViews(Result, Generic[Estimate]):
         plots = {
             "clusters": Plot(
                 self._plot_clusters,
-                ""
-                if alone
-                else "The rows by cluster, in the view that separates the clusters best.",
+                "" if alone else "The rows, in the view that separates the clusters best.",
             ),
             "profile": Plot(
                 self._plot_profile,
@@ -136,10 +135,10 @@ class MixtureViews(Result, Generic[Estimate]):
         scene = self._scene()
         shown, omission = self._chosen(scene, variables, default=12, most=60)
         boot, _ = self._inferences(boot, None)
-        values = self._estimate.parameter_values()[None]
-        if isinstance(boot, BootstrapResult):
+        values, notes = self._estimate.parameter_values()[None], [omission]
+        if boot is not None:
             values = np.vstack([values, boot.conf_int().to_numpy().T])
-            omission = "; ".join(filter(None, [omission, "bars are 95% bootstrap intervals"]))
+            notes.append("bars are 95% bootstrap intervals")
         centers, shares = self._unpacked(values)
         profiles = []
         if numeric := [j for j in shown if j < scene.p]:
@@ -151,10 +150,11 @@ class MixtureViews(Result, Generic[Estimate]):
                 margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
             )
         if categories := [j for j in shown if j >= scene.p]:
-            names = [name for j in categories for name in scene.level_names(j)]
-            levels = np.concatenate([shares[j] for j in categories], axis=-1)
+            names, levels = scene.telling_levels(categories, shares)
+            if len(names) < (count := sum(len(scene.levels[j]) for j in categories)):
+                notes.append(f"{len(names)} of {count:,} levels")
             profiles.append(margin_plots.Profile(names, levels, "probability in the cluster", True))
-        return margin_plots.plot_profile(ax, profiles, omission)
+        return margin_plots.plot_profile(ax, profiles, "; ".join(filter(None, notes)))
 
     def _plot_criterion(self, ax: Any) -> Any:
         """For a criterion where lower is better."""
@@ -211,8 +211,8 @@ class MixtureViews(Result, Generic[Estimate]):
             return self._positions(variables, most, scene.names), ""
         if count <= default:
             return list(range(count)), ""
-        which = "that separate best" if self.k > 1 else "that come first"
-        return sorted(scene.ranking[:default]), f"the {default} of {count:,} variables {which}"
+        which = ", chosen to separate the clusters" if self.k > 1 else ""
+        return scene.shortlist(default), f"{default} of {count:,} variables{which}"
 
     def _positions(
         self, variables: Hashable | Sequence[Hashable], most: int, names: list[str] | None = None

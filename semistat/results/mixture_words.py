@@ -12,7 +12,8 @@ from semistat.display.formatting import in_words
 _SURE = 0.9
 _LEAST_MEAN_POSTERIOR = 0.7
 _LEAST_ROWS = 10
-_NOTABLE = 0.5  # In standard deviations of all the rows.
+_NOTABLE = 0.7  # In standard deviations of all the rows.
+_NOTABLE_EXCESS = 0.2  # Of a level's probability in a cluster, over that in the rest.
 _MOST_PORTRAITS = 6
 
 
@@ -28,18 +29,25 @@ def sizes(proportions: FloatArray, n_tried: int) -> str:
     return f"{found} {k} clusters, which hold {shares} of them."
 
 
-def portraits(standard_centers: pd.DataFrame) -> list[str]:
-    """Where each cluster stands out most, if the clusters are few enough to read of."""
-    sentences = []
-    for c, center in (
-        standard_centers.iterrows() if len(standard_centers) <= _MOST_PORTRAITS else ()
-    ):
+def portraits(centers: pd.DataFrame, shares: pd.DataFrame, proportions: FloatArray) -> list[str]:
+    """How each cluster differs from the rest, in standardised centres and shares of levels."""
+    if len(centers) > _MOST_PORTRAITS:
+        return []
+    others = proportions * (1 - np.eye(len(proportions))) + np.finfo(float).tiny
+    contrast = np.eye(len(proportions)) - others / others.sum(axis=1, keepdims=True)
+    sentences, excesses = [], contrast @ shares.to_numpy()
+    for c, center in pd.DataFrame(
+        contrast @ centers.to_numpy(), columns=centers.columns
+    ).iterrows():
         notable = center.iloc[np.argsort(-center.abs().to_numpy())[:3]]
         sides = {"high": notable[notable >= _NOTABLE], "low": notable[notable <= -_NOTABLE]}
-        traits = [f"{side} in {in_words(at.index)}" for side, at in sides.items() if len(at)]
-        sentences.append(
-            f"Cluster {c} is {', and '.join(traits) or 'central in every measurement'}."
-        )
+        places = [f"{side} in {in_words(at.index)}" for side, at in sides.items() if len(at)]
+        excess = excesses[c]
+        typical = [i for i in np.argsort(-excess)[:2] if excess[i] >= _NOTABLE_EXCESS]
+        levels = in_words(f"{shares.columns[i]} ({_percent(shares.iloc[c, i])})" for i in typical)
+        traits = [f"is {', and '.join(places)}"] if places else []
+        traits += [f"often has {levels}"] if typical else []
+        sentences.append(f"Cluster {c} {'; it '.join(traits) or 'stands out in no one variable'}.")
     return sentences
 
 

@@ -20,8 +20,10 @@ from semistat.numerics.pictures import separation, smoothing
 ENCLOSED = (0.9, 0.5)
 _DRAWN_VALUES = 1_000_000  # For each cluster's curves and contours.
 _CLOUD_ROWS = 2_000
-_PLANE_VARIABLES = 100
+_PLANE_COLUMNS = 100  # A category counts once for each level.
 _PAIR_VARIABLES = 12
+_MOST_LEVELS = 40
+_COPY_CORRELATION = 0.97
 _TOLERATED_CONFUSION = 0.01  # What a view may lose for the sake of the user's own axes.
 _JITTER = 0.12  # Of the distance between two levels of a category.
 
@@ -55,17 +57,36 @@ class Scene:
         numeric = separation.column_overlaps([cloud[:, : self.p] for cloud in self._plain_clouds])
         return np.argsort([*numeric, *overlaps], kind="stable").tolist()
 
+    def shortlist(self, count: int) -> list[int]:
+        """The variables that separate best, passing over any near copy of a better one."""
+        best = self.ranking[: 5 * count]
+        ranks = pd.DataFrame(np.vstack([cloud[:, best] for cloud in self._plain_clouds])).rank()
+        is_copy = np.triu(ranks.corr().abs() > _COPY_CORRELATION, 1).any(axis=0)
+        return sorted(best[i] for i in np.argsort(is_copy, kind="stable")[:count])
+
     def level_names(self, j: int) -> list[str]:
         """Such as "sex = male" for each level of a category; a numeric variable's own name."""
         name = self.names[j]
         return [f"{name} = {level}" for level in self.levels[j]] if j >= self.p else [name]
 
+    def telling_levels(
+        self, variables: Sequence[int], shares: Mapping[int, FloatArray]
+    ) -> tuple[list[str], FloatArray]:
+        """The categories' levels side by side; of very many, those that differ most."""
+        names = [name for j in variables for name in self.level_names(j)]
+        spread = np.concatenate([np.ptp(self.shares[j], axis=0) for j in variables])
+        kept = np.sort(np.argsort(-spread, kind="stable")[:_MOST_LEVELS])
+        return [names[i] for i in kept], np.concatenate([shares[j] for j in variables], -1)[
+            ..., kept
+        ]
+
     def best_view(self) -> View:
         """Two of the variables if they separate nearly as well as any plane; else that plane."""
         if len(self.names) <= 2 or self.estimate.k == 1:
             return self.view(range(min(2, len(self.names))))
-        used = sorted(self.ranking[:_PLANE_VARIABLES])
-        clouds = self._clouds(5 * len(used))
+        widths = np.cumsum([len(self.level_names(j)) for j in self.ranking])
+        used = sorted(self.ranking[: max(2, np.count_nonzero(widths <= _PLANE_COLUMNS))])
+        clouds = self._clouds(20 + 5 * widths[len(used) - 1])
         features = [self._features(cloud, used, _JITTER) for cloud in clouds]
         shapes = separation.Shapes.of(features)
         plane = separation.best_plane(shapes)
@@ -95,19 +116,24 @@ class Scene:
         """The data's distribution of a variable, and each cluster's part of the fitted one."""
         seen = ~self._gaps[:, j]
         values, weights = self._rows[seen, j], self.cases.frequencies[seen]
-        proportions = self.estimate.proportions
         clouds = [cloud[:, j] for cloud in self._plain_clouds]
         limits = smoothing.readable_range(values, weights, clouds)
         axis = Axis(self.names[j], *limits, self.levels.get(j, ()))
         if j >= self.p:
             edges = np.arange(len(axis.levels) + 1) - 0.5
             heights = np.histogram(values, edges, weights=weights, density=True)[0]
-            return Margin(axis, heights, edges, pd.DataFrame(self.shares[j].T * proportions))
+            parts = pd.DataFrame(self.shares[j].T * self.estimate.proportions)
+            return Margin(axis, heights, edges, parts)
         heights, edges = smoothing.histogram(values, weights, axis.low, axis.high)
-        curves = [smoothing.density_curve(x[:, j], *edges[[0, -1]]) for x in self._many_draws]
-        grid = np.unique(np.concatenate([points for points, _ in curves]).clip(*edges[[0, -1]]))
+        return Margin(axis, heights, edges, self._fitted_parts(j, edges[0], edges[-1]))
+
+    def _fitted_parts(self, j: int, low: float, high: float) -> pd.DataFrame:
+        curves = [smoothing.density_curve(x[:, j], low, high) for x in self._many_draws]
+        grid = np.unique(np.concatenate([points for points, _ in curves]).clip(low, high))
+        if self.p == 1 and self.cases.design is None:  # Nothing has to be integrated out.
+            return pd.DataFrame(np.exp(self.estimate.log_joint(grid[:, None])), grid)
         parts = np.column_stack([np.interp(grid, *curve, left=0, right=0) for curve in curves])
-        return Margin(axis, heights, edges, pd.DataFrame(parts * proportions, grid))
+        return pd.DataFrame(parts * self.estimate.proportions, grid)
 
     def _plane_view(self, used: list[int], plane: FloatArray, clouds: list[FloatArray]) -> View:
         """Each axis is named after the variable that it follows most closely, and rises with it."""
@@ -119,7 +145,8 @@ class Scene:
         for i in range(2):
             closest = np.abs(likeness[i]).argmax()
             plane[:, i] *= np.copysign(1, likeness[i, closest])
-            axes.append((f"discriminant {i + 1} (rises with {names[closest]})", ()))
+            title = f"discriminant {i + 1}{'' if self.p else ', jittered'}"
+            axes.append((f"{title} (rises with {names[closest]})", ()))
             likeness[:, closest] = 0
         middle = np.median(pooled, axis=0)
         points, *clouds = ((each - middle) @ plane for each in (rows, *clouds))

@@ -29,7 +29,7 @@ def test_findings_describe_the_gentoos(fit):
     gentoo = fit.labels[PENGUINS["species"] == "Gentoo"].mode()[0]
     text = " ".join(fit._findings())
     assert f"{fit.proportions[0]:.0%}, {fit.proportions[1]:.0%} and" in text
-    assert re.search(rf"Cluster {gentoo} is high in flipper[^.]*low in bill_depth_mm\.", text)
+    assert re.search(rf"Cluster {gentoo} is high in [^.]*flipper[^.]*low in bill_depth_mm\.", text)
     assert f"{(fit.posterior.max(axis=1) >= 0.9).mean():.0%} of the rows" in text
 
 
@@ -103,3 +103,17 @@ def test_a_figure_that_is_not_finite_is_never_silent(
     with pytest.warns(ss.ConvergenceWarning, match=f"no finite value for '{name}'"):
         broken = getattr(ss, function)(*arguments)
     assert "Warning: The fit gave no finite value" in broken.summary().as_text()
+
+
+def test_the_largest_cluster_is_described_against_the_rest():
+    centers, shares = pd.DataFrame({"x": [0.0, 3]}), pd.DataFrame({"c = y": [0.1, 0.8]})
+    assert mixture_words.portraits(centers, shares, np.array([0.9, 0.1])) == [
+        "Cluster 0 is low in x.",
+        "Cluster 1 is high in x; it often has c = y (80%).",
+    ]
+
+
+def test_absurd_numbers_of_replicates_are_refused(fit):
+    for run in (fit.bootstrap, fit.gof, fit.summary, lambda n: fit.plot("profile", boot=n)):
+        with pytest.raises(ValueError, match="1,000,000"):
+            run(10**10)
