@@ -134,9 +134,9 @@ def scatter_clusters(
     for place, c in enumerate(np.argsort(-sizes, kind="stable")):
         style = {**cluster_style(c), "alpha": alpha, "zorder": 1 + place / (k + 1)}
         own = rows[(labels[rows] == c) & ~empty]
-        ax.scatter(*points[own].T, area[own], linewidths=0, **style)
+        ax.scatter(*points[own].T, s=area[own], linewidths=0, **style)
         if len(own := rows[(labels[rows] == c) & empty]):
-            ax.scatter(*points[own].T, area[own], linewidths=0.7, facecolors="none", **style)
+            ax.scatter(*points[own].T, s=area[own], linewidths=0.7, facecolors="none", **style)
 
 
 def number_clusters(
@@ -148,7 +148,7 @@ def number_clusters(
     interquartile `extents` are small enough to vanish beneath it.
     """
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    room = 0.9 * ax.bbox.size * 72 / ax.figure.dpi
+    room = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
     to_points = room / (high - low)
     spots = (places - low) * to_points
     taken = spots[(extents * to_points).max(axis=1) < _DISC / 2]

@@ -48,7 +48,7 @@ def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
     for c in range(view.k):
         own = rows[view.labels[rows] == c]
         style = canvas.cluster_style(c) | {"edgecolors": canvas.INK, "linewidths": 0.4}
-        ax.scatter(*view.points[own].T, full * uncertainty[own], zorder=2, **style)
+        ax.scatter(*view.points[own].T, s=full * uncertainty[own], zorder=2, **style)
     _finish(ax, view, shown)
     key = [
         ax.scatter(
@@ -110,7 +110,7 @@ def _scatter(ax: Axes, view: View, shown: BoolArray, alpha: float, **options: An
         view.labels[shown],
         view.k,
         None if view.weights is None else view.weights[shown],
-        hollow=view.gaps[shown].any(axis=1),
+        hollow=view.gaps[shown].sum(axis=1) > 0,
         alpha=alpha,
         **options,
     )
@@ -128,7 +128,7 @@ def _finish(ax: Axes, view: View, shown: BoolArray) -> None:
     lower, middle, upper = np.moveaxis(view.quartiles, 1, 0)
     canvas.number_clusters(ax, range(view.k), middle, upper - lower)
     unseen, filled = view.gaps.all(axis=1), shown & view.gaps.any(axis=1)
-    far = np.count_nonzero(~shown & ~unseen)
+    far = int(np.sum(~shown & ~unseen))
     notes = [
         ax.get_title(loc="left"),
         f"{counted(far, 'far row')} not shown" if far else "",

@@ -85,7 +85,7 @@ class Scene:
         if len(self.names) <= 2 or self.estimate.k == 1:
             return self.view(range(min(2, len(self.names))))
         widths = np.cumsum([len(self.level_names(j)) for j in self.ranking])
-        used = sorted(self.ranking[: max(2, np.count_nonzero(widths <= _PLANE_COLUMNS))])
+        used = sorted(self.ranking[: max(2, int(np.sum(widths <= _PLANE_COLUMNS)))])
         clouds = self._clouds(20 + 5 * widths[len(used) - 1])
         features = [self._features(cloud, used, _JITTER) for cloud in clouds]
         shapes = separation.Shapes.of(features)

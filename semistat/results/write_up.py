@@ -119,11 +119,19 @@ class WriteUp:
         return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
 
     def _weighted(self) -> str:
-        return "" if self.nobs == self.n_rows else f", with a total weight of {self.nobs:,.12g}"
+        return (
+            ""
+            if self.nobs == self.n_rows
+            else f", with a total weight of {round(self.nobs, 4):,.15g}"
+        )
 
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
-        fate = f"{dropped:,} were dropped (see the warnings)" if dropped else "none was dropped"
+        fate = (
+            f"{dropped:,} were dropped (see the notes and warnings)"
+            if dropped
+            else "none was dropped"
+        )
         return (
             f"The fit uses {self.n_rows:,} of {counted(self.n_rows + dropped, 'row')}"
             f"{self._weighted()}; {fate}. "

@@ -53,7 +53,7 @@ def density_surface(
     white = np.linalg.solve(root, standard.T)
     step = 1.3 * len(draws) ** (-1 / 6) / _CELLS_PER_BANDWIDTH
     edges = np.arange(-_REACH, _REACH, step)
-    heights = gaussian_filter(np.histogram2d(*white, edges)[0], _CELLS_PER_BANDWIDTH)
+    heights = gaussian_filter(np.histogram2d(white[0], white[1], edges)[0], _CELLS_PER_BANDWIDTH)
     middles = edges[:-1] + step / 2
     at_draws = map_coordinates(heights, (white - middles[0]) / step, order=1)
     levels = np.unique(np.quantile(at_draws, 1 - np.array(enclosed)))
