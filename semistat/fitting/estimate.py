@@ -115,6 +115,10 @@ class GeneralEstimate(Protocol):
     def category_probs(self) -> tuple[FloatArray, ...]:
         """For each category, (k, levels)."""
 
+    @property
+    def classes(self) -> IntArray:
+        """Each cluster's known class, or `UNKNOWN`."""
+
     def locations(self, cases: Cases) -> FloatArray:
         """Each cluster's regression value for each row, (n, k, p)."""
 
