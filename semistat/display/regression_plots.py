@@ -58,8 +58,9 @@ def plot_regressions(
         canvas.scatter_clusters(
             panel, points, labels[seen], k, None if weights is None else weights[seen]
         )
-        for c in np.unique(labels):
-            own, color = covariate.rows[labels == c], canvas.cluster_color(c)
+        for c in range(k):
+            own = covariate.rows[labels == c] if c in labels else grid
+            color = canvas.cluster_color(c)
             if covariate.levels is None:
                 inside = (grid >= own.min()) & (grid <= own.max())
                 panel.plot(grid[inside], curves[c, inside, j], color=color, lw=2)

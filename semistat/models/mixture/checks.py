@@ -45,8 +45,9 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
         with single_thread():
             posterior, _ = fit.estimate.classify_cases(cases)
         names, labels = data.names + data.category_names, posterior.argmax(axis=1)
-        for c in np.unique(labels):
-            if unseen := list(compress(names, ~seen[labels == c].any(axis=0))):
+        for c in range(fit.estimate.k):
+            unseen = list(compress(names, ~seen[labels == c].any(axis=0)))
+            if unseen and c in labels:
                 notes.append(
                     f"No row of cluster {c} has a value of {listing(unseen)}, so that cluster's "
                     "estimates and imputations there are guesses."

@@ -89,6 +89,7 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
             facts["Slopes"] = "each cluster has its own" if own else "shared by the clusters"
         if data.names:
             facts |= {"Scatter": self._scatter_words(), "Tails": self._tail_words()}
+        if data.names and data.design is None:
             facts["Warped for skewness"] = in_words(self._warped(), most=3) or "nothing"
         if data.cases.known is not None:
             count = np.count_nonzero(data.cases.known != UNKNOWN)
@@ -135,7 +136,7 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
             frame.insert(0, "class", pd.Series(names, frame.index, object))
             clusters = replace(clusters, frame=frame)
         if data.names:
-            spreads = self._by_variable(np.sqrt(np.diagonal(estimate.scatters, axis1=1, axis2=2)))
+            spreads = self._by_variable(self._spreads())
             if self._warped():
                 spreads["warp"] = list(map(warp_text, estimate.warps.bends, estimate.warps.origins))
             about = "the centre" if data.design is None else "the regression"
@@ -144,6 +145,14 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
             frame = self._category_frame().rename(columns="cluster {}".format)
             tables.append(Table("Probabilities of the categories", frame, max_rows=60))
         return [clusters, *tables, *self._gap_tables()]
+
+    def _spreads(self) -> FloatArray:
+        """In the user's units: half the width of one scale to each side of the warped centre."""
+        warps = self._estimate.warps
+        scales = np.sqrt(np.diagonal(self._estimate.scatters, axis1=1, axis2=2))
+        middle = warps.apply(self._estimate.centers)
+        widths = warps.invert(middle + scales) - warps.invert(middle - scales)
+        return np.where(warps.bends == 0, scales, widths / 2)
 
     def _gap_tables(self) -> list[Table]:
         cases = self._data.cases
@@ -170,11 +179,16 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
 
     def _notes(self) -> list[str]:
         data, notes = self._data, super()._notes()
+        if len(self._selection) > 1:
+            notes.append(
+                "Among the candidates, smaller auto, cv, bic and icl are better. llf_loo scores "
+                "each row as if it had been left out of the fit."
+            )
         if warped := self._warped():
             notes.append(
                 f"To remove skewness, {in_words(warped)} {'was' if len(warped) == 1 else 'were'} "
-                "warped. Centres are medians, in the original units; spreads are on the warped "
-                "scale, which has those units near the middle of the data."
+                "warped. Centres are medians, and both they and the spreads are in the original "
+                "units."
             )
         if data.names and self._estimate.tail.name == "t":
             notes.append("With t tails, a spread is a scale, and less than the standard deviation.")
