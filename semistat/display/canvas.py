@@ -123,6 +123,8 @@ def scatter_clusters(
     A sample of more than `most` is thinned, and unless the panel is `small` its title says so.
     """
     rows = thinned(labels, most)
+    if weights is not None and len(rows) < len(points):  # A few rows may hold much of the weight.
+        rows = np.union1d(rows, np.flatnonzero(weights > 20 * weights.mean())[:most])
     if len(rows) < len(points) and not small:
         ax.set_title(f"{len(rows):,} of {len(points):,} rows", loc="left", fontsize="small")
     sizes = np.bincount(labels[rows], minlength=k)
@@ -134,24 +136,24 @@ def scatter_clusters(
     for place, c in enumerate(np.argsort(-sizes, kind="stable")):
         style = {**cluster_style(c), "alpha": alpha, "zorder": 1 + place / (k + 1)}
         own = rows[(labels[rows] == c) & ~empty]
-        ax.scatter(*points[own].T, s=area[own], linewidths=0, **style)
+        ax.scatter(points[own, 0], points[own, 1], area[own], linewidths=0, **style)
         if len(own := rows[(labels[rows] == c) & empty]):
-            ax.scatter(*points[own].T, s=area[own], linewidths=0.7, facecolors="none", **style)
+            style |= {"linewidths": 0.7, "facecolors": "none"}
+            ax.scatter(points[own, 0], points[own, 1], area[own], **style)
 
 
 def number_clusters(
-    ax: Axes, clusters: Iterable[int], places: FloatArray, extents: FloatArray
+    ax: Axes, clusters: Iterable[int], places: FloatArray, clear: FloatArray
 ) -> None:
     """Put each cluster's number at its row of `places`.
 
-    A number moves aside, on a line, if it would cover another number, or a cluster whose
-    interquartile `extents` are small enough to vanish beneath it.
+    A number moves aside, on a line, if it would cover another or one of the points `clear`.
     """
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     room = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
     to_points = room / (high - low)
     spots = (places - low) * to_points
-    taken = spots[(extents * to_points).max(axis=1) < _DISC / 2]
+    taken = (clear - low) * to_points
     turns = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
     ring = np.column_stack([np.cos(turns), np.sin(turns)])
     shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in np.arange(1.2, 7))])

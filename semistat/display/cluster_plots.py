@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _LEAST_UNCERTAINTY = 0.02
 _UNCERTAINTY_POINTS = 2_500  # More of the large marks would only cover each other.
 _PAIRS_POINTS = 3_000
+_COMPACT = 0.03  # A cluster's interquartile range, as a share of the axis.
+_FEW_ROWS = 10
 
 
 def plot_clusters(ax: Any, view: View, contours: Sequence[Contours] = ()) -> Axes:
@@ -126,7 +128,11 @@ def _draw_contours(ax: Axes, clusters: Sequence[Contours], weight: float) -> Non
 def _finish(ax: Axes, view: View, shown: BoolArray) -> None:
     """Number the clusters, and own up to whatever is not drawn as it was observed."""
     lower, middle, upper = np.moveaxis(view.quartiles, 1, 0)
-    canvas.number_clusters(ax, range(view.k), middle, upper - lower)
+    # A number would hide a compact cluster, or much of one with few rows.
+    compact = (upper - lower < _COMPACT * np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)).all(1)
+    few = np.bincount(view.labels)[view.labels] < _FEW_ROWS
+    clear = np.vstack([middle[compact], view.points[few]])
+    canvas.number_clusters(ax, range(view.k), middle, clear)
     unseen, filled = view.gaps.all(axis=1), shown & view.gaps.any(axis=1)
     far = int(np.sum(~shown & ~unseen))
     notes = [

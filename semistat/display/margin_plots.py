@@ -41,7 +41,7 @@ def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
             peaks = np.column_stack([margin.parts.idxmax(), margin.parts.max()])
             # Small panels have room to number only the curves that are too low to find.
             low = np.flatnonzero((peaks[:, 1] < 0.02 * panel.get_ylim()[1]) | (len(axes) == 1))
-            canvas.number_clusters(panel, low, peaks[low], np.zeros((len(low), 2)))
+            canvas.number_clusters(panel, low, peaks[low], peaks[low])
     axes[0].set_title(omission, loc="left", fontsize="small")
     handles = [Patch(color=_FILL, label="data"), Line2D([], [], color=canvas.INK, label="fitted")]
     handles += canvas.cluster_handles(range(margins[0].parts.shape[1]), "cluster {}", line=True)

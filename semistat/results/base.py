@@ -317,8 +317,8 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__}: k = {self.k}, {round(self.nobs, 2):,.15g} rows, llf = {self.llf:.2f}"
-            f"{'' if self.converged else ', not converged'}; see .summary()>"
+            f"<{type(self).__name__}: k = {self.k}, {round(self.nobs, 2):,.15g} rows, "
+            f"llf = {self.llf:.2f}{'' if self.converged else ', not converged'}; see .summary()>"
         )
 
     @cached_property

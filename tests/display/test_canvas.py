@@ -38,6 +38,13 @@ def test_thinning_a_million_rows_keeps_the_smallest_clusters_on_top():
 @pytest.mark.parametrize("place", [0.5, 1.0])
 def test_twelve_clusters_at_one_place_all_keep_a_clear_number(place):
     ax = canvas.single_axes(None)
-    canvas.number_clusters(ax, range(12), np.full((12, 2), place), np.ones((12, 2)))
+    canvas.number_clusters(ax, range(12), np.full((12, 2), place), np.empty((0, 2)))
     assert [text.get_text() for text in ax.texts] == [str(c) for c in range(12)]
     assert pdist([text.xyann for text in ax.texts]).min() > 14  # Points.
+
+
+def test_thinning_keeps_a_row_that_holds_much_of_the_weight():
+    points, weights = np.arange(20_000.0).reshape(-1, 2), np.r_[np.ones(9_999), 5_000]
+    ax = canvas.single_axes(None)
+    canvas.scatter_clusters(ax, points, np.zeros(10_000, dtype=int), 1, weights, most=100)
+    assert ax.collections[0].get_offsets()[-1].tolist() == points[-1].tolist()
