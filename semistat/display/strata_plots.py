@@ -17,16 +17,64 @@ from semistat.display.formatting import label_text, plot_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED = 40
+_MOST_NAMED = 80
+_MOST_DOTS = 30  # Rows a stratum, on average, for the data to be drawn.
 _MOST_INTERVALS = 1_000
 _MOST_LINES = 400
 _MOST_BOXES = 30
 _LONGEST_NAME = 20
 
 
+def plot_means(
+    ax: Any, table: pd.DataFrame, rows: pd.Series | None, value_name: str, coverage: float
+) -> Axes:
+    """Needs ``lower``, ``upper`` and ``letter`` too. `rows` is indexed by position in `table`."""
+    total, named = len(table), len(table) <= _MOST_NAMED
+    ax = canvas.single_axes(ax, (6.8, max(1.3 + 0.155 * total, 3.2) if named else 5.5))
+    order = np.argsort(table["raw"].to_numpy(), kind="stable")
+    order = order[_spread_out(table["cluster"].to_numpy()[order], _MOST_INTERVALS)]
+    table, places = table.iloc[order], np.arange(len(order))
+    clusters, title = table["cluster"].to_numpy(), f"{100 * coverage:g}% intervals"
+    width = float(np.clip(150 / len(places), 0.4, 2))
+    ax.hlines(places, table["lower"], table["upper"], _colors(clusters), lw=width, alpha=0.8)
+    _scatter(ax, table["raw"].to_numpy(), places, clusters)
+    spans = table.assign(place=places).groupby("cluster")
+    first, last = spans["place"].min(), spans["place"].max()
+    ax.vlines(spans["estimate"].first(), first - 0.45, last + 0.45, canvas.INK, lw=0.8, zorder=0.8)
+    title += "; black lines are the clusters' values"
+    if named and rows is not None and len(rows) <= _MOST_DOTS * total:
+        # Below the interval, and staggered so that tied rows can be counted.
+        drop = 0.16 + 0.045 * (rows.groupby([rows.index, rows.round(9)]).cumcount().to_numpy() % 7)
+        heights = np.argsort(order)[rows.index] - drop
+        ax.scatter(rows.to_numpy(), heights, s=7, color=canvas.MUTED, lw=0, zorder=0.5)
+        title += f"\ngrey dots are the rows' {plot_text(rows.name)}"
+    ax.set_title(title + _thinning(order, total, "\n"), fontsize="medium")
+    ax.set(xlabel=plot_text(value_name), ylabel=plot_text(tuple(table.index.names)))
+    if named:
+        size = _name_size(total)
+        ax.set_yticks(places, list(map(_short, table.index)), fontsize=size)
+        ax.set_ylim(-0.7, total - 0.4)
+        letters = dict(zip(places, table["letter"], strict=True))
+    else:
+        ax.set(yticks=[], ylabel=f"{ax.get_ylabel()}, by rank")
+        size, letters = "small", _apart((first + last) / 2, spans["letter"].first(), len(places))
+    for place, letter in letters.items():
+        ax.text(1.015, place, letter, transform=ax.get_yaxis_transform(), va="center", size=size)
+    return ax
+
+
+def _apart(places: pd.Series, letters: pd.Series, height: int) -> dict[float, str]:
+    """Letters moved along the axis so that none covers another, if there is room for all."""
+    if len(places) > _MOST_BOXES:
+        return {}
+    steps = np.arange(len(places)) * height / _MOST_BOXES
+    slack = np.minimum(np.maximum.accumulate(places - steps), height - steps[-1])
+    return dict(zip(slack + steps, letters, strict=True))
+
+
 def plot_strata(ax: Any, table: pd.DataFrame, value_name: str, coverage: float) -> Axes:
     """Needs the columns ``lower`` and ``upper`` too."""
-    ax = canvas.single_axes(ax, (7.6, 4.4))
+    ax = _wide_axes(ax, len(table))
     table = table.sort_values("raw", kind="stable")
     clusters, positions = table["cluster"].to_numpy(), np.arange(len(table))
     shown = _spread_out(clusters, _MOST_INTERVALS)
@@ -47,7 +95,7 @@ def plot_strata(ax: Any, table: pd.DataFrame, value_name: str, coverage: float) 
 
 def plot_departures(ax: Any, *, table: pd.DataFrame) -> Axes:
     """Needs the column ``departure``, whose squares sum to D."""
-    ax = canvas.single_axes(ax, (7.6, 4.4))
+    ax = _wide_axes(ax, len(table))
     table = table.sort_values("raw", kind="stable")
     departures, clusters = table["departure"].to_numpy(), table["cluster"].to_numpy()
     _scatter(ax, np.arange(len(table)), departures, clusters)
@@ -98,6 +146,7 @@ def plot_path(ax: Any, path: pd.DataFrame, clusters: IntArray, lam: float, value
     lams, values = path.index.to_numpy(), path.to_numpy()
     order = np.argsort(values[-1], kind="stable")
     shown = order[_spread_out(clusters[order], _MOST_LINES)]
+    shown = shown[np.argsort(-np.bincount(clusters)[clusters[shown]], kind="stable")]  # Few on top.
     lines = [np.column_stack([lams, values[:, stratum]]) for stratum in shown]
     width = float(np.clip(40 / len(shown), 0.5, 1.5))
     _penalty_axis(ax, lams, lam)
@@ -115,15 +164,20 @@ def plot_criterion(ax: Any, selection: pd.DataFrame, criterion: str) -> Axes:
     lams, values = selection["lam"].to_numpy(), selection[criterion].to_numpy(dtype=float)
     chosen = int(selection["selected"].to_numpy().argmax())
     _penalty_axis(ax, lams, lams[chosen])
-    ax.plot(lams, values, color=canvas.INK, marker=".")
+    # Clusters that no penalty gives stand last, at the nearest penalty, and off the line.
+    on_path = ~selection["lam"].duplicated().to_numpy()
+    ax.plot(lams[on_path], values[on_path], color=canvas.INK, marker=".")
     ax.scatter(lams[chosen], values[chosen], s=130, facecolors="none", edgecolors=canvas.INK)
     if criterion == "fwer":
         ax.set_ylabel("chance of splitting equal strata")
     else:
-        ax.set_ylabel(f"{criterion.upper()} (lower is better)")
+        label = criterion if criterion == "deviance" else f"{criterion.upper()} (lower is better)"
+        ax.set_ylabel(label)
         if 0 < 20 * values.min() < values.max():
             ax.set_yscale("log")
-    ax.set_title(f"The penalty used gives k = {selection['k'].iloc[chosen]}", fontsize="medium")
+    ax.set_title(
+        f"The circle marks the choice, k = {selection['k'].iloc[chosen]}", fontsize="medium"
+    )
     return ax
 
 
@@ -131,7 +185,7 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba_array
 
-    ax = canvas.single_axes(ax, (7.0, 5.8))
+    ax = canvas.single_axes(ax, (9.6, 8.6) if 30 < len(table) <= _MOST_NAMED else (7.0, 5.8))
     table = table.sort_values(["cluster", "raw"], kind="stable")
     shown = _spread_out(table["cluster"].to_numpy(), _MOST_LINES)
     clusters, values = table["cluster"].to_numpy()[shown], table["estimate"].to_numpy()[shown]
@@ -147,17 +201,29 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     ax.set_title(title, fontsize="medium")
     _name_strata(ax, table.index[shown])
     if len(shown) <= _MOST_NAMED:
-        ax.set_yticks(range(len(shown)), list(map(_short, table.index[shown])), fontsize="small")
+        ax.set_yticks(range(len(shown)), list(map(_short, table.index[shown])))
+        ax.tick_params(labelsize=_name_size(len(shown)))
     ax.set_ylabel(ax.get_xlabel())
     return ax
 
 
-def _scatter(ax: Axes, x: Any, y: FloatArray, clusters: IntArray) -> None:
-    size = float(np.clip(2000 / len(x), 4, 28))
+def _wide_axes(ax: Any, strata: int) -> Axes:
+    width = max(7.6, 2 + 0.135 * strata) if strata <= _MOST_NAMED else 7.6
+    return canvas.single_axes(ax, (width, 4.6))
+
+
+def _name_size(count: int) -> str:
+    return "small" if count <= 30 else "x-small" if count <= 60 else "xx-small"
+
+
+def _scatter(ax: Axes, x: Any, y: Any, clusters: IntArray) -> None:
+    """A small cluster keeps large marks, however many strata there are."""
+    sizes = np.clip(2000 / np.bincount(clusters)[clusters], 4, 28)
     markers = np.array([canvas.cluster_marker(cluster) for cluster in clusters])
     for marker in np.unique(markers):
         mine = markers == marker
-        ax.scatter(x[mine], y[mine], s=size, c=_colors(clusters[mine]), marker=marker, lw=0)
+        colors = _colors(clusters[mine])
+        ax.scatter(x[mine], y[mine], s=sizes[mine], c=colors, marker=marker, lw=0, zorder=3)
 
 
 def _colors(clusters: IntArray) -> list[str]:
@@ -188,7 +254,8 @@ def _name_strata(ax: Axes, strata: pd.Index) -> None:
         return
     names = list(map(_short, strata))
     crowded = len(names) * (2 + max(map(len, names))) > 60
-    ax.set_xticks(range(len(names)), names, rotation=90 if crowded else 0, fontsize="small")
+    ax.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
+    ax.tick_params(axis="x", labelsize=_name_size(len(names)))
     ax.set(xlabel=grouping, xlim=(-0.5, len(names) - 0.5))
 
 

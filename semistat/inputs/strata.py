@@ -1,23 +1,25 @@
-"""The formula and data of `el_strata` become a response, strata and populations."""
+"""The formula and data of `el_strata` become a response, strata, populations and a design."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, FormulaError, counted, listing
+from semistat._errors import DataError, listing
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs import syntax
-from semistat.inputs.namespace import user_namespace
+from semistat.inputs.design import Columns, Design, learn_design
+from semistat.inputs.effects import Effects
+from semistat.inputs.levels import factorize, look_alikes
 from semistat.inputs.options import check_limit
 from semistat.inputs.rows import training_rows
+from semistat.inputs.strata_formula import parse_strata_formula
 from semistat.inputs.table import as_frame, column_names
-from semistat.inputs.terms import Term, parse_term
+from semistat.inputs.terms import Term
 
 MAX_STRATA = 200_000
-_FORMS = "'y ~ group', 'y ~ a:b' for crossed strata, or 'y ~ group | population'"
+_MAX_DESIGN_VALUES = 50_000_000
+_FEW_NUMBERS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,83 +32,97 @@ class StrataData:
     strata: pd.Index  # The labels that occur, sorted and named; a MultiIndex for crossed strata.
     population: IntArray | None  # (kept rows,), 0 for the reference and 1 for the other
     populations: pd.Index | None  # The two labels, reference first; named.
+    adjusted_for: tuple[str, ...]  # The formula's other terms.
     notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
 
 
-def read_strata(formula: Any, data: Any, *, reference: Any, missing: str) -> StrataData:
-    response_text, group_texts, population_texts = _parts(formula)
+@dataclass(frozen=True, eq=False)
+class Adjusters:
+    """The terms that are adjusted for, on the kept rows."""
+
+    columns: FloatArray  # (kept rows, q)
+    of_factors: BoolArray  # (q,), whether a column's term holds factors alone
+    factors: list[IntArray]  # For each such term, every row's level.
+
+
+def read_strata(
+    formula: Any, data: Any, *, strata: Any, reference: Any, missing: str
+) -> tuple[StrataData, Adjusters | None]:
     frame = as_frame(data)
-    names, namespace = column_names(frame), user_namespace()
-    response = parse_term(response_text, names, namespace)
-    groups = [_grouping_term(text, names, namespace) for text in group_texts]
-    splits = [_grouping_term(text, names, namespace) for text in population_texts]
-    labels = [term.label for term in (response, *groups, *splits)]
-    if len(set(labels)) < len(labels):
-        raise FormulaError(f"{formula!r} uses one term twice. Write {_FORMS}.")
-    if reference is not None and not splits:
+    parts = parse_strata_formula(formula, strata, column_names(frame))
+    if reference is not None and parts.population is None:
         raise ValueError("reference names a population, so it needs 'y ~ group | population'.")
 
-    rows, notes = training_rows(frame, [response, *groups, *splits], missing)
-    y = response.numbers(rows.columns, "The response, left of '~', must be numeric.")
-    response.check_finite(y)
-    factors = [_factor(term, rows.columns) for term in groups]
-    stratum, strata = _crossed(factors)
-    check_limit(len(strata), MAX_STRATA, "strata", "Analyse them in parts, or merge some.")
+    rows, notes = training_rows(frame, parts.terms, missing)
+    y = parts.response.numbers(rows.columns, "The response, left of '~', must be numeric.")
+    parts.response.check_finite(y)
+    factors = [_factor(term, rows.columns) for term in parts.groups]
+    stratum, labels = _crossed(factors)
+    check_limit(len(labels), MAX_STRATA, "strata", "Analyse them in parts, or merge some.")
     for _, levels in factors:
-        notes += _look_alikes(levels)
-    if lost := _lost_levels(frame, rows.kept, groups, factors):
+        notes += look_alikes(levels, str(levels.name))
+    if not rows.kept.all() and (lost := _lost_levels(frame, rows.kept, parts.groups, factors)):
         notes[0] += f" That leaves no rows for {listing(lost)}."
-    population, populations = (
-        _two_populations(*_factor(splits[0], rows.columns), reference) if splits else (None, None)
+    population = populations = adjusters = None
+    if parts.population is not None:
+        split = _factor(parts.population, rows.columns)
+        population, populations = _two_populations(*split, reference)
+    if parts.others.effects:
+        design = learn_design(parts.others, rows.columns)
+        adjusters = _adjusters(design, parts.others, rows.columns, len(y))
+        notes += [*design.notes, *_coded_blocks(design, rows.columns)]
+    read = StrataData(
+        frame,
+        rows.kept,
+        parts.response.label,
+        y,
+        stratum,
+        labels,
+        population,
+        populations,
+        parts.adjusted_for,
+        tuple(notes),
     )
-    return StrataData(
-        frame, rows.kept, response.label, y, stratum, strata, population, populations, tuple(notes)
-    )
+    return read, adjusters
 
 
-def _parts(formula: Any) -> tuple[str, list[str], list[str]]:
-    """The texts of the response, of the crossed factors, and of the population, if there is one."""
-    left, right = syntax.sides(formula, "y ~ group")
-    sections = [list(syntax.signed_terms(part)) for part in (left, *syntax.split(right, "|"))]
-    if len(sections) > 3 or any(len(terms) != 1 or not terms[0][0] for terms in sections):
-        raise FormulaError(f"el_strata cannot read {formula!r}. Write {_FORMS}.")
-    response, group, *population = (terms[0][1] for terms in sections)
-    crossed = syntax.split(group, ":")
-    if any(text in ("", ".") or syntax.has_operator(text) for text in (*crossed, *population)):
-        raise FormulaError(
-            f"el_strata cannot read {formula!r}. Write {_FORMS}, with any arithmetic inside I() "
-            "and any unusual column name in backticks."
-        )
-    return response, crossed, population
+def _adjusters(design: Design, effects: Effects, columns: Columns, n: int) -> Adjusters:
+    what = f"values in the {n:,} rows by {len(design.names):,} columns to adjust for"
+    remedy = "Adjust for fewer terms, or for factors with fewer levels."
+    check_limit(n * len(design.names), _MAX_DESIGN_VALUES, what, remedy)
+    factors = {}
+    for effect in effects.effects:
+        predictors = [design.predictors[i] for i in effect]
+        if all(predictor.levels is not None for predictor in predictors):
+            codes = np.hstack([predictor.values(columns) for predictor in predictors])
+            label = ":".join(predictor.label for predictor in predictors)
+            factors[label] = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+    of_factors = np.isin(design.effects, list(factors))
+    return Adjusters(design.matrix(columns, n), of_factors, list(factors.values()))
 
 
-def _grouping_term(text: str, names: list[str], namespace: Mapping[str, Any]) -> Term:
-    """Every grouping term is categorical, so ``factor(g)`` is the same as ``g``."""
-    for wrapper in ("C", "factor", "as.factor"):
-        inner = syntax.unwrapped(text, wrapper)
-        if inner and len(syntax.split(inner, ",")) == 1:
-            text = f"I({inner})" if syntax.has_operator(inner) else inner
-    return parse_term(text, names, namespace)
+def _coded_blocks(design: Design, columns: Columns) -> list[str]:
+    """A sentence on the numeric columns that look like the codes of a factor, if any do."""
+    coded = []
+    for predictor in design.predictors:
+        if predictor.levels is None and predictor.term.code is None:
+            values, counts = np.unique(predictor.values(columns), return_counts=True)
+            numbered = values[0] in (0, 1) and (np.diff(values) == 1).all() and counts.min() > 1
+            few = len(values) <= min(_FEW_NUMBERS, counts.sum() / 2) and not (values % 1).any()
+            if len(values) > 2 and (few or numbered):  # A line through two values is their factor.
+                coded.append(predictor.term)
+    if not coded:
+        return []
+    as_factors, as_numbers = (" and ".join(f"{f}({term.spelt})" for term in coded) for f in "CI")
+    return [
+        f"Only a few whole numbers occur in {listing(term.label for term in coded)}, and a "
+        f"straight line in them was adjusted for. If they are codes, as of blocks, write "
+        f"{as_factors}. If they are amounts, write {as_numbers} to be rid of this warning."
+    ]
 
 
-def _factor(term: Term, columns: Mapping[str, pd.Series]) -> tuple[IntArray, pd.Index]:
-    """Codes, and the levels that occur, in the order of the categories or else sorted."""
-    values = term.values(columns)
-    if isinstance(values.dtype, pd.ArrowDtype):
-        values = values.astype(object)
-    try:
-        codes, levels = pd.factorize(values, sort=True)
-    except TypeError as error:
-        raise DataError(
-            f"The values of {term.label!r} cannot serve as labels ({error}). Convert them with "
-            "`.astype(str)`."
-        ) from None
-    if count := np.count_nonzero(codes < 0):
-        raise DataError(
-            f"{term.label!r} is undefined in {counted(int(count), 'row')}. Compute it as a column "
-            "first; rows where that is missing are then dropped."
-        )
-    return codes, pd.Index(levels.tolist(), name=term.label, tupleize_cols=False)
+def _factor(term: Term, columns: Columns) -> tuple[IntArray, pd.Index]:
+    return factorize(term.values(columns), term.label)
 
 
 def _crossed(factors: list[tuple[IntArray, pd.Index]]) -> tuple[IntArray, pd.Index]:
@@ -118,17 +134,6 @@ def _crossed(factors: list[tuple[IntArray, pd.Index]]) -> tuple[IntArray, pd.Ind
             stratum * len(levels) + codes, return_index=True, return_inverse=True
         )
     return stratum, pd.MultiIndex.from_arrays([levels[codes[first]] for codes, levels in factors])
-
-
-def _look_alikes(levels: pd.Index) -> list[str]:
-    folded = pd.Index([str(level).strip().casefold() for level in levels])
-    alike = levels[folded.duplicated(keep=False)]
-    if alike.empty:
-        return []
-    return [
-        f"Labels of {levels.name!r} that differ only in case or outer spaces were kept apart: "
-        f"{listing(alike)}."
-    ]
 
 
 def _lost_levels(

@@ -1,4 +1,4 @@
-"""Samples in, clusters out: in one piece, or by the paper's splitting strategy."""
+"""An experiment in, clusters out: in one piece, or by the paper's splitting strategy."""
 
 from __future__ import annotations
 
@@ -8,28 +8,41 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import FitFailure
-from semistat._types import BoolArray
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inference.parallel import SERIAL, Failure, Runner
-from semistat.models.strata.path import criteria, exact_path, solved_again
-from semistat.models.strata.rules import Choice, Context, Rule
+from semistat.models.strata.experiment import Experiment, Grouping
+from semistat.models.strata.homogeneity import Verdict
+from semistat.models.strata.path import criteria, exact_path, nearest, solved_again
+from semistat.models.strata.rules import Context, DirectRule, Rule
 from semistat.models.strata.weights import Weights
 from semistat.numerics.empirical.likelihood import EmpiricalLikelihood, Hull
-from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.fusion.exact import Solver, solve_exact
-from semistat.numerics.fusion.path import FusionProblem, Solution, refitted
+from semistat.numerics.fusion.path import FusionProblem, Solution
 
 # Splitting takes every batch's largest cluster to be the same one, which needs a clear majority.
 CLEAR_MAJORITY = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
-class StrataEstimate:
-    solution: Solution
-    choice: Choice
+class Fusion:
+    """The penalty path, and the place on it of the chosen clusters."""
+
+    lam: float
+    penalized: FloatArray  # (strata,)
     path: list[Solution]  # From the largest penalty down, for the strata of `on_path`.
-    on_path: BoolArray  # (strata,); all of them, unless the fit was split
     selection: pd.DataFrame
     n_failed: int  # Penalties at which the solver failed.
+    exact: bool = True  # Whether `lam` gives the chosen clusters, and not only the nearest.
+
+
+@dataclass(frozen=True, eq=False)
+class StrataEstimate:
+    grouping: Grouping
+    criterion: str  # The column of the selection table to show.
+    reason: str  # For the summary.
+    verdicts: tuple[Verdict, ...]  # The tests that hold the clusters together and apart.
+    fusion: Fusion | None  # None until it is needed, if the rule did without it.
+    on_path: BoolArray  # (strata,); all of them, unless the fit was split
     majority: float = 1.0  # In a split fit, the smallest share held by a batch's largest cluster.
 
 
@@ -37,88 +50,148 @@ class StrataEstimate:
 class StrataEstimator:
     hull: Hull
     weights: Weights
-    rule: Rule
+    rule: Rule | DirectRule
     solver: Solver
+    pools: bool  # Whether a cluster's value is the mean of its rows, or maximises the likelihood.
 
-    def problem(self, samples: Samples) -> FusionProblem:
+    def problem(self, experiment: Experiment) -> FusionProblem:
+        samples = experiment.profiles
         return FusionProblem(samples, self.hull, self.weights.graph(samples))
 
-    def fit(self, samples: Samples, rng: np.random.Generator, runner: Runner) -> StrataEstimate:
-        problem, rows = self.problem(samples), samples.sizes.sum(axis=1)
-        path, failures = self._with_own_solver(problem, exact_path(problem, runner), runner)
-        table = criteria(path, rows)
-        choice = self.rule.choose(table, Context(problem, self.weights, rng, runner))
-        if choice.lam not in table["lam"].to_numpy():
-            path.append(problem.solve(choice.lam, self.solver))
+    def likelihood(self, experiment: Experiment) -> EmpiricalLikelihood:
+        return EmpiricalLikelihood(experiment.profiles, self.hull)
+
+    def deviance(self, experiment: Experiment, grouping: Grouping) -> float:
+        """Against a free value for every stratum."""
+        terms = self.likelihood(experiment).at(grouping.values[grouping.labels])
+        return 2 * float(terms.loss.sum())
+
+    def valued(self, experiment: Experiment, labels: IntArray) -> Grouping:
+        if self.pools:
+            return experiment.pooled(labels)
+        return Grouping.rising(labels, self.likelihood(experiment).refit(labels))
+
+    def fit(
+        self, experiment: Experiment, rng: np.random.Generator, runner: Runner
+    ) -> StrataEstimate:
+        everywhere = np.ones(len(experiment), dtype=bool)
+        if isinstance(self.rule, DirectRule):
+            labels, reason, verdicts = self.rule.group(experiment, rng, runner)
+            grouping = self.valued(experiment, labels)
+            # Another solver may fail, and must say so now.
+            fusion = None if self.solver is solve_exact else self.near(experiment, grouping, runner)
+            return StrataEstimate(grouping, "deviance", reason, verdicts, fusion, everywhere)
+
+        problem = self.problem(experiment)
+        path, failures = self._path(experiment, problem, runner)
+        context = Context(experiment, problem, path, self.weights, rng, runner)
+        choice = self.rule.choose(_criteria(experiment, path), context)
+        if all(solution.lam != choice.lam for solution in path):
+            path.append(self._revalued(experiment, problem.solve(choice.lam, self.solver)))
             path.sort(key=lambda solution: -solution.lam)
-            table = criteria(path, rows)
-        solution = next(solution for solution in path if solution.lam == choice.lam)
-        table.insert(2, "llf", samples.saturated_llf - table["deviance"] / 2)
-        selection = _selection(table, choice, failures)
-        everywhere = np.ones(len(samples), dtype=bool)
-        return StrataEstimate(solution, choice, path, everywhere, selection, len(failures))
+        chosen = next(solution for solution in path if solution.lam == choice.lam)
+        selection = _selection(_criteria(experiment, path), choice.lam, failures, choice.null)
+        fusion = Fusion(chosen.lam, chosen.penalized, path, selection, len(failures))
+        grouping = Grouping(chosen.labels, chosen.values)
+        return StrataEstimate(
+            grouping, choice.criterion, choice.reason, choice.verdicts, fusion, everywhere
+        )
+
+    def near(self, experiment: Experiment, grouping: Grouping, runner: Runner) -> Fusion:
+        """The path, at the penalty that comes nearest to clusters which were found without it."""
+        path, failures = self._path(experiment, self.problem(experiment), runner)
+        chosen, exact = nearest(path, grouping.labels)
+        selection = _selection(_criteria(experiment, path), chosen.lam, failures, None)
+        if not exact:
+            deviance = self.deviance(experiment, grouping)
+            own = Solution(
+                chosen.lam, chosen.penalized, grouping.labels, grouping.values, np.nan, deviance
+            )
+            last = _selection(_criteria(experiment, [own]), own.lam, {}, None)
+            selection = pd.concat([selection.assign(selected=False), last], ignore_index=True)
+        return Fusion(chosen.lam, chosen.penalized, path, selection, len(failures), exact)
 
     def fit_in_batches(
-        self, samples: Samples, size: int, rng: np.random.Generator, runner: Runner
+        self, experiment: Experiment, size: int, rng: np.random.Generator, runner: Runner
     ) -> StrataEstimate:
         """Cluster random batches, pool their largest clusters, and cluster the rest again."""
-        m = len(samples)
+        m = len(experiment)
         batches = np.array_split(rng.permutation(m), min(-(-m // size), m // 2))
-        outcomes = runner.map(_fit_batch, (self, samples), batches, rng, "batches")
+        outcomes = runner.map(_fit_batch, (self, experiment), batches, rng, "batches")
         outside, penalized, fits, majority = np.zeros(m, dtype=bool), np.empty(m), [], 1.0
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 raise FitFailure(outcome.reason)
-            labels = outcome.solution.labels
-            apart = labels != np.bincount(labels).argmax()
-            outside[outcome.on_path], penalized[outcome.on_path] = apart, outcome.solution.penalized
+            fit, fusion = outcome
+            apart = fit.grouping.labels != np.bincount(fit.grouping.labels).argmax()
+            outside[fit.on_path], penalized[fit.on_path] = apart, fusion.penalized
             majority = min(majority, 1 - float(apart.mean()))
             fits.append(outcome)
 
         labels = np.zeros(m, dtype=np.int64)
         if outside.any():
-            fits.append(last := self.fit_part(samples, outside, rng, runner))
-            labels[outside], penalized[outside] = last.solution.labels + 1, last.solution.penalized
-        likelihood = EmpiricalLikelihood(samples, self.hull)
-        solution = refitted(likelihood, fits[-1].solution.lam, penalized, labels)
-        if np.isinf(solution.deviance):
+            fits.append(self.fit_part(experiment, outside, rng, runner))
+            fit, fusion = fits[-1]
+            labels[outside], penalized[outside] = fit.grouping.labels + 1, fusion.penalized
+        grouping = self.valued(experiment, labels)
+        if np.isinf(self.deviance(experiment, grouping)):
             raise FitFailure("under a strict hull the batches' largest clusters share no value")
-        n_failed = sum(fit.n_failed for fit in fits)
-        return replace(fits[-1], solution=solution, n_failed=n_failed, majority=majority)
+        fusion = replace(fusion, penalized=penalized, n_failed=sum(f.n_failed for _, f in fits))
+        return replace(fit, grouping=grouping, verdicts=(), fusion=fusion, majority=majority)
 
     def fit_part(
-        self, samples: Samples, part: BoolArray, rng: np.random.Generator, runner: Runner
-    ) -> StrataEstimate:
-        estimator = replace(self, weights=self.weights.take(part))
-        return replace(estimator.fit(samples.take(part), rng, runner), on_path=part)
+        self, experiment: Experiment, part: BoolArray, rng: np.random.Generator, runner: Runner
+    ) -> tuple[StrataEstimate, Fusion]:
+        estimator, own = replace(self, weights=self.weights.take(part)), experiment.take(part)
+        if not own.squares.any():
+            raise FitFailure("no stratum of a batch varies")
+        fit = replace(estimator.fit(own, rng, runner), on_path=part)
+        return fit, fit.fusion or estimator.near(own, fit.grouping, runner)
 
-    def _with_own_solver(
-        self, problem: FusionProblem, path: list[Solution], runner: Runner
+    def _path(
+        self, experiment: Experiment, problem: FusionProblem, runner: Runner
     ) -> tuple[list[Solution], dict[float, str]]:
         """The exact solver sets the grid for all, so that their paths can be compared."""
-        if self.solver is solve_exact:
-            return path, {}
+        path = exact_path(problem, runner)
         lams = [solution.lam for solution in path]
-        outcomes = dict(zip(lams, solved_again(problem, lams, self.solver, runner), strict=True))
+        own = (
+            path if self.solver is solve_exact else solved_again(problem, lams, self.solver, runner)
+        )
+        outcomes = dict(zip(lams, own, strict=True))
         return (
-            [outcome for outcome in outcomes.values() if not isinstance(outcome, Failure)],
+            [self._revalued(experiment, each) for each in own if not isinstance(each, Failure)],
             {lam: each.reason for lam, each in outcomes.items() if isinstance(each, Failure)},
         )
 
+    def _revalued(self, experiment: Experiment, solution: Solution) -> Solution:
+        if not self.pools:
+            return solution
+        pooled = experiment.pooled(solution.labels)
+        deviance = self.deviance(experiment, pooled)
+        return replace(solution, labels=pooled.labels, values=pooled.values, deviance=deviance)
+
 
 def _fit_batch(
-    shared: tuple[StrataEstimator, Samples], batch: np.ndarray, rng: np.random.Generator
-) -> StrataEstimate:
-    estimator, samples = shared
-    return estimator.fit_part(samples, np.isin(np.arange(len(samples)), batch), rng, SERIAL)
+    shared: tuple[StrataEstimator, Experiment], batch: np.ndarray, rng: np.random.Generator
+) -> tuple[StrataEstimate, Fusion]:
+    estimator, experiment = shared
+    return estimator.fit_part(experiment, np.isin(np.arange(len(experiment)), batch), rng, SERIAL)
 
 
-def _selection(table: pd.DataFrame, choice: Choice, failures: dict[float, str]) -> pd.DataFrame:
+def _criteria(experiment: Experiment, path: list[Solution]) -> pd.DataFrame:
+    table = criteria(path, experiment.samples.sizes.sum(axis=1))
+    table.insert(2, "llf", experiment.samples.saturated_llf - table["deviance"] / 2)
+    return table
+
+
+def _selection(
+    table: pd.DataFrame, lam: float, failures: dict[float, str], null: FloatArray | None
+) -> pd.DataFrame:
     if failures:
         failed = pd.DataFrame({"lam": list(failures)})
         table = pd.concat([table.astype({"k": "Int64"}), failed])
         table = table.sort_values("lam", ascending=False, ignore_index=True)
     lams = table["lam"].to_numpy()
-    if (null := choice.null_penalties) is not None:
+    if null is not None:
         table = table.assign(fwer=(1 + (null > lams[:, None]).sum(axis=1)) / (1 + len(null)))
-    return table.assign(selected=lams == choice.lam, reason=[failures.get(lam, "") for lam in lams])
+    return table.assign(selected=lams == lam, reason=[failures.get(each, "") for each in lams])

@@ -12,6 +12,8 @@ from semistat.inputs.options import check_choice, check_count, check_level, chec
 from semistat.inputs.strata import read_strata
 from semistat.models.strata import permutation, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
+from semistat.models.strata.experiment import PRIOR_DFS
+from semistat.models.strata.homogeneity import count_for
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
 from semistat.models.strata.weights import read_weights
@@ -30,6 +32,9 @@ def el_strata(
     formula: str,
     data: Any,
     *,
+    strata: str | None = None,
+    k: int | None = None,
+    variance: str = "auto",
     select: str = "auto",
     alpha: float = 0.05,
     lam: float | None = None,
@@ -43,24 +48,34 @@ def el_strata(
     n_jobs: int | None = None,
     progress: Progress = "auto",
 ) -> StrataResult:
-    """Find which groups have equal means, by empirical likelihood with a pairwise L1 penalty.
+    """Find which groups have equal means, allowing for blocks and covariates.
 
-    The answer is a partition, so unlike pairwise tests it cannot contradict itself. No
-    distribution is assumed, and variances and group sizes may differ.
+    The answer is a partition, so unlike pairwise tests it cannot contradict itself. The rows need
+    not be Gaussian, and variances and group sizes may differ.
 
     Parameters
     ----------
     formula : str
         ``"y ~ group"`` clusters the groups' means, and ``"y ~ a:b"`` those of crossed groups.
         ``"y ~ group | population"`` clusters the differences between two populations' means.
+        Further terms, as in ``"y ~ rep/block + x + group"``, are adjusted for.
     data : DataFrame, dict of columns or 2-D array
         One row for each observation, from pandas or polars.
+    strata : str, optional
+        The term to group. Needed if the formula has several.
+    k : int, optional
+        Gives the best grouping with this many clusters, in place of `select`.
+    variance : {"auto", "separate", "pooled"}
+        Whether the strata share one spread and shape. Under ``"auto"`` small strata borrow them
+        as far as the data allow; the paper's rules then borrow only if terms are adjusted for.
     select : {"auto", "bic1", "bic2", "icl", "fwer"}
-        How the penalty is chosen. ``"auto"`` uses ICL, or BIC2 where ICL's clusters do not fit,
-        and splits only if a permutation test rejects "all equal". ``"fwer"`` splits equal means
-        with probability `alpha`. With more than about 250 strata the BICs split too finely.
+        ``"auto"`` cuts the ordered means wherever a permutation test says that they differ, so
+        that equal strata are parted with probability about `alpha`. The others are the paper's
+        rules, and ICL: they choose the L1 penalty of an empirical likelihood. ``"fwer"`` splits
+        with probability `alpha` if all means are equal. With more than about 250 strata the BICs
+        split too finely.
     alpha : float
-        The level for ``"fwer"`` and for the test in ``"auto"``, at least 0.0001.
+        The level for ``"auto"`` and ``"fwer"``, at least 0.0001.
     lam : float, optional
         A penalty to use, in place of `select`.
     weights : {"adaptive", "uniform"} or DataFrame
@@ -93,8 +108,8 @@ def el_strata(
     Warns
     -----
     DataWarning
-        If a stratum has one row or one distinct value, or lacks a population. It is left
-        unassigned.
+        If a stratum has one row or one distinct value (it borrows a spread, or is left
+        unassigned) or lacks a population, and if a term to adjust for looks like block codes.
 
     References
     ----------
@@ -104,53 +119,78 @@ def el_strata(
     Examples
     --------
     >>> import semistat as ss
+    >>> barley = ss.datasets.load("barley")
+    >>> fit = ss.el_strata("yield ~ site:C(year) + variety", barley, strata="variety")
+    >>> fit.means().loc[["Trebi", "Svansota"], "letter"].tolist()
+    ['a', 'b']
     >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"), select="bic2")
     >>> fit.labels.to_dict()
     {'trt1': 1, 'trt2': 0, 'trt3': 0}
     """
-    options = {"select": select, "alpha": alpha, "lam": lam, "weights": weights, "hull": hull}
-    options |= {"reference": reference, "split": split, "solver": solver, "missing": missing}
+    options = {"strata": strata, "k": k, "variance": variance, "select": select, "alpha": alpha}
+    options |= {"lam": lam, "weights": weights, "hull": hull, "reference": reference}
+    options |= {"split": split, "solver": solver, "missing": missing}
     call = Call.checked("el_strata", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
-    rule = _rule(select, alpha, lam)
+    check_choice("variance", variance, PRIOR_DFS)
     check_choice("hull", hull, _HULLS)
     check_choice("solver", solver, _SOLVERS)
+    shaped = hull == "strict" or not (isinstance(weights, str) and weights == "adaptive")
+    rule = _rule(select, alpha, lam, shaped)
+    if k is not None:
+        if rule != rules.Tested(alpha) or split is not None:
+            raise ValueError(
+                "k asks for the best grouping of that size, so it takes no select, lam, weights, "
+                "hull or split. Give one or the other."
+            )
+        rule = rules.Counted(check_count("k", k))
     batch = np.inf if split is None else check_count("split", split, 3)
 
-    layout = lay_out(read_strata(formula, data, reference=reference, missing=missing))
-    samples = layout.samples
+    read, adjusters = read_strata(
+        formula, data, strata=strata, reference=reference, missing=missing
+    )
+    if adjusters and split is not None:
+        raise ValueError("split cannot adjust for other terms. Fit without it, which is as fast.")
+    as_in_paper = variance == "auto" and not adjusters and (select != "auto" or hull == "strict")
+    borrows = variance != "separate" and not as_in_paper
+    layout = lay_out(read, adjusters, variance, borrows)
+    experiment = layout.experiment
     if solver != "auto":
-        size, what = int(min(len(samples), batch)), f"strata for solver={solver!r}"
+        size, what = int(min(len(experiment), batch)), f"strata for solver={solver!r}"
         check_limit(size, _MAX_STRATA_OF_DENSE_SOLVERS, what, "Use solver='auto'.")
+    if k is not None and k > (distinct := len(np.unique(experiment.values))):
+        raise DataError(f"k is {k:,}, but the strata have only {distinct:,} distinct means.")
+    pools = hull != "strict" and (borrows or isinstance(rule, rules.DirectRule))
     chosen_weights = read_weights(weights, layout.strata)
-    estimator = StrataEstimator(_HULLS[hull], chosen_weights, rule, _SOLVERS[solver])
+    estimator = StrataEstimator(_HULLS[hull], chosen_weights, rule, _SOLVERS[solver], pools)
     call = call.warned([*layout.data.notes, *layout.notes], DataWarning)
 
     try:
-        if batch < len(samples):
-            estimate = estimator.fit_in_batches(samples, int(batch), call.rng(), call.runner)
+        if batch < len(experiment):
+            estimate = estimator.fit_in_batches(experiment, int(batch), call.rng(), call.runner)
         else:
-            estimate = estimator.fit(samples, call.rng(), call.runner)
+            estimate = estimator.fit(experiment, call.rng(), call.runner)
     except RECOVERABLE as failure:
         raise DataError(
             f"The fit failed: {failure}. Try the default solver, split, hull and weights."
         ) from None
-    tested = estimate.solution.k == 1 and lam is None and select in ("auto", "fwer")
-    if tested and permutation.smallest_pvalue(samples) > alpha / 2:
+    permuted = estimate.grouping.k == 1 and select == "fwer"
+    if permuted and permutation.smallest_pvalue(experiment.samples) > alpha / 2:
         note = (
             f"There are too few rows for a permutation test at alpha = {alpha:g}, so one cluster "
-            "is no evidence that the strata are equal. select='bic2' uses no test."
+            "is no evidence that the strata are equal. select='auto' works with fewer."
         )
         call = call.warned([note], DataWarning)
-    return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate)
+    return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate, float(alpha))
 
 
-def _rule(select: str, alpha: float, lam: Any) -> rules.Rule:
+def _rule(select: str, alpha: float, lam: Any, shaped: bool) -> rules.Rule | rules.DirectRule:
+    """`shaped` says that the user's weights or hull restrict the groupings."""
     if check_level("alpha", alpha) < _SMALLEST_ALPHA:
         raise ValueError(f"alpha must be at least {_SMALLEST_ALPHA}, not {alpha!r}.")
-    by_name: dict[str, rules.Rule] = {
-        "auto": rules.Automatic(alpha),
+    by_name: dict[str, rules.Rule | rules.DirectRule] = {
+        "auto": rules.TestedOnPath(alpha) if shaped else rules.Tested(alpha),
         **{name: rules.Lowest(name) for name in ("bic1", "bic2", "icl")},
-        "fwer": rules.FamilywiseError(alpha, permutation.count_for(alpha)),
+        "fwer": rules.FamilywiseError(alpha, count_for(alpha)),
     }
     check_choice("select", select, by_name)
     if lam is None:
@@ -170,9 +210,9 @@ def _with_warnings(call: Call, estimate: StrataEstimate) -> Call:
             "Fit without split."
         )
         call = call.warned([note], DataWarning)
-    if estimate.n_failed:
+    if estimate.fusion and (failed := estimate.fusion.n_failed):
         note = (
-            f"The solver failed at {estimate.n_failed} of the penalties, and the choice was made "
+            f"The solver failed at {failed} of the penalties, and the choice was made "
             "among the others; see selection. solver='auto' solves them all."
         )
         call = call.warned([note], ConvergenceWarning)

@@ -59,6 +59,17 @@ def criteria(path: list[Solution], rows: IntArray) -> pd.DataFrame:
     return pd.DataFrame(table, columns=["lam", "k", "deviance", "bic1", "bic2", "icl"])
 
 
+def nearest(path: list[Solution], labels: IntArray) -> tuple[Solution, bool]:
+    """The last of the solutions most like `labels`, by k and then by pairs; and if it is alike."""
+
+    def together(codes: IntArray) -> int:
+        return int((np.unique(codes, return_counts=True)[1] ** 2).sum())
+
+    apart = [together(each.labels) - 2 * together(labels * each.k + each.labels) for each in path]
+    best = min(range(len(path)), key=lambda i: (abs(path[i].k - labels.max() - 1), apart[i], -i))
+    return path[best], apart[best] + together(labels) == 0
+
+
 def _map(runner: Runner, function: Any, shared: Any, tasks: list[Any], label: str) -> list[Any]:
     """These tasks draw nothing, so any seed will do."""
     return runner.map(function, shared, tasks, np.random.default_rng(0), label)

@@ -1,62 +1,79 @@
 """A fit of strata, as the bootstrap and the goodness-of-fit test see it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.inference.protocol import Replicate
 from semistat.models.strata.estimator import StrataEstimator
-from semistat.numerics.empirical.samples import Samples
-from semistat.numerics.fusion.path import Solution
+from semistat.models.strata.experiment import Experiment, Grouping
+from semistat.models.strata.rules import best_labels
 
 _MOST_STRAYS = 2
 
 
+class Sample(NamedTuple):
+    """Regrouping and valuing on one resample would push close clusters apart a second time."""
+
+    to_group: Experiment
+    to_value: Experiment
+
+
 @dataclass(frozen=True, eq=False)
 class StrataResampler:
-    samples: Samples
+    experiment: Experiment
     origin: float
     estimator: StrataEstimator
-    solution: Solution
+    grouping: Grouping
+    lam: float | None  # Where on the path the clusters were chosen, if they were.
 
-    def resample(self, rng: np.random.Generator) -> Samples:
-        return self.samples.resampled(rng)
+    def resample(self, rng: np.random.Generator) -> Sample:
+        first = self.experiment.resampled(rng)
+        return Sample(first, self.experiment.resampled(rng) if self.estimator.pools else first)
 
-    def simulate(self, rng: np.random.Generator) -> Samples:
-        return self._under_the_fit.resampled(rng)
+    def simulate(self, rng: np.random.Generator) -> Sample:
+        drawn = self.experiment.resampled(rng, self.grouping.values[self.grouping.labels])
+        return Sample(drawn, drawn)
 
-    def refit(self, sample: Samples, rng: np.random.Generator) -> Solution:
+    def refit(self, sample: Sample, rng: np.random.Generator) -> Grouping:
         """Regroup into k clusters, or a few more if stray strata have taken a cluster's place."""
-        problem, k = self.estimator.problem(sample), self.solution.k
-        first = refit = problem.with_clusters(k, self.solution.lam)
-        while len(np.unique(self._counterparts(refit)[0])) < k:
-            if refit.k >= k + _MOST_STRAYS or refit.lam == 0:
-                return first
-            refit = problem.with_clusters(refit.k + 1, refit.lam)
-        return refit
+        k = self.grouping.k
+        first, lam = self._regrouped(sample.to_group, k, self.lam)
+        labels, wanted = first, k
+        while len(np.unique(self._counterparts(labels)[0])) < k:
+            wanted = max(wanted, labels.max() + 1) + 1
+            if wanted > k + _MOST_STRAYS or lam == 0:
+                labels = first
+                break
+            labels, lam = self._regrouped(sample.to_group, wanted, lam)
+        return self.estimator.valued(sample.to_value, labels)
 
-    def replicate(self, refit: Solution) -> Replicate:
-        counterparts, overlap = self._counterparts(refit)
+    def replicate(self, refit: Grouping) -> Replicate:
+        counterparts, overlap = self._counterparts(refit.labels)
         return Replicate(refit.values[counterparts] + self.origin, overlap)
 
-    def discrepancy(self, sample: Samples, refit: Solution) -> float:
-        return refit.deviance
+    def discrepancy(self, sample: Sample, refit: Grouping) -> float:
+        return self.estimator.deviance(sample.to_value, refit)
 
-    def _counterparts(self, refit: Solution) -> tuple[IntArray, FloatArray]:
+    def _regrouped(
+        self, experiment: Experiment, k: int, lam: float | None
+    ) -> tuple[IntArray, float | None]:
+        if lam is None:
+            return best_labels(experiment, k), None
+        solution = self.estimator.problem(experiment).with_clusters(k, lam)
+        return solution.labels, solution.lam
+
+    def _counterparts(self, refit: IntArray) -> tuple[IntArray, FloatArray]:
         """For each cluster, the new one that it overlaps most, and their Jaccard overlap.
 
         That is the optimal assignment whenever it is one to one. Where a refit merges two
         clusters, both get the merged one, and neither gets a stray stratum.
         """
-        labels = self.solution.labels
-        pairs, both = np.unique(labels * refit.k + refit.labels, return_counts=True)
-        old, new = np.divmod(pairs, refit.k)
-        overlap = both / (np.bincount(labels)[old] + np.bincount(refit.labels)[new] - both)
+        labels, k = self.grouping.labels, refit.max() + 1
+        pairs, both = np.unique(labels * k + refit, return_counts=True)
+        old, new = np.divmod(pairs, k)
+        overlap = both / (np.bincount(labels)[old] + np.bincount(refit)[new] - both)
         best = np.lexsort((overlap, old))[np.cumsum(np.bincount(old)) - 1]
         return new[best], overlap[best]
-
-    @cached_property
-    def _under_the_fit(self) -> Samples:
-        return self.samples.moved_to(self.solution.values[self.solution.labels])

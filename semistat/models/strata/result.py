@@ -1,6 +1,7 @@
 """What `el_strata` returns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -8,30 +9,34 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import listing
-from semistat._types import BoolArray, FloatArray
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display import strata_plots
-from semistat.display.formatting import cell_text, label_text
+from semistat.display.formatting import cell_text, in_words, label_text
 from semistat.display.summary import Table
 from semistat.fitting.call import Call
 from semistat.inputs.options import check_level, check_limit
 from semistat.inputs.table import spread_rows, with_columns
-from semistat.models.strata.estimator import StrataEstimate, StrataEstimator
+from semistat.models.strata import contrasts, wording
+from semistat.models.strata.estimator import Fusion, StrataEstimate, StrataEstimator
+from semistat.models.strata.homogeneity import Homogeneity
 from semistat.models.strata.layout import Layout
 from semistat.models.strata.resampler import StrataResampler
-from semistat.numerics.empirical.likelihood import EmpiricalLikelihood
+from semistat.models.strata.rules import DirectRule
 from semistat.results.base import Observations, Plot, Result
-from semistat.results.gof import Discrepancy
+from semistat.results.bootstrap import BootstrapResult
+from semistat.results.gof import Discrepancy, GofResult
+from semistat.results.write_up import WriteUp
 
 _MAX_PAIRS = 20_000_000
-_LISTED_STRATA = 40
 _RIVALS = 5  # Clusters on each side that compete for a stratum.
 
 
 class StrataResult(Result):
     """Clusters of strata, numbered by rising mean or effect. Made by `el_strata`.
 
-    `plot` draws ``"clusters"`` (the strata in order, with empirical likelihood intervals at level
-    ``alpha``), ``"box"``, ``"path"``, ``"criterion"`` and ``"pairs"``.
+    `plot` draws ``"means"`` (the table of `means`, over the rows if they are few), ``"clusters"``
+    (with empirical likelihood intervals), ``"box"``, ``"path"``, ``"criterion"`` and ``"pairs"``.
+    The first two take ``alpha``.
 
     Examples
     --------
@@ -43,10 +48,12 @@ class StrataResult(Result):
 
     _title = "Empirical likelihood clustering of strata"
     _method = (
-        "Each stratum's mean, or the difference between its two populations' means, has an "
-        "empirical likelihood, which assumes no distribution. Their product is maximised under an "
-        "L1 penalty on all pairwise differences, which makes some of them exactly equal. Each "
-        "cluster's value is then refitted without the penalty."
+        "Each stratum's mean, or the difference between its two populations' means, is adjusted "
+        "for any other terms by least squares. By default the ordered values are cut wherever a "
+        "permutation test rejects that a cluster's strata are equal, with the level shared among "
+        "the clusters, and small strata borrow their variance from each other. The named rules "
+        "instead maximise the strata's empirical likelihoods under an L1 penalty on all pairwise "
+        "differences, which makes some of them exactly equal."
     )
     _reference = (
         "Nong, Q. V. and Ng, C. T. (2019). Clustering of subsample means based on pairwise L1 "
@@ -54,83 +61,126 @@ class StrataResult(Result):
     )
 
     def __init__(
-        self, call: Call, layout: Layout, estimator: StrataEstimator, estimate: StrataEstimate
+        self,
+        call: Call,
+        layout: Layout,
+        estimator: StrataEstimator,
+        estimate: StrataEstimate,
+        alpha: float,
     ) -> None:
-        super().__init__(call, estimate.selection, estimate.choice.criterion)
+        # The base would take the selection table now, and the default rule has not needed it.
+        self._call, self._criterion = call, estimate.criterion
         self._layout, self._estimator, self._estimate = layout, estimator, estimate
-        self._solution, self._samples = estimate.solution, layout.samples
-        self._quantity = "mean" if layout.data.population is None else "effect"
+        self._alpha, self._grouping, self._experiment = alpha, estimate.grouping, layout.experiment
 
     @property
     def k(self) -> int:
         """The number of clusters."""
-        return self._solution.k
+        return self._grouping.k
 
     @property
     def llf(self) -> float:
         """The empirical log-likelihood at `params`: the sum of the rows' log probabilities."""
-        return self._samples.saturated_llf - self._solution.deviance / 2
+        deviance = self._estimator.deviance(self._experiment, self._grouping)
+        return self._experiment.samples.saturated_llf - deviance / 2
 
     @property
     def converged(self) -> bool:
         """Whether the solver succeeded at every penalty."""
-        return self._estimate.n_failed == 0
+        return self._estimate.fusion is None or self._estimate.fusion.n_failed == 0
 
     @property
     def lam(self) -> float:
-        """The penalty that was chosen or given."""
-        return float(self._solution.lam)
+        """The penalty that gives these clusters or, if none does, the most similar ones."""
+        return float(self._fusion.lam)
+
+    @property
+    def pvalue(self) -> float:
+        """Of "all strata are equal", by permutation. The strongest evidence is given as 0.0001."""
+        return self._equality[0]
 
     @property
     def params(self) -> pd.Series:
-        """Each cluster's value, refitted without the penalty: ``mean[0]`` or ``effect[0]``."""
+        """Each cluster's value: ``mean[0]``, or ``effect[0]`` with two populations."""
         names = [f"{self._quantity}[{cluster}]" for cluster in range(self.k)]
-        return pd.Series(self._solution.values + self._layout.origin, names, name="estimate")
+        return pd.Series(self._grouping.values + self._layout.origin, names, name="estimate")
 
     @property
     def labels(self) -> pd.Series:
         """Each stratum's cluster; missing for one that was left unassigned."""
-        return self.estimates["cluster"]
+        layout, labels = self._layout, self._grouping.labels
+        if layout.usable.all():
+            return pd.Series(labels, layout.data.strata.copy(), name="cluster", copy=True)
+        return self._by_stratum(cluster=labels)["cluster"]
 
     @property
     def estimates(self) -> pd.DataFrame:
         """By stratum: ``n``, ``raw``, ``penalized``, ``estimate`` (its cluster's), ``cluster``."""
-        layout, solution = self._layout, self._solution
-        fitted = {
-            "penalized": solution.penalized + layout.origin,
-            "estimate": solution.values[solution.labels] + layout.origin,
-            "cluster": solution.labels,
-        }
-        frame = spread_rows(pd.DataFrame(fitted), layout.usable, layout.data.strata.copy())
-        frame.insert(0, "n", layout.counts.copy())
-        frame.insert(1, "raw", layout.raw.copy())
-        return frame
+        origin, grouping = self._layout.origin, self._grouping
+        return self._by_stratum(
+            raw=self._layout.raw,
+            penalized=self._fusion.penalized + origin,
+            estimate=grouping.values[grouping.labels] + origin,
+            cluster=grouping.labels,
+        )
 
     @property
     def path(self) -> pd.DataFrame:
         """Penalised values: one row for each penalty, falling to 0, and one column a stratum."""
-        path = self._estimate.path
+        path = self._fusion.path
         return pd.DataFrame(
             np.array([solution.penalized for solution in path]) + self._layout.origin,
             pd.Index([solution.lam for solution in path], name="lam"),
             self._layout.strata[self._estimate.on_path],
         )
 
-    def pairs(self, strata: Sequence[Any] | None = None) -> pd.DataFrame:
-        """The verdict on every pair of assigned strata.
+    def means(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each stratum's adjusted mean, or effect, with its error, interval and letter.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage of each interval on its own.
+
+        Returns
+        -------
+        DataFrame
+            By stratum: ``n``, ``mean``, ``se``, ``lower``, ``upper``, ``cluster`` and ``letter``,
+            which is "a" for the highest cluster.
+
+        Examples
+        --------
+        >>> import semistat as ss
+        >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"))
+        >>> fit.means()["letter"].to_dict()
+        {'trt1': 'a', 'trt2': 'b', 'trt3': 'b'}
+        """
+        layout, labels = self._layout, self._grouping.labels
+        columns = contrasts.mean_errors(
+            self._experiment, layout.origin, check_level("alpha", alpha)
+        )
+        letters = np.array(contrasts.letters(self.k))[labels]
+        return self._by_stratum(mean=layout.raw, **columns, cluster=labels, letter=letters)
+
+    def pairs(self, strata: Sequence[Any] | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The verdict on every pair of assigned strata, and a test of each on its own rows.
 
         Parameters
         ----------
         strata : list of labels, optional
             Only the pairs among these. Needed beyond 20 million pairs, about 6,300 strata.
+        alpha : float
+            One minus the chance that the intervals of all pairs, shown or not, cover together.
 
         Returns
         -------
         DataFrame
             One row a pair: ``first``, ``second``, ``difference`` (the second's ``estimate`` minus
-            the first's) and ``equal``.
+            the first's) and ``equal`` (whether they share a cluster). Then ``raw_difference`` of
+            their own adjusted means, with its ``se``, ``lower``, ``upper`` and adjusted ``pvalue``.
         """
-        table = self._assigned
+        alpha = check_level("alpha", alpha)
+        table = self._assigned.assign(position=np.arange(len(self._experiment)))
         if strata is not None:
             wanted = [strata] if np.isscalar(strata) else list(strata)
             if unknown := [label for label in wanted if label not in table.index]:
@@ -140,13 +190,14 @@ class StrataResult(Result):
         check_limit(len(table) * (len(table) - 1) // 2, _MAX_PAIRS, "pairs", remedy)
         first, second = np.triu_indices(len(table), 1)
         names = table.index.to_flat_index()
-        values, clusters = table["estimate"].to_numpy(), table["cluster"].to_numpy()
+        values, clusters, at = (table[c].to_numpy() for c in ("estimate", "cluster", "position"))
         return pd.DataFrame(
             {
                 "first": names[first],
                 "second": names[second],
                 "difference": values[second] - values[first],
                 "equal": clusters[first] == clusters[second],
+                **contrasts.pair_columns(self._experiment, at[first], at[second], alpha),
             }
         )
 
@@ -163,25 +214,51 @@ class StrataResult(Result):
         """
         layout = self._layout
         stratum = (np.cumsum(layout.usable) - 1)[layout.data.stratum[self._fitted_rows]]
-        added = {"cluster": self._solution.labels[stratum], "uncertainty": self._doubt()[stratum]}
+        added = {"cluster": self._grouping.labels[stratum], "uncertainty": self._doubt()[stratum]}
         return with_columns(layout.data.frame, pd.DataFrame(added), self._used_rows)
 
-    def _likelihood(self) -> EmpiricalLikelihood:
-        return EmpiricalLikelihood(self._samples, self._estimator.hull)
+    @cached_property
+    def _fusion(self) -> Fusion:
+        found = self._estimate.fusion
+        return found or self._estimator.near(self._experiment, self._grouping, self._call.runner)
+
+    @property
+    def _selection(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._fusion.selection
+
+    @cached_property
+    def _equality(self) -> tuple[float, int]:
+        """With the fit's own seed, so that the draws are those behind its first cut."""
+        call = self._call
+        return Homogeneity(self._experiment, self._alpha, call.rng(), call.runner).pvalue()
+
+    def _by_stratum(self, **columns: Any) -> pd.DataFrame:
+        """A row for every stratum. A column may hold values for the assigned strata alone."""
+        layout = self._layout
+        assigned = {name: c for name, c in columns.items() if len(c) == len(self._experiment)}
+        frame = spread_rows(pd.DataFrame(assigned), layout.usable, layout.data.strata.copy())
+        whole = {name: columns[name].copy() for name in columns.keys() - assigned.keys()}
+        return frame.assign(n=layout.counts.copy(), **whole)[["n", *columns]]
 
     def _doubt(self) -> FloatArray:
-        likelihood, labels = self._likelihood(), self._solution.labels
+        likelihood, labels = self._estimator.likelihood(self._experiment), self._grouping.labels
         log_members, reach = np.log(np.bincount(labels)), min(_RIVALS, self.k - 1)
         scores = []
         for rival in labels + np.arange(-reach, reach + 1)[:, None]:
             real = np.clip(rival, 0, self.k - 1)
-            score = log_members[real] - likelihood.at(self._solution.values[real]).loss
+            score = log_members[real] - likelihood.at(self._grouping.values[real]).loss
             scores.append(np.where(real == rival, score, -np.inf))
         return np.asarray(0.0 - np.expm1(scores[reach] - np.logaddexp.reduce(scores)))
 
     @cached_property
     def _assigned(self) -> pd.DataFrame:
-        return self.estimates[self._layout.usable].astype({"cluster": "int64"})
+        layout, labels = self._layout, self._grouping.labels
+        values = self._grouping.values[labels] + layout.origin
+        columns = {"raw": layout.raw[layout.usable], "estimate": values, "cluster": labels}
+        return pd.DataFrame(columns, layout.strata)
+
+    def _without_unassigned(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[self._layout.usable].astype({"cluster": "int64"})
 
     @property
     def _fitted_rows(self) -> BoolArray:
@@ -196,31 +273,38 @@ class StrataResult(Result):
         return used
 
     @property
-    def _grouping(self) -> str:
+    def _term(self) -> str:
         return ":".join(map(str, self._layout.data.strata.names))
+
+    @property
+    def _quantity(self) -> str:
+        return "mean" if self._layout.data.population is None else "effect"
 
     @property
     def _value_name(self) -> str:
         data = self._layout.data
+        mean = f"{'adjusted ' * bool(data.adjusted_for)}mean of {data.response}"
         if data.populations is None:
-            return f"mean of {data.response}"
+            return mean
         reference, other = map(label_text, data.populations)
-        return f"mean of {data.response}, {data.populations.name} {other} minus {reference}"
+        return f"{mean}, {data.populations.name} {other} minus {reference}"
 
     def _observations(self) -> Observations:
         data = self._layout.data
-        columns: dict[str, Any] = {data.response: data.y, self._grouping: data.stratum}
+        columns: dict[str, Any] = {data.response: data.y, self._term: data.stratum}
         if data.populations is not None:
             columns[str(data.populations.name)] = data.population
         values = np.column_stack(list(columns.values()))[self._fitted_rows]
         return Observations(self._used_rows, list(columns), values, "empirical")
 
     def _resampler(self) -> StrataResampler:
-        return StrataResampler(self._samples, self._layout.origin, self._estimator, self._solution)
+        estimator, origin = self._estimator, self._layout.origin
+        lam = None if isinstance(estimator.rule, DirectRule) else self.lam
+        return StrataResampler(self._experiment, origin, estimator, self._grouping, lam)
 
     def _measure_discrepancy(self) -> Discrepancy:
-        solution = self._solution
-        terms = self._likelihood().at(solution.values[solution.labels])
+        values = self._grouping.values[self._grouping.labels]
+        terms = self._estimator.likelihood(self._experiment).at(values)
         table = self._assigned.assign(departure=-np.sign(terms.slope) * np.sqrt(2 * terms.loss))
         worst = label_text(table.index[terms.loss.argmax()])
         meaning = (
@@ -228,54 +312,61 @@ class StrataResult(Result):
             f"{self._quantity} for every stratum."
         )
         plot = partial(strata_plots.plot_departures, table=table)
-        return Discrepancy(solution.deviance, f"{self._grouping} = {worst}", meaning, plot)
+        return Discrepancy(2 * float(terms.loss.sum()), f"{self._term} = {worst}", meaning, plot)
 
     def _facts(self) -> dict[str, Any]:
-        m, unassigned = len(self._samples), np.count_nonzero(~self._layout.usable)
-        facts = {
+        m, unassigned = len(self._experiment), np.count_nonzero(~self._layout.usable)
+        adjusted_for, on_path = self._layout.data.adjusted_for, self._estimate.on_path
+        return {
             "Strata": f"{m:,}" + (f" ({unassigned:,} more unassigned)" if unassigned else ""),
             "Compared": self._value_name,
+            **({"Adjusted for": in_words(adjusted_for)} if adjusted_for else {}),
+            "All equal": wording.equality_test(*self._equality, self._experiment),
+            "Variances": wording.variances(self._experiment),
+            "Chosen by": self._estimate.reason,
             "Weights": self._estimator.weights.name,
-            "Penalty": cell_text(self.lam),
-            "Chosen by": self._estimate.choice.reason,
-        }
-        if not self._estimate.on_path.all():
-            facts["Split"] = (
-                f"the penalty and candidates are for {self._estimate.on_path.sum():,} strata"
-            )
-        return facts
+            "Penalty": cell_text(self.lam) + ("" if self._fusion.exact else " (the nearest)"),
+        } | (
+            {}
+            if on_path.all()
+            else {"Split": f"the penalty and candidates are for {on_path.sum():,} strata"}
+        )
 
     def _tables(self) -> list[Table]:
-        ordered = self._assigned.sort_values(["cluster", "raw"], kind="stable")
-        grouped = ordered.groupby("cluster")
-        clusters = pd.DataFrame(
-            {
-                self._quantity: grouped["estimate"].first(),
-                "strata": grouped.size(),
-                "rows": grouped["n"].sum(),
-                "members": [_members(self._assigned.index[rows]) for rows in self._member_rows()],
-            }
+        estimates, verdicts = self._without_unassigned(self.estimates), self._estimate.verdicts
+        clusters, strata = wording.cluster_tables(
+            estimates, contrasts.letters(self.k), self._quantity
         )
-        shown = _LISTED_STRATA if len(ordered) <= _LISTED_STRATA else 10
-        return [Table("Clusters", clusters), Table("Strata", ordered, max_rows=shown)]
+        tests = [wording.tests_table(verdicts, self._layout.strata)] if verdicts else []
+        return [clusters, *tests, strata]
 
-    def _member_rows(self) -> list[Any]:
-        labels = self._solution.labels
-        return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
+        title = f"{self._quantity.capitalize()}s, with 95% intervals and letters"
+        means = wording.means_table(self._without_unassigned(self.means()), title)
+        usual = super()._write_up(boot, gof)
+        return replace(usual, estimates=[means, *usual.estimates])
 
     def _selection_table(self) -> Table:
-        """The least penalty for each of the few smallest k, the choice, and the k after it."""
-        frame = self.selection.dropna(subset="k").drop(columns=["llf", "reason"])
-        frame = frame.sort_values(["selected", "lam"], ascending=[False, True])
-        frame = frame.drop_duplicates("k").set_index("k").sort_index()
-        position = np.arange(len(frame))
-        frame = frame[(position < 8) | (abs(position - frame["selected"].argmax()) <= 1)]
-        frame = frame.assign(selected=np.where(frame["selected"], "*", ""))
-        return Table("Candidates (all penalties are in selection)", frame)
+        return wording.candidates_table(self._selection)
+
+    def _notes(self) -> list[str]:
+        return [wording.PARTITION]
+
+    def _findings(self) -> list[str]:
+        equality = wording.equality_test(*self._equality, self._experiment)
+        return wording.findings(self._without_unassigned(self.means()), self._value_name, equality)
+
+    def _doubts(self) -> list[str]:
+        doubts = wording.close_calls(self._estimate.verdicts, self._layout.strata)
+        doubts += wording.borderline(pd.Series(self._doubt(), self._layout.strata))
+        if self.k == 1 and self.pvalue <= self._alpha:
+            doubts.append("The strata share a cluster, yet the test rejects that all are equal.")
+        return doubts
 
     def _plots(self) -> dict[str, Plot]:
         return {
-            "clusters": Plot(self._plot_clusters, "The strata in order, with 95% intervals."),
+            "means": Plot(self._plot_means, "The strata in order, with intervals and letters."),
+            "clusters": Plot(self._plot_clusters, ""),
             "box": Plot(self._plot_boxes, "The spread within each cluster."),
             "path": Plot(self._plot_path, "The strata fuse as the penalty grows."),
             "criterion": Plot(self._plot_criterion, "The criterion along the penalties."),
@@ -285,37 +376,38 @@ class StrataResult(Result):
             ),
         }
 
+    def _plot_means(self, ax: Any, alpha: float = 0.05) -> Any:
+        means = self._without_unassigned(self.means(alpha))
+        table = self._assigned.assign(**{c: means[c].array for c in ("lower", "upper", "letter")})
+        rows = self._rows(np.arange(len(table))) if self._quantity == "mean" else None
+        return strata_plots.plot_means(ax, table, rows, self._value_name, 1 - alpha)
+
     def _plot_clusters(self, ax: Any, alpha: float = 0.05) -> Any:
         from scipy.special import chdtri
 
-        limits = self._likelihood().intervals(chdtri(1, check_level("alpha", alpha)))
+        likelihood = self._estimator.likelihood(self._experiment)
+        limits = likelihood.intervals(chdtri(1, check_level("alpha", alpha)))
         lower, upper = (limits + self._layout.origin).T
         table = self._assigned.assign(lower=lower, upper=upper)
         return strata_plots.plot_strata(ax, table, self._value_name, 1 - alpha)
 
     def _plot_boxes(self, ax: Any) -> Any:
-        data, labels = self._layout.data, self._solution.labels
-        if data.population is not None:
-            effects = pd.Series(self._samples.raw, labels, name=self._value_name)
-            return strata_plots.plot_boxes(ax, effects)
-        rows = np.repeat(labels, self._samples.sizes[:, 0])
-        values = self._samples.values + self._layout.origin
-        return strata_plots.plot_boxes(ax, pd.Series(values, rows, name=data.response))
+        labels = self._grouping.labels
+        if self._quantity == "mean":
+            return strata_plots.plot_boxes(ax, self._rows(labels))
+        effects = pd.Series(self._experiment.samples.raw, labels, name=self._value_name)
+        return strata_plots.plot_boxes(ax, effects)
+
+    def _rows(self, keys: IntArray) -> pd.Series:
+        """The adjusted responses, each indexed by its stratum's key."""
+        samples, data = self._experiment.samples, self._layout.data
+        name = "adjusted " * bool(data.adjusted_for) + data.response
+        return pd.Series(samples.values + self._layout.origin, samples.by_row(keys), name=name)
 
     def _plot_path(self, ax: Any) -> Any:
-        labels = self._solution.labels[self._estimate.on_path]
+        labels = self._grouping.labels[self._estimate.on_path]
         return strata_plots.plot_path(ax, self.path, labels, self.lam, self._value_name)
 
     def _plot_criterion(self, ax: Any) -> Any:
         criterion = "bic2" if self._criterion == "lam" else self._criterion
         return strata_plots.plot_criterion(ax, self.selection.dropna(subset="k"), criterion)
-
-
-def _members(labels: pd.Index, width: int = 44) -> str:
-    """As many labels as fit in a cell of the summary."""
-    names = [label_text(label) for label in labels[:width]]
-    if len(labels) <= width and len(whole := ", ".join(names)) <= width + 12:
-        return whole
-    fitting = max(1, int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), width)))
-    rest = len(labels) - fitting
-    return ", ".join(names[:fitting]) + (f" and {rest:,} more" if rest else "")

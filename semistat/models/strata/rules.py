@@ -1,30 +1,34 @@
-"""The rules that choose a penalty from the path."""
+"""The rules that choose the clusters: from the penalty path, or directly from the ordered means."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from semistat._types import FloatArray
+from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata import permutation
+from semistat.models.strata.experiment import Experiment
+from semistat.models.strata.homogeneity import Homogeneity, Verdict
 from semistat.models.strata.weights import Weights
-from semistat.numerics.empirical.samples import Samples
-from semistat.numerics.fusion.path import FusionProblem
+from semistat.numerics.fusion.path import FusionProblem, Solution
+from semistat.numerics.means import cuts
 
-# "auto" leaves ICL for BIC2 when ICL's deviance is beyond this upper tail of its reference law.
-_MISFIT_TAIL = 0.1
 # Slicing a cluster saves deviance in proportion to its strata, but BIC charges by their logarithm.
 _MOST_STRATA_FOR_BIC = 250
+
+Grouped = tuple[IntArray, str, tuple[Verdict, ...]]  # Labels, the reason, and the tests behind it.
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    experiment: Experiment
     problem: FusionProblem
+    path: list[Solution]
     weights: Weights
     rng: np.random.Generator
     runner: Runner
@@ -35,12 +39,80 @@ class Choice:
     lam: float  # Need not be on the path yet.
     criterion: str  # The column of the selection table that decided.
     reason: str  # For the summary.
-    null_penalties: FloatArray | None = field(default=None, repr=False)
+    null: FloatArray | None = field(default=None, repr=False)  # Permutations' fusing penalties.
+    verdicts: tuple[Verdict, ...] = ()
 
 
 class Rule(Protocol):
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
         """`table` holds the criteria, from the largest penalty down."""
+
+
+@runtime_checkable
+class DirectRule(Protocol):
+    def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
+        """Clusters that are runs of the strata in rising order."""
+
+
+@dataclass(frozen=True)
+class Tested:
+    """Cut until no cluster is shown to hold unequal strata."""
+
+    alpha: float
+
+    def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
+        tests = Homogeneity(experiment, self.alpha, rng, runner)
+        labels, order = tests.clusters(), experiment.order
+        clusters, verdicts = _members(labels, order), []
+        # Each cluster is tested alone, and together with the next.
+        for j in range(len(clusters)):
+            verdicts += _tested(tests, clusters, clusters[j : j + 1])
+            if j + 1 < len(clusters):
+                joined = [np.concatenate(clusters[j : j + 2])]
+                verdicts += _tested(tests, clusters[:j] + joined + clusters[j + 2 :], joined)
+        return labels, f"auto: every cut tested, at {self.alpha:g} in all", tuple(verdicts)
+
+
+@dataclass(frozen=True)
+class Counted:
+    k: int
+
+    def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
+        return best_labels(experiment, self.k), f"the best grouping with k = {self.k}", ()
+
+
+def best_labels(experiment: Experiment, k: int) -> IntArray:
+    order = experiment.order
+    return cuts.best_runs(experiment.values[order], experiment.weights[order], k)[np.argsort(order)]
+
+
+@dataclass(frozen=True)
+class TestedOnPath:
+    """`Tested`, among only the groupings that the user's weights and hull allow."""
+
+    alpha: float
+
+    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+        tests = Homogeneity(context.experiment, self.alpha, context.rng, context.runner)
+        for solution in context.path:
+            clusters = _members(solution.labels, context.experiment.order)
+            verdicts = _tested(tests, clusters, clusters)
+            if not any(verdict.unequal for verdict in verdicts):
+                break
+        same = [each for each in context.path if np.array_equal(each.labels, solution.labels)]
+        reason = f"auto: the path's first clusters that pass their tests, at {self.alpha:g} in all"
+        return Choice(same[-1].lam, "deviance", reason, verdicts=tuple(verdicts))
+
+
+def _members(labels: IntArray, order: IntArray) -> list[IntArray]:
+    """Each cluster's strata, in `order`."""
+    grouped = order[np.argsort(labels[order], kind="stable")]
+    return np.split(grouped, np.cumsum(np.bincount(labels))[:-1])
+
+
+def _tested(tests: Homogeneity, clusters: list[IntArray], wanted: list[IntArray]) -> list[Verdict]:
+    family = sum(len(strata) for strata in clusters if len(strata) > 1)
+    return [tests.test(strata, family) for strata in wanted if len(strata) > 1]
 
 
 @dataclass(frozen=True)
@@ -56,11 +128,13 @@ class Lowest:
     criterion: str
 
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        lam = _best_row(table, self.criterion)["lam"]
+        # Of penalties that tie, as those of one clustering do under ICL, take the smallest.
+        values = table[self.criterion].to_numpy()
+        best = np.flatnonzero(values <= values.min() + 1e-8 * (1 + abs(values.min())))[-1]
         reason = f"lowest {self.criterion.upper()}"
-        if self.criterion != "icl" and len(context.problem.samples) > _MOST_STRATA_FOR_BIC:
+        if self.criterion != "icl" and len(context.experiment) > _MOST_STRATA_FOR_BIC:
             reason += ", which tends to split so many strata too finely"
-        return Choice(lam, self.criterion, reason)
+        return Choice(table["lam"].iloc[best], self.criterion, reason)
 
 
 @dataclass(frozen=True)
@@ -71,48 +145,15 @@ class FamilywiseError:
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
         problem = context.problem
         null = permutation.fusing_penalties(
-            problem.samples, problem.hull, context.weights, self.count, context.rng, context.runner
+            context.experiment,
+            problem.hull,
+            context.weights,
+            self.count,
+            context.rng,
+            context.runner,
         )
         rank = math.ceil((1 - self.alpha) * (len(null) + 1) - 1e-9)
         # The margin lets data that tie with the quantile fuse, as a permutation test requires.
         lam = float(null[max(rank, 1) - 1]) * (1 + 1e-7)
         reason = f"FWER {self.alpha:g}, from {len(null):,} permutations"
         return Choice(lam if np.isfinite(lam) else problem.top, "fwer", reason, null)
-
-
-@dataclass(frozen=True)
-class Automatic:
-    """ICL, or BIC2 where ICL's clusters do not fit; and no split unless "all equal" is rejected."""
-
-    alpha: float
-
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        samples = context.problem.samples
-        row, criterion, reason = _best_row(table, "icl"), "icl", "lowest ICL"
-        finer = _best_row(table, "bic2")
-        if (
-            len(samples) <= _MOST_STRATA_FOR_BIC
-            and finer["k"] > row["k"]
-            and _misfits(row, samples)
-        ):
-            row, criterion, reason = finer, "bic2", "lowest BIC2, as ICL's clusters do not fit"
-        if row["k"] > table["k"].iloc[0]:
-            pvalue = permutation.equality_pvalue(samples, self.alpha, context.rng, context.runner)
-            if pvalue > self.alpha:
-                row, reason = table.iloc[0], f"'all equal' is not rejected (p = {pvalue:.2g})"
-        return Choice(row["lam"], criterion, f"auto: {reason}")
-
-
-def _misfits(row: pd.Series, samples: Samples) -> bool:
-    from scipy.special import chdtri
-
-    # Small strata inflate the deviance, as they inflate the square of a t statistic.
-    n = samples.sizes.sum(axis=1) - samples.sizes.shape[1] + 1
-    inflation = np.mean(n / np.maximum(n - 3, 1))
-    return bool(row["deviance"] > inflation * chdtri(len(samples) - row["k"], _MISFIT_TAIL))
-
-
-def _best_row(table: pd.DataFrame, criterion: str) -> pd.Series:
-    """Of penalties that tie, as those of one clustering do under ICL, the smallest."""
-    values = table[criterion].to_numpy()
-    return table.iloc[np.flatnonzero(values <= values.min() + 1e-8 * (1 + abs(values.min())))[-1]]

@@ -27,7 +27,7 @@ EXTENDED = Hull(0.8, True)
 STRICT = Hull(1 - 1e-9, False)
 
 # Columns of the table of cells. The last four hold the latest solution, to start the next one.
-_MIN, _MAX, _LOW, _HIGH, _PRECISION, _AT, _BEYOND, _SLOPE, _CURVATURE = range(9)
+_MIN, _MAX, _LOW, _HIGH, _COUNT, _PRECISION, _AT, _BEYOND, _SLOPE, _CURVATURE = range(10)
 _MAX_STEPS = 200
 
 
@@ -44,10 +44,11 @@ class EmpiricalLikelihood:
         self.samples, self.hull = samples, hull
         smallest, largest = samples.extremes
         self.knots = hull.reach * smallest, hull.reach * largest
-        cells = np.zeros((*samples.sizes.shape, 9))
+        cells = np.zeros((*samples.sizes.shape, 10))
         cells[..., _MIN], cells[..., _MAX] = smallest, largest
         cells[..., _LOW], cells[..., _HIGH] = self.knots
-        cells[..., _PRECISION] = cells[..., _CURVATURE] = samples.sizes / samples.variances
+        cells[..., _COUNT] = samples.counts
+        cells[..., _PRECISION] = cells[..., _CURVATURE] = samples.counts / samples.variances
         self._data = (samples.residuals, samples.bounds, cells, hull.extended)
         self.raw = np.ascontiguousarray(samples.raw)
 
@@ -71,7 +72,8 @@ class EmpiricalLikelihood:
 
     def slopes_at_knots(self) -> list[FloatArray]:
         """Each cell's own slope at its lower knot, and at its upper one."""
-        cells = Samples(self.samples.residuals, self.samples.sizes.reshape(-1, 1))
+        sizes, counts = (each.reshape(-1, 1) for each in (self.samples.sizes, self.samples.counts))
+        cells = Samples(self.samples.residuals, sizes, counts)
         alone = EmpiricalLikelihood(cells, self.hull)
         return [alone.at(knot.ravel()).slope for knot in self.knots]
 
@@ -115,15 +117,15 @@ def _score(rows: FloatArray, mean: float, multiplier: float) -> tuple[float, flo
 
 @kernel
 def _solve_cell(rows: FloatArray, cell: FloatArray, mean: float) -> tuple[float, float]:
-    """Slope and curvature of one cell's loss. The slope is -n times the Lagrange multiplier."""
+    """Slope and curvature of one cell's loss. The slope is -count times the multiplier."""
     n = rows.size
     at = min(max(mean, cell[_LOW]), cell[_HIGH])
     if at != cell[_AT]:
         # No row's probability exceeds 1, which brackets the multiplier.
         low, high = (1 / n - 1) / (cell[_MAX] - at), (1 / n - 1) / (cell[_MIN] - at)
-        multiplier = -at * cell[_PRECISION] / n
+        multiplier = -at * cell[_PRECISION] / cell[_COUNT]
         if abs(at - cell[_AT]) < abs(at):
-            multiplier = -(cell[_SLOPE] + cell[_CURVATURE] * (at - cell[_AT])) / n
+            multiplier = -(cell[_SLOPE] + cell[_CURVATURE] * (at - cell[_AT])) / cell[_COUNT]
         multiplier = min(max(multiplier, low), high)
         squares = 1.0
         for count in range(_MAX_STEPS):
@@ -136,8 +138,8 @@ def _solve_cell(rows: FloatArray, cell: FloatArray, mean: float) -> tuple[float,
             else:
                 high = multiplier
             multiplier = _guarded(multiplier, total / squares, low, high, count)
-        cell[_AT], cell[_SLOPE] = at, -n * multiplier
-        cell[_CURVATURE] = n * (n / squares + multiplier * multiplier)
+        cell[_AT], cell[_SLOPE] = at, -cell[_COUNT] * multiplier
+        cell[_CURVATURE] = cell[_COUNT] * (n / squares + multiplier * multiplier)
     cell[_BEYOND] = mean - at
     if mean == at:
         return cell[_SLOPE], cell[_CURVATURE]
@@ -212,14 +214,15 @@ def _evaluate(
                 bounds[populations * i + population],
                 bounds[populations * i + population + 1],
             )
-            multiplier, at = -cell[_SLOPE] / (stop - start), cell[_AT]
+            multiplier, at = -cell[_SLOPE] / cell[_COUNT], cell[_AT]
+            weight = cell[_COUNT] / (stop - start)
             product = 1.0  # One logarithm serves many rows.
             for row in range(start, stop):
                 product *= 1.0 + multiplier * (rows[row] - at)
                 if not 1e-100 < product < 1e100:
-                    loss += np.log(product)
+                    loss += weight * np.log(product)
                     product = 1.0
-            loss += np.log(product)
+            loss += weight * np.log(product)
             loss += cell[_BEYOND] * (cell[_SLOPE] + 0.5 * cell[_PRECISION] * cell[_BEYOND])
         terms[0, i] = max(loss, 0.0)
     return terms

@@ -10,12 +10,23 @@ import numpy as np
 from semistat._types import BoolArray, FloatArray, IntArray
 
 
+def contrast(cells: FloatArray) -> FloatArray:
+    """From (..., populations): the one population's value, or the second's minus the first's."""
+    return cells[..., 0] if cells.shape[-1] == 1 else cells[..., 1] - cells[..., 0]
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """Rows stored cell by cell. A cell is one population of one stratum, and is never empty."""
 
     values: FloatArray  # (rows,)
     sizes: IntArray  # (strata, populations), with one or two populations
+    # Shaped as `sizes`: how many rows each cell stands for in a likelihood, if not its own.
+    stands_for: FloatArray | None = None
+
+    @cached_property
+    def counts(self) -> FloatArray:
+        return self.sizes.astype(float) if self.stands_for is None else self.stands_for
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -48,16 +59,16 @@ class Samples:
     @cached_property
     def raw(self) -> FloatArray:
         """Each stratum's mean, or its second population's mean minus its first's."""
-        return self.means[:, 0] if self.sizes.shape[1] == 1 else np.diff(self.means)[:, 0]
+        return contrast(self.means)
 
     @cached_property
     def standard_errors(self) -> FloatArray:
-        return np.sqrt((self.variances / self.sizes).sum(axis=1))
+        return np.sqrt((self.variances / self.counts).sum(axis=1))
 
     @cached_property
     def saturated_llf(self) -> float:
         """The empirical log-likelihood when every row has probability 1 / n in its cell."""
-        return float(-(self.sizes * np.log(self.sizes)).sum())
+        return float(-(self.counts * np.log(self.counts)).sum())
 
     def by_cell(self, reduction: np.ufunc, rows: FloatArray) -> FloatArray:
         return reduction.reduceat(rows, self.bounds[:-1]).reshape(self.sizes.shape)
@@ -72,7 +83,8 @@ class Samples:
     def take(self, strata: BoolArray) -> Samples:
         if strata.all():
             return self
-        return Samples(self.values[np.repeat(strata, self.sizes.sum(axis=1))], self.sizes[strata])
+        values = self.values[np.repeat(strata, self.sizes.sum(axis=1))]
+        return Samples(values, self.sizes[strata], self.counts[strata])
 
     def moved_to(self, targets: FloatArray) -> Samples:
         """The same rows, with each stratum's last cell shifted so that `raw` equals `targets`."""

@@ -22,11 +22,12 @@ def solve_cvxpy(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> Fl
 
     ratios = cp.Variable(len(cell))  # n times each row's probability
     shifts = average @ cp.multiply(samples.residuals / unit, ratios)
-    loss, constraints = -cp.sum(cp.log(ratios)), [average @ ratios == 1]
+    counts = samples.counts.ravel()
+    loss, constraints = -(counts / sizes)[cell] @ cp.log(ratios), [average @ ratios == 1]
     if likelihood.hull.extended:
         low, high = (knot.ravel() / unit for knot in likelihood.knots)
         constraints += [shifts >= low, shifts <= high]
-        precisions = unit**2 * sizes / samples.variances.ravel()
+        precisions = unit**2 * counts / samples.variances.ravel()
         for side, slopes in zip((-1, 1), likelihood.slopes_at_knots(), strict=True):
             beyond = cp.Variable(len(sizes), nonneg=True)
             loss += unit * np.abs(slopes) @ beyond + precisions @ cp.square(beyond) / 2

@@ -35,7 +35,7 @@ class Solution:
         return len(self.values)
 
 
-def refitted(
+def _refitted(
     likelihood: EmpiricalLikelihood, lam: float, penalized: FloatArray, labels: IntArray
 ) -> Solution:
     penalized_deviance = 2 * float(likelihood.at(penalized).loss.sum())
@@ -75,7 +75,7 @@ class FusionProblem:
                 if not (np.abs(penalized - exact) < 0.01 * errors).all():
                     raise FitFailure("the solver stopped short of the optimum")
         labels = tie_labels(penalized, tolerance * errors)
-        return refitted(likelihood, lam, penalized, labels)
+        return _refitted(likelihood, lam, penalized, labels)
 
     def between(self, upper: Solution, lower: Solution) -> list[Solution]:
         """Solutions at falling penalties between two, closest together where few clusters split."""

@@ -166,13 +166,19 @@ def test_a_wild_outlier_does_not_disturb_the_other_strata(data, fit):
         ([0.3, 0.1 + 0.2], "one distinct value"),
     ],
 )
-def test_a_stratum_without_a_likelihood_is_named_and_left_unassigned(data, fit, y, fault):
-    other = warned_once(rf"{fault} \('-1'\)", FORMULA, with_rows(data, y=y, stratum=-1))
+def test_a_stratum_without_a_spread_is_named_and_placed_or_left_unassigned(data, fit, y, fault):
+    untidy, named = with_rows(data, y=y, stratum=-1), rf"{fault} \('-1'\)"
+    placed = warned_once(f"borrowed.*{named}", FORMULA, untidy).labels
+    assert (placed[-1] == placed[0]) == (y[0] == 5)
+    assert ss.metrics.pair_error(fit.labels, placed.loc[0:]) == 0
+
+    other = warned_once(f"unassigned.*{named}", FORMULA, untidy, variance="separate")
     assert_same(other, fit)
     assert other.labels.isna().tolist() == [True] + [False] * 8
     assert_allclose(other.estimates.loc[-1, ["n", "raw"]].astype(float), [len(y), y[0]])
     assert other.augment()["cluster"].isna().sum() == len(y)
     assert (other.nobs, len(other.pairs())) == (240, 28)
+    assert other.means().loc[-1, ["se", "cluster", "letter"]].isna().all()
     assert "1 more unassigned" in other.summary(boot=3).as_text()
 
 

@@ -10,7 +10,7 @@ from statsmodels.emplike.descriptive import DescStatUV
 import semistat as ss
 from tests.numerics.empirical import emplike
 
-PLOTS = ["clusters", "box", "path", "criterion", "pairs"]
+PLOTS = ["means", "clusters", "box", "path", "criterion", "pairs"]
 
 
 def test_estimates_describe_each_stratum(data, fit):
@@ -80,7 +80,7 @@ def test_plots_have_labelled_axes(paired, kind, options):
 
 def test_plotted_intervals_are_those_of_empirical_likelihood(data, fit):
     lowest = data.loc[data["stratum"] == fit.estimates["raw"].idxmin(), "y"].to_numpy()
-    segment = fit.plot(alpha=0.1).collections[0].get_segments()[0]
+    segment = fit.plot("clusters", alpha=0.1).collections[0].get_segments()[0]
     assert_allclose(segment[:, 1], DescStatUV(lowest).ci_mean(0.1), rtol=1e-5)
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import ttest_ind
 
 import semistat as ss
 from semistat._errors import FitFailure
@@ -152,8 +153,11 @@ def test_splitting_warns_when_no_cluster_dominates():
         ss.el_strata("y ~ stratum", data, split=20)
 
 
-@pytest.mark.parametrize("select", ["auto", "fwer"])
-def test_too_few_rows_to_split_is_warned_of(select):
+def test_too_few_rows_to_permute_is_said():
     data = {"y": [0, 1, 2, 100, 101, 102], "g": list("aaabbb")}
     with pytest.warns(ss.DataWarning, match="too few rows for a permutation test"):
-        assert ss.el_strata("y ~ g", data, select=select).k == 1
+        assert ss.el_strata("y ~ g", data, select="fwer").k == 1
+    assert ss.el_strata("y ~ g", data).k == 2
+    near = ss.el_strata("y ~ g", data | {"y": [0, 1, 2, 3, 4, 5]})
+    assert_allclose(near.pvalue, ttest_ind([0, 1, 2], [3, 4, 5]).pvalue, rtol=0.2)
+    assert "too few rows to permute" in near.summary().as_text()

@@ -1,0 +1,199 @@
+"""The strata's adjusted rows, and what they say of each stratum's value, spread and shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.numerics.empirical.samples import Samples
+from semistat.numerics.fusion.graph import TIE, tie_means
+from semistat.numerics.means.adjustment import Adjustment
+from semistat.numerics.means.moderation import Moderator
+
+PRIOR_DFS = {"auto": None, "separate": 0.0, "pooled": np.inf}
+STANDS_ALONE = 20  # A cell of this many rows has a likelihood of its own.
+_ATOMS = 16  # The borrowed shape is summed up in this many equally likely values.
+
+# How far Bartlett's statistic must pass chance, in its standard deviations, for variances to part.
+_MARGIN = 2.0
+# Excess kurtosis over squared skewness, as in a gamma law.
+_KURTOSIS = 1.5
+# In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
+_KURTOSIS_FOR_WEIGHTS = 8.0
+# In a cluster's value, a row counts less only if its variance is this many times the usual one.
+_NOISY = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    labels: IntArray  # (strata,), numbered by rising value
+    values: FloatArray  # (k,)
+
+    @classmethod
+    def rising(cls, labels: IntArray, values: FloatArray) -> Grouping:
+        order = np.argsort(values, kind="stable")
+        return cls(np.argsort(order)[labels], values[order])
+
+    @property
+    def k(self) -> int:
+        return len(self.values)
+
+
+class Spread(NamedTuple):
+    variances: FloatArray  # (strata, populations), of one row
+    prior_df: float  # Infinite if the variances are pooled.
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    samples: Samples  # With the other terms' effects removed.
+    adjustment: Adjustment
+    variance: str  # A key of PRIOR_DFS.
+    borrows: bool  # Whether a small cell's likelihood has the pooled shape, and not its own.
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def with_rows(self, rows: FloatArray) -> Experiment:
+        """The same design, with other responses that are not yet adjusted."""
+        return replace(self, samples=Samples(self.adjustment.adjusted(rows), self.samples.sizes))
+
+    def take(self, strata: BoolArray) -> Experiment:
+        """Some of the strata. There must be nothing to adjust for."""
+        samples = self.samples.take(strata)
+        return replace(self, samples=samples, adjustment=Adjustment.none(samples.sizes))
+
+    @cached_property
+    def squares(self) -> FloatArray:
+        """Each cell's residual sum of squares, exactly 0 if it is constant."""
+        return self.adjustment.moments(self.samples.values[None])[1].reshape(-1, self._width)
+
+    @cached_property
+    def total_df(self) -> float:
+        return float(np.round(self.adjustment.df.sum()))
+
+    @cached_property
+    def skewness(self) -> float:
+        """The size of the rows' skewness within cells, less what chance would give."""
+        samples = self.samples
+        shows = (self.squares > 0) & (samples.sizes > 2)
+        if not shows.any():
+            return 0.0
+        n, cubes = samples.sizes[shows], samples.by_cell(np.add, samples.residuals**3)[shows]
+        own = cubes / self.squares[shows] ** 1.5 * n * np.sqrt(n - 1) / (n - 2)
+        information = (n - 1) * (n - 2) / n
+        mean = np.average(own * (1 + 4 / n), weights=information)  # Few rows understate it.
+        return float(np.sqrt(max(mean**2 - 8 / information.sum(), 0.0)))
+
+    def moderator(self, df: FloatArray, margin: float, kurtosis: float = 0.0) -> Moderator:
+        return Moderator(df.ravel(), margin, kurtosis, PRIOR_DFS[self.variance])
+
+    @cached_property
+    def spread(self) -> Spread:
+        kurtosis = _KURTOSIS * self.skewness**2
+        return Spread(*self.moderator(self.adjustment.df, _MARGIN, kurtosis).one(self.squares))
+
+    @cached_property
+    def weighing(self) -> Moderator:
+        """Gives the variances by which strata are weighed against each other."""
+        kurtosis = _KURTOSIS_FOR_WEIGHTS * self.skewness**2
+        return self.moderator(self.adjustment.df, _MARGIN, kurtosis)
+
+    def precisions(self, variances: FloatArray) -> FloatArray:
+        """Of the strata's values, from (..., strata, populations) variances of a row."""
+        return 1 / (self.adjustment.inflation * (variances / self.samples.sizes).sum(axis=-1))
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        return self.precisions(self.weighing.one(self.squares)[0])
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """The strata's adjusted means or effects, with ties made exact."""
+        return tie_means(self.samples.raw, TIE / np.sqrt(self.weights))
+
+    @cached_property
+    def order(self) -> IntArray:
+        return np.argsort(self.values, kind="stable")
+
+    def pooled(self, labels: IntArray) -> Grouping:
+        """Each cluster's value as the mean of its rows, which skewness cannot bias."""
+        rows = self.precisions(np.ones(self._width))
+        variances = rows / self.precisions(self.spread.variances)
+        counts = np.bincount(labels)
+        middles = np.lexsort((variances, labels))[np.cumsum(counts) - counts // 2 - 1]
+        weights = rows * np.minimum(1, _NOISY * variances[middles][labels] / variances)
+        values = np.bincount(labels, weights * self.samples.raw) / np.bincount(labels, weights)
+        return Grouping.rising(labels, values)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each likelihood is that of the stratum's rows as they were given."""
+        return self.alone.all() and not self.adjustment.rank
+
+    @cached_property
+    def alone(self) -> BoolArray:
+        """The cells whose likelihood is that of their own rows."""
+        if not self.borrows:
+            return self.squares > 0 if self.adjustment.rank else self.samples.sizes > 0
+        return (self.samples.sizes >= STANDS_ALONE) & (self.squares > 0) & (self.variance == "auto")
+
+    @cached_property
+    def profiles(self) -> Samples:
+        """The rows behind each likelihood: a cell's own, or the pooled shape at its spread."""
+        samples, alone = self.samples, self.alone
+        if self.is_plain:
+            return samples
+        shape = np.sort(self._shape)
+        totals = np.cumsum(np.append(0, shape))
+        atoms = np.diff(
+            np.interp(np.linspace(0, len(shape), _ATOMS + 1), range(len(totals)), totals)
+        )
+        sizes = np.where(alone, samples.sizes, _ATOMS)
+        own, residuals = np.repeat(alone, sizes.ravel()), np.empty(sizes.sum())
+        residuals[own] = self._own_residuals[samples.by_row(alone)]
+        residuals[~own] = np.outer(
+            self.spread.variances[~alone] ** 0.5, atoms / atoms.std()
+        ).ravel()
+        counts = samples.sizes / self.adjustment.inflation[:, None]
+        return Samples(np.repeat(samples.means, sizes.ravel()) + residuals, sizes, counts)
+
+    def resampled(self, rng: np.random.Generator, values: FloatArray | None = None) -> Experiment:
+        """New residuals on the same design, about the strata's own values or about `values`."""
+        samples = self.samples if values is None else self.samples.moved_to(values)
+        if self.is_plain:
+            return replace(self, samples=samples.resampled(rng))
+        own, scales = samples.by_row(self.alone), samples.by_row(self.spread.variances**0.5)
+        df = max(self.total_df, 3)
+        while True:
+            noise = scales * rng.choice(self._shape, len(own))
+            if own.any():
+                noise[own] = Samples(self._own_residuals, samples.sizes).resampled(rng).values[own]
+            # The spread is itself an estimate, so the draws vary as Student's t does.
+            noise *= np.sqrt(df / rng.chisquare(df))
+            drawn = self.with_rows(samples.by_row(samples.means) + noise)
+            if drawn.squares.any():
+                return drawn
+
+    @property
+    def _width(self) -> int:
+        return self.samples.sizes.shape[1]
+
+    @cached_property
+    def _own_residuals(self) -> FloatArray:
+        """With the degrees of freedom that the other terms took given back."""
+        samples, df = self.samples, self.adjustment.df
+        return samples.residuals * samples.by_row(np.sqrt((samples.sizes - 1) / (df + (df == 0))))
+
+    @cached_property
+    def _shape(self) -> FloatArray:
+        """The residuals of all cells that vary, with mean 0 and variance 1."""
+        samples = self.samples
+        scales = np.sqrt(self.spread.variances * self.adjustment.df / samples.sizes)
+        varied = samples.by_row(self.squares > 0)
+        shape = samples.residuals[varied] / samples.by_row(scales)[varied]
+        return np.asarray(shape / shape.std())

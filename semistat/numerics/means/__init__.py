@@ -1,0 +1,1 @@
+"""The means of strata by least squares: adjustment, borrowed variances, cuts and ranges."""
