@@ -32,7 +32,7 @@ class Covariate:
             shown = range(0, len(self.levels), -(-len(self.levels) // _MOST_TICKS))
             texts = [plot_text(self.levels[i]) for i in shown]
             crowded = sum(map(len, texts)) > 40
-            ax.set_xticks(shown, texts, **({"rotation": 40, "ha": "right"} if crowded else {}))
+            ax.set_xticks(shown, texts, rotation=40 * crowded, ha="right" if crowded else "center")
             ax.set_xlim(-0.5, len(self.levels) - 0.5)
 
     def offsets(self, k: int) -> FloatArray:

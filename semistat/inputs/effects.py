@@ -63,13 +63,17 @@ def parse_mention(text: str, names: Collection[str], namespace: Mapping[str, Any
             first, *rest = syntax.split(inner, ",")
             first = f"I({first})" if syntax.has_operator(first) else first
             term = parse_mention(first, names, namespace).term
-            return Mention(text.replace("`", ""), term, True, **_coding(rest, text))
+            return Mention(text.replace("`", ""), term, True, **_coding(rest, text, namespace))
     term = parse_term(text, names, namespace)
     return Mention(term.label, term)
 
 
-def _coding(arguments: list[str], text: str) -> dict[str, Any]:
+def _coding(arguments: list[str], text: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The options of C(). They are read, and never run."""
+
+    def constant(spelt: str) -> Any:
+        return namespace[spelt] if spelt in namespace else ast.literal_eval(spelt)
+
     options: dict[str, Any] = {}
     try:
         for argument in arguments:
@@ -77,21 +81,21 @@ def _coding(arguments: list[str], text: str) -> dict[str, Any]:
             function = value.partition("(")[0].strip().lower().removeprefix("contr.")
             inner = value[value.index("(") + 1 : -1].strip() if value.endswith(")") else ""
             if keyword == ["levels"]:
-                options["order"] = tuple(map(plain_level, ast.literal_eval(value)))
+                options["order"] = tuple(map(plain_level, constant(value)))
             elif function == "sum" and not inner:
                 options["sum_coded"] = True
             elif function == "treatment":
                 if inner:
-                    level = ast.literal_eval(syntax.split(inner, "=")[-1])
+                    level = constant(syntax.split(inner, "=")[-1])
                     options["reference"] = plain_level(level)
             elif keyword in ([], ["ref"], ["reference"]):
-                options["reference"] = plain_level(ast.literal_eval(value))
+                options["reference"] = plain_level(constant(value))
             else:
                 raise ValueError(argument)
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         raise FormulaError(
             f"Cannot read the options in {text!r}. Write C(g), C(g, Treatment('level')), "
-            "C(g, Sum) or C(g, levels=['first', 'second']), with the levels spelt out."
+            "C(g, Sum) or C(g, levels=['first', 'second'])."
         ) from None
     return options
 

@@ -26,6 +26,7 @@ from semistat.inputs.vectors import (
     read_known,
     read_vector,
     read_weights,
+    source_column,
     weight_notes,
 )
 
@@ -52,7 +53,7 @@ def read_mixture(
     names = dict(zip(column_names(frame), frame.columns, strict=True))
     weights = None if extras.weights is None else read_weights(extras.weights, frame)
     known = None if extras.known is None else read_vector(extras.known, frame, "known")
-    reserved = [name for name in map(named_column, (extras.weights, extras.known)) if name]
+    reserved = [name for v in (extras.weights, extras.known) if (name := source_column(v, frame))]
     listed = parse_listing(formula, extras.membership, names, user_namespace(), reserved)
     _check_known_is_apart(named_column(extras.known), listed)
 

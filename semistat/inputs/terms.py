@@ -5,7 +5,7 @@ import difflib
 import keyword
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -191,6 +191,9 @@ def parse_term(text: str, names: Collection[str], namespace: Mapping[str, Any]) 
             return token.group()
         if owner := _column_in(name, names, called=bool(after)):
             return column(owner) + name[len(owner) :] + after
+        if re.search(r"\bknots\s*=\s*$", expression[: token.start()]) and not after:
+            with suppress(KeyError, TypeError, ValueError):  # The user's own list, spelt out.
+                return repr([float(knot) for knot in namespace[name]])
         if not keyword.iskeyword(name):
             _borrow(name, bool(after), names, namespace, borrowed)
         return token.group()

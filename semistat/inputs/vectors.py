@@ -45,6 +45,16 @@ def named_column(given: Any) -> str | None:
     return str(given) if isinstance(given, str | int | np.integer) else None
 
 
+def source_column(given: Any, frame: pd.DataFrame) -> str | None:
+    """As `named_column`, or the column that a Series such as ``data["count"]`` repeats."""
+    if not isinstance(given, pd.Series) or str(given.name) not in (names := column_names(frame)):
+        return named_column(given)
+    values = aligned(given, frame.index, "the Series")
+    column, seen = frame.iloc[:, names.index(str(given.name))], ~is_missing(values)
+    same = not is_missing(column)[seen].any() and values[seen].tolist() == column[seen].tolist()
+    return str(given.name) if same else None
+
+
 def read_vector(given: Any, frame: pd.DataFrame, keyword: str) -> pd.Series:
     """The values, named as a message should call them."""
     if (name := named_column(given)) is None:

@@ -45,6 +45,22 @@ def test_dot_leaves_out_columns_with_another_part(
     assert (found.design and found.design.names) == design
 
 
+def test_dot_leaves_out_a_column_given_as_a_series(data):
+    numbers = data[["a", "b", "w"]].assign(group=np.arange(120) % 2)
+    found = read("~ .", numbers, weights=numbers.w, known=numbers.group.where(data.w > 1))
+    assert found.names == ["a", "b"]
+    assert read("~ . - group", numbers, weights=numbers.w + 1).names == ["a", "b", "w"]
+
+
+def test_own_knots_and_levels(data):
+    inner, order = np.array([31.0, 33.0]), ["w", "u", "v"]  # noqa: F841
+    found = read_mixture(
+        "a ~ bs(c, knots=inner) + C(g, levels=order)", data, missing="drop", extras=Extras()
+    )
+    spelt = read("a ~ bs(c, knots=[31, 33]) + C(g, levels=['w', 'u', 'v'])", data)
+    np.testing.assert_array_equal(found.cases.design, spelt.cases.design)
+
+
 def test_each_variable_is_computed_where_it_is_observed(data):
     data.loc[:9, "a"], data.loc[5:14, "g"] = np.nan, None
     found = read("~ scale(a) + I(a / b) + c + C(g)", data)
