@@ -14,7 +14,7 @@ import pytest
 from matplotlib.axes import Axes
 
 import semistat as ss
-from semistat.fitting.resampler import MixtureResampler
+from semistat.fitting.resampler import MixtureResampler, Refit
 
 SIMULATION = ss.simulate.elliptical_clusters(200, 2, proportions=[0.6, 0.4], distance=9, rng=2)
 DATA = SIMULATION.data.assign(group=2 * SIMULATION.labels + np.arange(200) % 2)
@@ -59,7 +59,7 @@ def test_bootstrap_errors_are_near_the_textbook_ones(fit, kind):
 def test_label_switching_does_not_reach_the_draws():
     data = ss.simulate.elliptical_clusters(200, 2, proportions=[0.5, 0.5], distance=9).data
     fit = ss.sced("~ .", data, k=2)
-    replicate = fit._resampler().replicate(fit._estimate.reordered(np.array([1, 0])))
+    replicate = fit._resampler().replicate(Refit(fit._estimate.reordered(np.array([1, 0])), 1))
     np.testing.assert_array_equal(replicate.values, fit.params)
     assert replicate.overlap.tolist() == [1, 1]
 
@@ -118,7 +118,7 @@ def test_every_plot_returns_labelled_axes_and_takes_the_users(fit):
         figure, own = plt.subplots(1, len(axes))
         assert list(np.ravel(result.plot(kind, ax=own))) == list(np.ravel(own)), kind
         assert plt.get_fignums() == [figure.number], kind
-    with pytest.raises(ValueError, match="kind must be one of 'clusters'"):
+    with pytest.raises(ValueError, match=r"kind must be one of .*'clusters'"):
         fit.plot("pie")
     with pytest.raises(ValueError, match="'colour'"):
         fit.plot(colour="red")
