@@ -49,9 +49,8 @@ def letters(k: int) -> list[str]:
 
 def _variances(experiment: Experiment) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The covariance as in `Adjustment.covariance`, and half the variance of its first part."""
-    variances, prior_df = experiment.spread
-    adjustment = experiment.adjustment
-    noise = (variances / adjustment.sizes) ** 2 / np.maximum(prior_df + adjustment.df, 1)
+    (variances, df), adjustment = experiment.errors, experiment.adjustment
+    noise = (variances / adjustment.sizes) ** 2 / df
     return *adjustment.covariance(variances), noise.sum(axis=1)
 
 

@@ -19,7 +19,7 @@ STANDS_ALONE = 20  # A cell of this many rows has a likelihood of its own.
 _ATOMS = 16  # The borrowed shape is summed up in this many equally likely values.
 
 # How far Bartlett's statistic must pass chance, in its standard deviations, for variances to part.
-_MARGIN = 2.0
+_MARGIN_FOR_ERRORS, _MARGIN_FOR_WEIGHTS = 1.0, 2.0
 # Excess kurtosis over squared skewness, as in a gamma law.
 _KURTOSIS = 1.5
 # In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
@@ -43,9 +43,9 @@ class Grouping:
         return len(self.values)
 
 
-class Spread(NamedTuple):
+class Errors(NamedTuple):
     variances: FloatArray  # (strata, populations), of one row
-    prior_df: float  # Infinite if the variances are pooled.
+    df: FloatArray  # Of each; infinite if they are pooled, and so have all the experiment's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,15 +93,23 @@ class Experiment:
         return Moderator(df.ravel(), margin, kurtosis, PRIOR_DFS[self.variance])
 
     @cached_property
-    def spread(self) -> Spread:
-        kurtosis = _KURTOSIS * self.skewness**2
-        return Spread(*self.moderator(self.adjustment.df, _MARGIN, kurtosis).one(self.squares))
+    def errors(self) -> Errors:
+        """Pooled variances or, if they differ, moderated ones that are never below a cell's own."""
+        df, kurtosis = self.adjustment.df, _KURTOSIS * self.skewness**2
+        variances, prior_df = self.moderator(df, _MARGIN_FOR_ERRORS, kurtosis).one(self.squares)
+        if prior_df == np.inf:
+            return Errors(variances, df + np.inf)
+        variances, prior_df = self.moderator(df, 0.0).one(self.squares)
+        own = self.squares / np.maximum(df, 1)
+        # Heavy tails make a variance as uncertain as a Gaussian one from fewer rows.
+        df = np.where(own > variances, df, df + prior_df) / (1 + kurtosis / 2)
+        return Errors(np.maximum(variances, own), np.maximum(df, 1))
 
     @cached_property
     def weighing(self) -> Moderator:
         """Gives the variances by which strata are weighed against each other."""
         kurtosis = _KURTOSIS_FOR_WEIGHTS * self.skewness**2
-        return self.moderator(self.adjustment.df, _MARGIN, kurtosis)
+        return self.moderator(self.adjustment.df, _MARGIN_FOR_WEIGHTS, kurtosis)
 
     def precisions(self, variances: FloatArray) -> FloatArray:
         """Of the strata's values, from (..., strata, populations) variances of a row."""
@@ -123,7 +131,7 @@ class Experiment:
     def pooled(self, labels: IntArray) -> Grouping:
         """Each cluster's value as the mean of its rows, which skewness cannot bias."""
         rows = self.precisions(np.ones(self._width))
-        variances = rows / self.precisions(self.spread.variances)
+        variances = rows / self.precisions(self.errors.variances)
         counts = np.bincount(labels)
         middles = np.lexsort((variances, labels))[np.cumsum(counts) - counts // 2 - 1]
         weights = rows * np.minimum(1, _NOISY * variances[middles][labels] / variances)
@@ -157,7 +165,7 @@ class Experiment:
         own, residuals = np.repeat(alone, sizes.ravel()), np.empty(sizes.sum())
         residuals[own] = self._own_residuals[samples.by_row(alone)]
         residuals[~own] = np.outer(
-            self.spread.variances[~alone] ** 0.5, atoms / atoms.std()
+            self.errors.variances[~alone] ** 0.5, atoms / atoms.std()
         ).ravel()
         counts = samples.sizes / self.adjustment.inflation[:, None]
         return Samples(np.repeat(samples.means, sizes.ravel()) + residuals, sizes, counts)
@@ -167,7 +175,7 @@ class Experiment:
         samples = self.samples if values is None else self.samples.moved_to(values)
         if self.is_plain:
             return replace(self, samples=samples.resampled(rng))
-        own, scales = samples.by_row(self.alone), samples.by_row(self.spread.variances**0.5)
+        own, scales = samples.by_row(self.alone), samples.by_row(self.errors.variances**0.5)
         df = max(self.total_df, 3)
         while True:
             noise = scales * rng.choice(self._shape, len(own))
@@ -193,7 +201,7 @@ class Experiment:
     def _shape(self) -> FloatArray:
         """The residuals of all cells that vary, with mean 0 and variance 1."""
         samples = self.samples
-        scales = np.sqrt(self.spread.variances * self.adjustment.df / samples.sizes)
+        scales = np.sqrt(self.errors.variances * self.adjustment.df / samples.sizes)
         varied = samples.by_row(self.squares > 0)
         shape = samples.residuals[varied] / samples.by_row(scales)[varied]
         return np.asarray(shape / shape.std())

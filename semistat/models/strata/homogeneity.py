@@ -13,17 +13,15 @@ from scipy.special import bdtr, bdtrc, betaln, fdtrc
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata.experiment import Experiment
+from semistat.models.strata.shuffles import Pool, draw, residual_pool
 from semistat.numerics.means import cuts
 
-FEWEST_ROWS = 12  # Fewer have too few permutations, and are taken to be Gaussian.
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 99, 3, 19_999
 _MOST_SHUFFLED_ROWS = 10_000_000  # In all draws together.
 _ROWS_IN_A_TASK = 200_000
 _RISK = 1e-3  # That stopping at some count of draws gives another verdict than endless draws.
 _OVERWHELMING = 2e-3  # A bound on p below this share of the level needs no permutations.
 _ENOUGH_BEYOND = 400  # So many draws beyond the data fix a p-value to 5% of itself.
-# Strata keep their own scales in the permutations on far less evidence than weights need.
-_SCALE_MARGIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,9 @@ class Homogeneity:
         if key not in self._verdicts:
             level = self._level(len(strata), family)
             pvalue, draws = self._cut_pvalue(strata, level)
-            unequal = pvalue <= level or (draws > 0 and pvalue * (draws + 1) < 1.5)
+            unequal = pvalue <= level or (
+                draws > 0 and pvalue * (draws + 1) < 1.5 * self._caution(strata)
+            )
             ends = int(strata[0]), int(strata[-1])
             self._verdicts[key] = Verdict(*ends, len(strata), pvalue, level, draws, unequal)
         return self._verdicts[key]
@@ -73,7 +73,7 @@ class Homogeneity:
         if self._bound(strata, self._experiment.skewness) < self._clear(level):
             return self._clear(level), 0
         pvalues, draws = self._drawn_until(
-            strata, lambda p, n: p[0] * n >= _ENOUGH_BEYOND and _settled(p[0], n, level)
+            strata, level, lambda p, n, at: p[0] * n >= _ENOUGH_BEYOND and _settled(p[0], n, at)
         )
         return float(pvalues[0]), draws
 
@@ -98,7 +98,7 @@ class Homogeneity:
         # Where the level is finer than the draws can show, this keeps a small gain from passing.
         if math.erfc(math.sqrt(self._observed(strata)[1, 0] / 2)) > 4 * level:
             return np.nan, 0
-        pvalues, draws = self._drawn_until(strata, lambda p, n: _settled(p[1], n, level))
+        pvalues, draws = self._drawn_until(strata, level, lambda p, n, at: _settled(p[1], n, at))
         return float(pvalues[1]), draws
 
     def _observed(self, strata: IntArray) -> FloatArray:
@@ -108,7 +108,7 @@ class Homogeneity:
         )
 
     def _drawn_until(
-        self, strata: IntArray, done: Callable[[FloatArray, int], bool]
+        self, strata: IntArray, level: float, done: Callable[[FloatArray, int, float], bool]
     ) -> tuple[FloatArray, int]:
         """The p-values of "all equal" and of the cut, and the number of draws behind them.
 
@@ -116,6 +116,7 @@ class Homogeneity:
         one among many strata. The rarer of the two is judged against the rarer in each draw.
         """
         statistics, count = self._observed(strata), _FIRST_DRAWS
+        caution = self._caution(strata)
         while True:
             self._extend(count)
             fresh = self._draws[:, statistics.shape[1] - 1 : count][:, :, strata]
@@ -123,25 +124,32 @@ class Homogeneity:
             ranks = np.array([_ranks(each) for each in statistics])
             rarest = ranks.min(axis=0)
             pvalues = np.array([np.mean(rarest <= rarest[0]), np.mean(rarest <= ranks[1, 0])])
-            if count >= self._most or done(pvalues, count):
-                return pvalues, count
+            if count >= self._most or done(pvalues, count, level / caution):
+                return np.minimum(caution * pvalues, 1.0), count
             count = min(_GROWTH * (count + 1) - 1, self._most)
+
+    def _caution(self, strata: IntArray) -> float:
+        """Few skewed rows can hide their scale, and permutations then give up to half the true p."""
+        if not self._pool.uneven:
+            return 1.0
+        rows = self._experiment.samples.sizes[strata].min()
+        return 1 + min(2 * self._experiment.skewness / math.sqrt(rows), 1.0)
 
     def _extend(self, count: int) -> None:
         if (lacking := count - self._draws.shape[1]) > 0:
             size = max(_ROWS_IN_A_TASK // len(self._experiment.samples.values), 1)
             tasks = [min(size, lacking - start) for start in range(0, lacking, size)]
-            drawn: list = self._runner.map(_draw, self._pool, tasks, self._rng, "permutations")
+            drawn: list = self._runner.map(draw, self._pool, tasks, self._rng, "permutations")
             self._draws = np.concatenate([self._draws, *drawn], axis=1)
 
     @cached_property
-    def _pool(self) -> _Pool:
+    def _pool(self) -> Pool:
         # Differences that are beyond doubt are taken out, so that they do not pass for noise.
         total = len(self._experiment)
         clear = self._divided(
             lambda strata, _: self._bound(strata, 0.0) < self._clear(0.05 * len(strata) / total)
         )
-        return _pool(self._experiment, clear)
+        return residual_pool(self._experiment, clear)
 
     def _bound(self, strata: IntArray, skewness: float) -> float:
         """A bound on the p-value of the best cut, by Scheffé's method or by Bonferroni's."""
@@ -168,8 +176,9 @@ class Homogeneity:
 
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray, float]:
-        variances, prior_df = self._experiment.spread
-        return *self._experiment.adjustment.covariance(variances), prior_df
+        experiment = self._experiment
+        variances, prior_df = experiment.weighing.one(experiment.squares)
+        return *experiment.adjustment.covariance(variances), prior_df
 
 
 def count_for(alpha: float) -> int:
@@ -185,48 +194,3 @@ def _settled(pvalue: float, draws: int, level: float) -> bool:
 def _ranks(statistics: FloatArray) -> IntArray:
     """How many are at least as large as each; rounding does not break a tie."""
     return len(statistics) - np.searchsorted(np.sort(statistics), statistics * (1 - 1e-9))
-
-
-@dataclass(frozen=True, eq=False)
-class _Pool:
-    """Residuals that are exchangeable, and the scale of each row's place."""
-
-    experiment: Experiment
-    residuals: FloatArray
-    scales: FloatArray
-
-
-def _pool(experiment: Experiment, labels: IntArray) -> _Pool:
-    """Residuals from one value for each cluster, as in Freedman and Lane's permutations."""
-    samples, weights = experiment.samples, experiment.weights
-    sizes, totals = samples.sizes, np.bincount(labels, weights)
-    centres = np.bincount(labels, weights * samples.raw) / totals
-    departures = (samples.raw - centres[labels]) / np.sqrt(experiment.adjustment.inflation)
-    # With two populations, a stratum's departure falls mostly on its smaller cell.
-    shares = (1 / sizes) / (1 / sizes).sum(axis=1, keepdims=True)
-    shifts = departures[:, None] * shares * [-1, 1][-sizes.shape[1] :]
-    residuals = samples.residuals + samples.by_row(shifts)
-    df = experiment.adjustment.df + shares * (1 - weights / totals[labels])[:, None]
-    squares = experiment.squares + sizes * shifts**2
-    squares[(squares * weights[:, None] < 1e-20) | (df < 1e-8)] = 0.0
-
-    # A cell's variance borrows from its cluster's, and that from the other clusters'.
-    group = labels[:, None] * sizes.shape[1] + np.arange(sizes.shape[1])
-    group_df, group_squares = (np.bincount(group.ravel(), each.ravel()) for each in (df, squares))
-    variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
-    variances = variances * experiment.moderator(df, _SCALE_MARGIN).one(squares / variances)[0]
-    standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))
-    return _Pool(experiment, standard, samples.by_row(np.sqrt(variances)))
-
-
-def _draw(pool: _Pool, count: int, rng: np.random.Generator) -> FloatArray:
-    """(2, count, strata): the strata's values and weights when they are all equal."""
-    experiment, rows = pool.experiment, np.tile(pool.residuals, (count, 1))
-    if rows.shape[1] < FEWEST_ROWS:
-        rng.standard_normal(out=rows)
-    else:
-        rng.permuted(rows, axis=1, out=rows)
-    values, squares = experiment.adjustment.moments(rows * pool.scales)
-    # Tied rows can leave every cell constant.
-    variances = np.maximum(experiment.weighing(squares)[0], 1e-12 * pool.scales.min() ** 2)
-    return np.array([values, experiment.precisions(variances.reshape(*values.shape, -1))])

@@ -32,7 +32,8 @@ def fusing_penalties(
     samples = experiment.samples
     deviations = _null_deviations(samples)
     own = samples.by_cell(np.add, deviations**2) / samples.sizes
-    own = np.where(experiment.alone, own, (own + experiment.spread.variances) / 2)
+    # A cell that borrows may have one row, or none that departs, so it cannot set its scale alone.
+    own = np.where(experiment.alone, own, (own + experiment.errors.variances) / 2)
     batches = [min(_BATCH, count - start) for start in range(0, count, _BATCH)]
     quantiles = []
     for scales in (np.ones(1), samples.by_row(np.sqrt(own))):

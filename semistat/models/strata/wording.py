@@ -9,7 +9,8 @@ from semistat._errors import counted
 from semistat.display.formatting import cell_text, in_words, label_text
 from semistat.display.summary import Table
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.homogeneity import FEWEST_ROWS, Verdict
+from semistat.models.strata.homogeneity import Verdict
+from semistat.models.strata.shuffles import FEWEST_ROWS
 
 _MOST_MEANS = 100
 _MOST_STRATA = 40
@@ -84,12 +85,11 @@ def equality_test(pvalue: float, draws: int, experiment: Experiment) -> str:
 
 
 def variances(experiment: Experiment) -> str:
-    spread, prior_df = experiment.spread
+    spread = experiment.errors.variances
     low, high = (cell_text(np.sqrt(each)) for each in (spread.min(), spread.max()))
-    if np.isinf(prior_df):
+    if np.isinf(experiment.errors.df).all():
         return f"pooled: SD {low} on {experiment.total_df:,.0f} df"
-    borrowed = f", each borrowing {prior_df:.2g} df" if prior_df else ""
-    return f"unequal: SD {low} to {high}{borrowed}"
+    return f"unequal: SD {low} to {high}"
 
 
 def findings(means: pd.DataFrame, value_name: str, equality: str) -> list[str]:

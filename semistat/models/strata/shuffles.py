@@ -1,0 +1,61 @@
+"""Experiments like the user's in which all strata are equal, made by shuffling its residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.models.strata.experiment import Experiment
+
+FEWEST_ROWS = 12  # Fewer have too few permutations, and are taken to be Gaussian.
+# Strata keep their own scales in the permutations on far less evidence than weights need.
+_SCALE_MARGIN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Residuals that are exchangeable, and the scale of each row's place."""
+
+    experiment: Experiment
+    residuals: FloatArray
+    scales: FloatArray
+    uneven: bool  # Whether scales differ within a cluster.
+
+
+def residual_pool(experiment: Experiment, labels: IntArray) -> Pool:
+    """Residuals from one value for each cluster, as in Freedman and Lane's permutations."""
+    samples, weights = experiment.samples, experiment.weights
+    sizes, totals = samples.sizes, np.bincount(labels, weights)
+    centres = np.bincount(labels, weights * samples.raw) / totals
+    departures = (samples.raw - centres[labels]) / np.sqrt(experiment.adjustment.inflation)
+    # With two populations, a stratum's departure falls mostly on its smaller cell.
+    shares = (1 / sizes) / (1 / sizes).sum(axis=1, keepdims=True)
+    shifts = departures[:, None] * shares * [-1, 1][-sizes.shape[1] :]
+    residuals = samples.residuals + samples.by_row(shifts)
+    df = experiment.adjustment.df + shares * (1 - weights / totals[labels])[:, None]
+    squares = experiment.squares + sizes * shifts**2
+    squares[(squares * weights[:, None] < 1e-20) | (df < 1e-8)] = 0.0
+
+    # A cell's variance borrows from its cluster's, and that from the other clusters'.
+    group = labels[:, None] * sizes.shape[1] + np.arange(sizes.shape[1])
+    group_df, group_squares = (np.bincount(group.ravel(), each.ravel()) for each in (df, squares))
+    variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
+    ratios, prior_df = experiment.moderator(df, _SCALE_MARGIN).one(squares / variances)
+    variances = variances * ratios
+    if uneven := prior_df < np.inf:  # A noisy stratum that borrows too small a scale is cut off.
+        variances = np.maximum(variances, squares / np.maximum(df, 1))
+    standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))
+    return Pool(experiment, standard, samples.by_row(np.sqrt(variances)), uneven)
+
+
+def draw(pool: Pool, count: int, rng: np.random.Generator) -> FloatArray:
+    """(2, count, strata): the strata's values and weights when they are all equal."""
+    experiment, rows = pool.experiment, np.tile(pool.residuals, (count, 1))
+    if rows.shape[1] < FEWEST_ROWS:
+        rng.standard_normal(out=rows)
+    else:
+        rng.permuted(rows, axis=1, out=rows)
+    values, squares = experiment.adjustment.moments(rows * pool.scales)
+    # Tied rows can leave every cell constant.
+    variances = np.maximum(experiment.weighing(squares)[0], 1e-12 * pool.scales.min() ** 2)
+    return np.array([values, experiment.precisions(variances.reshape(*values.shape, -1))])
