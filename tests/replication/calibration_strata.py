@@ -34,11 +34,11 @@ def main():
     close = "12 x 20, chi-square means 4 and 6"
     if options.only in (None, "coverage"):
         rows = []
-        for label, design in true_models.items():
+        for label, design in (true_models | small | {close: OVERLAPPING}).items():
             rows += calibration.coverage(label, partial(simulated, design), options, targets)
-        # Known limits, which are reported and not held to the target.
-        for label, design in (small | {close: OVERLAPPING}).items():
-            rows += calibration.coverage(label, partial(simulated, design), options)
+        # Above, a run that finds one cluster has no interval for two, and counts as not covered.
+        given = partial(simulated, OVERLAPPING, k=2)
+        rows += calibration.coverage(f"{close}, k = 2 given", given, options, targets)
         harness.print_table(rows)
     rows = []
     if options.only in (None, "level"):

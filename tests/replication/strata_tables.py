@@ -1,5 +1,7 @@
 """Tables 1, 2, 4, 7 and 8 of Nong and Ng (2019): the share of pairs wrong, by selection rule."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -13,21 +15,25 @@ PAPER_RULES = ["bic1", "bic2", "fwer"]
 RULES = [*PAPER_RULES, "icl", "auto", "oracle"]
 
 
-def errors(seed, cell, design, with_fwer, permutations):
-    """All rules choose from one path, which gives what a separate call for each would."""
+def errors(seed, cell, design, rules, permutations):
+    """The named rules choose from one path, which gives what a separate call for each would."""
     simulation = ss.simulate.nong_ng(**design, rng=np.random.default_rng([seed, cell]))
     formula = "y ~ stratum | population" if "n_reference" in design else "y ~ stratum"
-    fit = ss.el_strata(formula, simulation.data, rng=seed, progress=False)
-    selection, path = fit.selection, fit.path.to_numpy()
-    labels = {rule: path[selection[rule].argmin()] for rule in ("bic1", "bic2", "icl")}
-    labels |= {"auto": fit.labels, "oracle": simulation.oracle}
-    if with_fwer:
-        problem = fit._estimator.problem(fit._samples)
-        context = Context(problem, fit._estimator.weights, np.random.default_rng(seed), SERIAL)
+    fitting = partial(ss.el_strata, formula, simulation.data, rng=seed, progress=False)
+    auto = fitting()
+    labels = {"auto": auto.labels, "oracle": simulation.oracle}
+    if rules:
+        fit = fitting(select="bic2")
+        selection, path = fit.selection, fit.path.to_numpy()
+        labels |= {rule: path[selection[rule].argmin()] for rule in ("bic1", "bic2", "icl")}
+    if "fwer" in rules:
+        estimator, experiment, rng = fit._estimator, fit._experiment, np.random.default_rng(seed)
+        problem = estimator.problem(experiment)
+        context = Context(experiment, problem, [], estimator.weights, rng, SERIAL)
         choice = FamilywiseError(0.05, permutations).choose(selection, context)
         labels["fwer"] = problem.solve(choice.lam).labels
     shares = {rule: ss.metrics.pair_error(simulation.labels, each) for rule, each in labels.items()}
-    return shares | {"right k": fit.k == len(design["means"])}
+    return shares | {"right k": auto.k == len(design["means"])}
 
 
 def described(design):
@@ -51,6 +57,7 @@ def main():
     parser = harness.parser(__doc__, replicates=50)
     parser.add_argument("--permutations", type=int, default=59)
     parser.add_argument("--tables", type=int, nargs="+", default=[1, 2, 4, 7, 8])
+    parser.add_argument("--auto-only", action="store_true", help="leave out the named rules")
     options = parser.parse_args()
 
     runs, papers, overview = [], [], []
@@ -58,7 +65,12 @@ def main():
         start, rows = len(runs), []
         for cell, (number, design, paper) in enumerate(cells()):
             if number == table:
-                arguments = cell, design, "fwer" in paper, options.permutations
+                arguments = (
+                    cell,
+                    design,
+                    [] if options.auto_only else list(paper),
+                    options.permutations,
+                )
                 runs.append(harness.replicate(errors, options, *arguments).astype(float))
                 papers.append(paper)
                 rows.append(described(design) | beside_paper(runs[-1], paper, 3))
@@ -68,8 +80,8 @@ def main():
     harness.print_table([*overview, averaged("all", runs, papers)])
 
     targets = harness.Targets()
-    ours, paper = np.mean([run["auto"] for run in runs]), np.mean([p["bic2"] for p in papers])
-    targets.check("auto, mean share of pairs wrong", ours, at_most=paper)
+    ours = np.mean([run["auto"] for run in runs])
+    targets.check("auto, mean share of pairs wrong", ours, at_most=0.023)
     targets.exit()
 
 

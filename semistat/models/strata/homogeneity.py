@@ -16,12 +16,14 @@ from semistat.models.strata.experiment import Experiment
 from semistat.models.strata.shuffles import Pool, draw, residual_pool
 from semistat.numerics.means import cuts
 
-_FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 99, 3, 19_999
+_FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 99, 3, 72_899
 _MOST_SHUFFLED_ROWS = 10_000_000  # In all draws together.
 _ROWS_IN_A_TASK = 200_000
 _RISK = 1e-3  # That stopping at some count of draws gives another verdict than endless draws.
 _OVERWHELMING = 2e-3  # A bound on p below this share of the level needs no permutations.
-_ENOUGH_BEYOND = 400  # So many draws beyond the data fix a p-value to 5% of itself.
+# A p-value is precise enough with so many draws beyond the data (5% of itself), or so many in all.
+_ENOUGH_BEYOND, _ENOUGH_DRAWS = 400, 20_000
+_HIDING_ROWS = 5  # With so few, skewed rows often look less spread than they are.
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,12 @@ class Homogeneity:
         strata, level = self._experiment.order, self._alpha
         if self._bound(strata, self._experiment.skewness) < self._clear(level):
             return self._clear(level), 0
-        pvalues, draws = self._drawn_until(
-            strata, level, lambda p, n, at: p[0] * n >= _ENOUGH_BEYOND and _settled(p[0], n, at)
-        )
+
+        def done(pvalues: FloatArray, draws: int, at: float) -> bool:
+            precise = pvalues[0] * draws >= _ENOUGH_BEYOND or draws >= _ENOUGH_DRAWS
+            return precise and _settled(pvalues[0], draws, at)
+
+        pvalues, draws = self._drawn_until(strata, level, done)
         return float(pvalues[0]), draws
 
     def _level(self, size: int, family: int) -> float:
@@ -133,7 +138,7 @@ class Homogeneity:
         if not self._pool.uneven:
             return 1.0
         rows = self._experiment.samples.sizes[strata].min()
-        return 1 + min(2 * self._experiment.skewness / math.sqrt(rows), 1.0)
+        return 1 + min(self._experiment.skewness * (_HIDING_ROWS / rows) ** 2, 1.0)
 
     def _extend(self, count: int) -> None:
         if (lacking := count - self._draws.shape[1]) > 0:
