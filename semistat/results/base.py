@@ -196,6 +196,9 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
     ) -> BootstrapResult:
         """Refit to resampled data, for standard errors, intervals and stability.
 
+        On very large data a mixture resamples part of the rows and rescales the draws; see the
+        page on inference.
+
         Parameters
         ----------
         n_boot : int
