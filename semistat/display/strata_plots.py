@@ -44,10 +44,10 @@ def plot_means(
     title += "; black lines are the clusters' values"
     if named and rows is not None and len(rows) <= _MOST_DOTS * total:
         # Below the interval, and staggered so that tied rows can be counted.
-        drop = 0.16 + 0.045 * (rows.groupby([rows.index, rows.round(9)]).cumcount().to_numpy() % 7)
+        drop = 0.16 + 0.09 * (rows.groupby([rows.index, rows.round(9)]).cumcount().to_numpy() % 6)
         heights = np.argsort(order)[rows.index] - drop
         ax.scatter(rows.to_numpy(), heights, s=7, color=canvas.MUTED, lw=0, zorder=0.5)
-        title += f"\ngrey dots are the rows' {plot_text(rows.name)}"
+        title += f"\ngrey dots: {plot_text(rows.name)}, row by row"
     ax.set_title(title + _thinning(order, total, "\n"), fontsize="medium")
     ax.set(xlabel=plot_text(value_name), ylabel=plot_text(tuple(table.index.names)))
     if named:
@@ -148,7 +148,7 @@ def plot_path(ax: Any, path: pd.DataFrame, clusters: IntArray, lam: float, value
     shown = order[_spread_out(clusters[order], _MOST_LINES)]
     shown = shown[np.argsort(-np.bincount(clusters)[clusters[shown]], kind="stable")]  # Few on top.
     lines = [np.column_stack([lams, values[:, stratum]]) for stratum in shown]
-    width = float(np.clip(40 / len(shown), 0.5, 1.5))
+    width = np.clip(40 / np.bincount(clusters)[clusters[shown]], 0.5, 1.5)
     _penalty_axis(ax, lams, lam)
     ax.add_collection(LineCollection(lines, colors=_colors(clusters[shown]), linewidths=width))
     ax.autoscale_view(scalex=False)
@@ -188,6 +188,16 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     ax = canvas.single_axes(ax, (9.6, 8.6) if 30 < len(table) <= _MOST_NAMED else (7.0, 5.8))
     table = table.sort_values(["cluster", "raw"], kind="stable")
     shown = _spread_out(table["cluster"].to_numpy(), _MOST_LINES)
+    title = "Coloured pairs are equal" + _thinning(shown, len(table), "; ")
+    if len(shown) > _MOST_NAMED:
+        codes, sizes = np.unique(
+            table["cluster"].iloc[shown], return_inverse=True, return_counts=True
+        )[1:]
+        repeats = np.ceil(len(shown) / max(_MOST_NAMED, 2 * len(sizes)) / sizes).astype(int)
+        shown, title = (
+            np.repeat(shown, repeats[codes]),
+            title + "\nsmall clusters are widened" * bool(repeats.max() > 1),
+        )
     clusters, values = table["cluster"].to_numpy()[shown], table["estimate"].to_numpy()[shown]
     distances = np.abs(values[:, None] - values)
     greys = LinearSegmentedColormap.from_list("greys", ["#FFFFFF", "#555555"])
@@ -197,12 +207,13 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     ax.imshow(image, interpolation="nearest", origin="lower")
     if distances.any():
         ax.figure.colorbar(scale, ax=ax, label="difference between the clusters' values")
-    title = "Coloured pairs are equal" + _thinning(shown, len(table), "; ")
     ax.set_title(title, fontsize="medium")
     _name_strata(ax, table.index[shown])
     if len(shown) <= _MOST_NAMED:
         ax.set_yticks(range(len(shown)), list(map(_short, table.index[shown])))
         ax.tick_params(labelsize=_name_size(len(shown)))
+    else:
+        ax.set(xticks=[], yticks=[])
     ax.set_ylabel(ax.get_xlabel())
     return ax
 

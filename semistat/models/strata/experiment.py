@@ -20,6 +20,7 @@ _ATOMS = 16  # The borrowed shape is summed up in this many equally likely value
 
 # How far Bartlett's statistic must pass chance, in its standard deviations, for variances to part.
 _MARGIN_FOR_ERRORS, _MARGIN_FOR_WEIGHTS = 1.0, 2.0
+_WIDELY = 6.0  # The prior df at which the true SDs commonly differ twofold.
 # Excess kurtosis over squared skewness, as in a gamma law.
 _KURTOSIS = 1.5
 # In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
@@ -94,16 +95,18 @@ class Experiment:
 
     @cached_property
     def errors(self) -> Errors:
-        """Pooled variances or, if they differ, moderated ones that are never below a cell's own."""
+        """Pooled variances or, if they differ, moderated ones that shrink a large one less."""
         df, kurtosis = self.adjustment.df, _KURTOSIS * self.skewness**2
         variances, prior_df = self.moderator(df, _MARGIN_FOR_ERRORS, kurtosis).one(self.squares)
         if prior_df == np.inf:
             return Errors(variances, df + np.inf)
         variances, prior_df = self.moderator(df, 0.0).one(self.squares)
-        own = self.squares / np.maximum(df, 1)
+        # Where variances differ widely, an interval that borrows a smaller one fails to cover.
+        above = np.maximum(self.squares / np.maximum(df, 1) - variances, 0)
+        kept = (above > 0) / (1 + (prior_df / _WIDELY) ** 2)
         # Heavy tails make a variance as uncertain as a Gaussian one from fewer rows.
-        df = np.where(own > variances, df, df + prior_df) / (1 + kurtosis / 2)
-        return Errors(np.maximum(variances, own), np.maximum(df, 1))
+        df = (df + (1 - kept) * prior_df) / (1 + kurtosis / 2)
+        return Errors(variances + kept * above, np.maximum(df, 1))
 
     @cached_property
     def weighing(self) -> Moderator:

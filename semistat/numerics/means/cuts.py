@@ -18,6 +18,7 @@ from semistat.numerics.compiled import kernel
 _ENTROPY_SHARE = 1.6  # ICL has 2.
 # Added to each run's size, because a few values say little about the clusters' shares.
 _PADDING = 20.0
+_MANY = 100
 _POLISHES = 20
 _MOST_BOUNDARIES = 400
 
@@ -82,7 +83,8 @@ def divide(values: FloatArray, weights: FloatArray, unequal: Judge) -> IntArray:
 def best_runs(values: FloatArray, weights: FloatArray, k: int) -> IntArray:
     """Each value's run, in the best division into k; into fewer if fewer values are distinct.
 
-    It has the least weighted sum of squares, less the runs' rewards for size.
+    It has the least weighted sum of squares. Among many values, halving a large cluster would
+    save more of that than setting a few strays apart, so there the runs' sizes are rewarded too.
     """
     gaps = np.diff(values)
     inner = np.flatnonzero(gaps > 0) + 1
@@ -90,7 +92,8 @@ def best_runs(values: FloatArray, weights: FloatArray, k: int) -> IntArray:
         widest = inner[np.argsort(gaps[inner - 1])[-most:]]
         inner = np.union1d(widest, inner[:: len(inner) // most])
     ends = np.concatenate([[0], inner, [len(values)]])
-    starts = _run_starts(values, weights, ends, _size_rewards(len(values)), min(k, len(ends) - 1))
+    rewards = _size_rewards(len(values)) * (len(values) > _MANY)
+    starts = _run_starts(values, weights, ends, rewards, min(k, len(ends) - 1))
     chosen = [len(ends) - 1]
     for row in starts[::-1]:
         chosen.append(row[chosen[-1]])
