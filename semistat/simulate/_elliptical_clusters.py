@@ -10,7 +10,13 @@ from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, Seed
 from semistat.fitting.estimate import mixture_parameter_names
-from semistat.inputs.options import check_choice, check_count, check_positive, check_rng
+from semistat.inputs.options import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_rng,
+    check_table_size,
+)
 from semistat.simulate._simulation import Simulation
 
 _SHELL_THICKNESS = 0.12
@@ -73,6 +79,8 @@ def elliptical_clusters(
     <Simulation: 200 rows, 6 columns, 3 clusters>
     """
     n, p, generator = check_count("n", n), check_count("p", p), check_rng(rng)
+    check_table_size(n, p)
+    check_table_size(p, p, "Ask for fewer variables.")
     radial = _LAWS[check_choice("law", law, _LAWS)]
     shares, k = np.array(proportions, dtype=float), len(proportions)
     if not (1 <= k <= p + 1 and (shares > 0).all() and np.isclose(shares.sum(), 1)):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from semistat._types import FloatArray, Seed
 from semistat.fitting.estimate import mixture_parameter_names
-from semistat.inputs.options import check_choice, check_count, check_rng
+from semistat.inputs.options import check_choice, check_count, check_rng, check_table_size
 from semistat.simulate._simulation import Simulation
 
 # Each law is a Gaussian times the root of a random variance whose mean is 1.
@@ -86,6 +86,8 @@ def feng_zhuang(
     check_choice("law", law, _VARIANCES)
     check_choice("design", design, _DESIGNS)
     n, p, random = check_count("n", n), check_count("p", p, 6), check_rng(rng)
+    check_table_size(n, p)
+    check_table_size(p, p, "Ask for fewer variables.")
     chosen = _DESIGNS[design]
     centers = chosen.centers(p) * (chosen.delta if delta is None else delta)
     position = np.arange(p, dtype=float)

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, Seed
-from semistat.inputs.options import check_choice, check_count, check_positive, check_rng
+from semistat.inputs.options import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_rng,
+    check_table_size,
+)
 from semistat.simulate._simulation import Simulation
 
 _REFERENCE_MEANS = (3.0, 5.0, 7.0, 9.0)
@@ -71,6 +77,7 @@ def nong_ng(
     elif variance is not None:
         raise ValueError("variance applies to law='gamma': a chi-square's is twice its mean.")
     largest = n if n_max is None else check_count("n_max", n_max, n)
+    check_table_size(n_strata, largest)
     generator = check_rng(rng)
 
     labels = np.arange(n_strata) * len(centers) // n_strata
@@ -82,7 +89,8 @@ def nong_ng(
     data = pd.DataFrame({"y": y, "stratum": stratum})
     oracle = _likeliest(data, levels[:, None] + centers, variance)
     if n_reference is not None:
-        stratum = np.repeat(np.arange(n_strata), check_count("n_reference", n_reference))
+        check_table_size(n_strata, check_count("n_reference", n_reference))
+        stratum = np.repeat(np.arange(n_strata), n_reference)
         y = generator.gamma(*_shape_and_scale(levels[stratum], variance))
         reference = pd.DataFrame({"y": y, "stratum": stratum, "population": 0})
         data = pd.concat([reference, data.assign(population=1)], ignore_index=True)

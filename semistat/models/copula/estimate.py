@@ -22,15 +22,16 @@ class CopulaEstimate(MixtureEstimate):
     margins: Margins
     family: Copula
     copula_params: FloatArray  # (k, parameters of the family)
+    copula_df: FloatArray  # (k,) what shrinkage left of their number
 
     @property
     def d(self) -> int:
         return self.centers.shape[1]
 
     @property
-    def df(self) -> int:
-        """The number of finite-dimensional parameters."""
-        return self.k - 1 + 2 * self.centers.size + self.copula_params.size
+    def df(self) -> float:
+        """The finite-dimensional parameters; a shrunken correlation counts as a fraction."""
+        return self.k - 1 + 2 * self.centers.size + float(self.copula_df.sum())
 
     @property
     def df_model(self) -> float:
@@ -49,16 +50,28 @@ class CopulaEstimate(MixtureEstimate):
         log_copula = self.family.logpdf(scores, self.copula_params)
         return (log_margins + log_copula + log_constants(self.proportions, self.scales)).T
 
-    def gain_from_ties(self, x: FloatArray, offsets: FloatArray) -> float:
-        """The log-likelihood lost when tied values are spread out by ``offsets``.
+    def gain_from_ties(self, x: FloatArray, offsets: FloatArray, llf: float) -> float:
+        """How much of `llf` is lost when tied values are spread out by ``offsets``.
 
         Narrow clusters can pile density on the points of a lattice, but not on its cells. Shifting
         both ways cancels the density's slope, and leaves its curvature.
         """
         if not offsets.any():
             return 0.0
-        here, above, below = (self.classify(x + sign * offsets)[1].sum() for sign in (0, 1, -1))
-        return float(here - (above + below) / 2)
+        return llf - float(sum(self.classify(x + way * offsets)[1].sum() for way in (1, -1))) / 2
+
+    def optimism(self, n: int) -> float:
+        """Roughly the log-likelihood that the copulas, and very small clusters, gain by chance.
+
+        These are the terms of the corrected AIC.
+        """
+        sizes = n * self.proportions
+        spare = np.maximum(sizes - 2 * self.copula_df / max(self.d - 1, 1), 1)
+        thin = 4 * (2 * self.d + 1) / np.maximum(sizes - 4, 1)
+        return float(np.sum(self.copula_df * np.maximum(sizes / spare, 1) + thin))
+
+    def with_one_mode(self) -> Self:
+        return replace(self, margins=self.margins.with_one_mode())
 
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         u = np.empty((len(labels), self.d))
@@ -73,6 +86,7 @@ class CopulaEstimate(MixtureEstimate):
             scales=self.scales[order],
             floored=self.floored[order],
             copula_params=self.copula_params[order],
+            copula_df=self.copula_df[order],
         )
 
     def parameter_values(self) -> FloatArray:

@@ -3,36 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import chain, cycle, islice
-from operator import attrgetter
 
 import numpy as np
 
 from semistat._errors import FitFailure
-from semistat._types import FloatArray, IntArray
-from semistat.fitting import starts as library
-from semistat.fitting.restarts import ranked_starts
-from semistat.fitting.starts import Start, starting_partitions
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.fitting.race import Trial, raced
+from semistat.fitting.starts import Start, kmeans, orientations, screened_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate
-from semistat.models.copula.methods import Method, Run
-from semistat.models.copula.update import Problem
+from semistat.models.copula.methods import Method
+from semistat.models.copula.update import Problem, State
+from semistat.numerics.columns.outliers import wild_rows
 from semistat.numerics.columns.rounding import tie_offsets
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.moment_weights import WeightSolver
-from semistat.numerics.partition.views import sphered, standardized
 
 _TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a tenth of the data if more.
 _EMPTY_ROWS = 0.5
 _THIN_ROWS = 4.5
-_STARTS = [
-    Start(library.kmeans, reach=1.0),  # the paper's
-    Start(library.kmeans, library.ranks),
-    Start(library.ward, library.half_sphered),
-    Start(library.kmeans, sphered),
-]
-_VARIED_STARTS = [Start(library.random_rows), Start(library.random_scales)]
+_FIRST_ROUND, _SECOND_ROUND = 5, 25  # Iterations.
+_FINALISTS = 3
 
 
 @dataclass(frozen=True)
@@ -47,17 +39,19 @@ class CopulaEstimator:
     def fit(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> CopulaEstimate:
-        x = cases.x
+        kept = self.kept_rows(cases.x)
+        x = cases.x[kept]
         if init is None:
-            size = max(_TRIAL_ROWS, len(x) // 10, 100 * k)
+            size = max(_TRIAL_ROWS, len(x) // 20, 100 * k)
             tried = x if len(x) <= size else x[rng.choice(len(x), size, replace=False)]
-            wanted = islice(chain(_STARTS, cycle(_VARIED_STARTS)), self.n_init if k > 1 else 1)
-            starts = starting_partitions(standardized(tried), k, wanted, rng)
+            starts = screened_partitions(
+                tried, k, self.n_init, rng, [Start(kmeans, orientations, 1.0)]
+            )
         else:
-            tried, starts = x, [init]
+            tried, starts = x, [init[kept]]
 
-        shared = (self, self._problem(tried), tie_offsets(tried), k)
-        best = ranked_starts(_trial, shared, starts, attrgetter("score"), rng, runner)[0].estimate
+        shared = _Course(self, self._problem(tried), tried, tie_offsets(tried), k)
+        best = raced(_first_round, _second_round, shared, starts, tried, _FINALISTS, rng, runner)[0]
         earlier = best.history if tried is x else best.history[:0]
         estimate = self._finish(x, best, self.max_iter - len(earlier), rng)
         estimate = replace(estimate, history=np.concatenate([earlier, estimate.history]))
@@ -66,14 +60,19 @@ class CopulaEstimator:
     def refit(
         self, cases: Cases, start: CopulaEstimate, rng: np.random.Generator
     ) -> CopulaEstimate:
-        x = cases.x
+        x = cases.x[self.kept_rows(cases.x)]
         estimate = self._finish(x, start, self.max_iter, rng)
         if estimate.proportions.min() * len(x) < _EMPTY_ROWS:
             raise FitFailure("a cluster emptied")
         return estimate
 
+    def kept_rows(self, x: FloatArray) -> BoolArray:
+        """One wild value would set its cluster's mean and variance, or take a cluster itself."""
+        return np.ones(len(x), dtype=bool) if self.method.published else ~wild_rows(x)
+
     def _problem(self, x: FloatArray) -> Problem:
-        return Problem.of(x, self.family, self.solver if self.method.constrained else None)
+        solver = self.solver if self.method.constrained else None
+        return Problem.of(x, self.family, solver, pooling=not self.method.published)
 
     def _finish(
         self, x: FloatArray, start: CopulaEstimate, limit: int, rng: np.random.Generator
@@ -85,28 +84,43 @@ class CopulaEstimator:
         return run.estimate
 
 
-def _trial(
-    shared: tuple[CopulaEstimator, Problem, FloatArray, int],
-    labels: IntArray,
-    rng: np.random.Generator,
-) -> Run:
-    estimator, problem, offsets, k = shared
-    state = problem.update((labels == np.arange(k)[:, None]).astype(np.float64))
-    run = estimator.method.trial(problem, state, estimator.max_iter // 3, rng)
-    unearned = run.estimate.gain_from_ties(problem.columns.T, offsets)
-    unearned += _small_cluster_optimism(run.estimate, problem.n)
-    # With many variables, a wrong partition can pay for itself in correlations that fit noise.
-    sizes = problem.n * run.estimate.proportions
-    unearned += estimator.family.optimism(run.estimate.copula_params, sizes, run.estimate.d)
-    return replace(run, score=run.score - unearned)
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """What the starts share."""
+
+    estimator: CopulaEstimator
+    problem: Problem
+    x: FloatArray
+    offsets: FloatArray
+    k: int
+
+    def trial(
+        self, state: State, iterations: int, rng: np.random.Generator
+    ) -> Trial[CopulaEstimate]:
+        limit = min(iterations, self.estimator.max_iter // 4)
+        run = self.estimator.method.trial(self.problem, state, limit, rng)
+        history = np.concatenate([state.estimate.history, run.estimate.history])
+        estimate = replace(run.estimate, history=history)
+        posterior, log_density = estimate.classify(self.x)
+        unearned = (
+            estimate.gain_from_ties(self.x, self.offsets, log_density.sum())
+            + estimate.margins.gain_from_modes()
+            + estimate.optimism(len(self.x))
+        )
+        return Trial(estimate, run.score - unearned, log_density, posterior)
 
 
-def _small_cluster_optimism(estimate: CopulaEstimate, n: int) -> float:
-    """Roughly the likelihood that a handful of rows gain by chance from a cluster of their own.
+def _first_round(
+    course: _Course, labels: IntArray, rng: np.random.Generator
+) -> Trial[CopulaEstimate]:
+    posterior = (labels == np.arange(course.k)[:, None]).astype(np.float64)
+    return course.trial(course.problem.update(posterior), _FIRST_ROUND, rng)
 
-    It is the small-sample term of the corrected AIC, for each cluster's centres and scales.
-    """
-    return float(np.sum(4 * (2 * estimate.d + 1) / np.maximum(n * estimate.proportions - 4, 1)))
+
+def _second_round(
+    course: _Course, estimate: CopulaEstimate, rng: np.random.Generator
+) -> Trial[CopulaEstimate]:
+    return course.trial(course.problem.evaluate(estimate), _SECOND_ROUND, rng)
 
 
 def _with_verdict_on_sizes(estimate: CopulaEstimate, n: int) -> CopulaEstimate:

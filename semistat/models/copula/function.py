@@ -10,8 +10,9 @@ import numpy as np
 
 from semistat._errors import DataError, counted, listing
 from semistat._threads import single_thread
-from semistat._types import FloatArray, Progress, Seed
+from semistat._types import BoolArray, FloatArray, Progress, Seed
 from semistat.fitting.call import Call
+from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
     MixtureProblem,
@@ -23,6 +24,7 @@ from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.methods import METHODS
+from semistat.models.copula.redundancy import redundancy
 from semistat.models.copula.result import CopulaMixtureResult
 from semistat.numerics.columns.rounding import tie_offsets
 from semistat.numerics.copulas import COPULAS, Copula
@@ -78,7 +80,8 @@ def copula_mixture(
         How the kernel weights are found: by a closed form with OSQP behind it, or, with the same
         answer and far more slowly, always by OSQP or always through cvxpy.
     n_init : int
-        The number of starting partitions. Those that coincide are run once.
+        The effort spent on starts: twice as many partitions are screened by a cheap model, and
+        the best few are tried. With 1, the only start is k-means, as in the paper.
     max_iter : int
         The most iterations for the winning start.
     tol : float
@@ -157,8 +160,10 @@ def copula_mixture(
         for each in problem.ks
     ]
     contest = fit_candidates(problem, candidates)
-    table = contest.table(partial(_criteria, problem.x, tie_offsets(problem.x)))
-    return CopulaMixtureResult(contest.decided(table, criterion))
+    kept = estimator(_INDEPENDENCE).kept_rows(problem.x)
+    table = contest.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
+    row = int(sound_candidates(contest, table, redundancy)[criterion].idxmin())
+    return CopulaMixtureResult(contest.decided(table, criterion, row))
 
 
 def _named_families(copula: Any) -> list[Copula] | None:
@@ -193,18 +198,22 @@ def _require_estimable_dependence(problem: MixtureProblem) -> None:
     require_full_rank(problem)
 
 
-def _criteria(x: FloatArray, offsets: FloatArray, estimate: CopulaEstimate) -> dict[str, Any]:
+def _criteria(
+    x: FloatArray, kept: BoolArray, offsets: FloatArray, estimate: CopulaEstimate
+) -> dict[str, Any]:
     """The generators go uncounted: every candidate has the same number of them."""
     with single_thread():
         posterior, log_density = estimate.classify(x)
-        ties = estimate.gain_from_ties(x, offsets)
-    llf = log_density.sum()
-    bic = -2 * (llf - ties) + estimate.df * np.log(len(x))
+        llf = log_density[kept].sum()
+        ties = estimate.gain_from_ties(x[kept], offsets, llf)
+    modes = estimate.margins.gain_from_modes()
+    bic = -2 * (llf - ties - modes) + estimate.df * np.log(kept.sum())
     return {
-        "llf": llf,
+        "llf": log_density.sum(),
         "ties": ties,
+        "modes": modes,
         "df": estimate.df,
         "bic": bic,
-        "icl": bic - 2 * np.log(posterior.max(axis=1)).sum(),
+        "icl": bic - 2 * np.log(posterior[kept].max(axis=1)).sum(),
         "at_bound": bool(estimate.at_bound.any() or estimate.floored.any()),
     }

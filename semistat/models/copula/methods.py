@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from semistat.models.copula.update import Problem, State
 from semistat.numerics.anderson import Anderson
 from semistat.numerics.density.margins import average_margins
 
-_TRIAL_ITERATIONS = 60
 _TRIAL_TOLERANCE = 1e-3
-_TRIAL_DRAWS = 25
+_COLLAPSE = 0.2  # A fall in the log-likelihood, for each value in the data.
 _BURN_IN = 20
 _WINDOW = 50
 _SHORTEST_WINDOW = 10
@@ -34,6 +33,10 @@ class Method(Protocol):
     def constrained(self) -> bool:
         """Whether the generators are held to mean 0 and variance 1."""
 
+    @property
+    def published(self) -> bool:
+        """If so, no row is set aside as wild, and no cluster borrows from another's copula."""
+
     def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
         """A short run, long enough to compare one start with another."""
 
@@ -48,9 +51,10 @@ class Deterministic:
     """Every residual enters the generators with its posterior weight, so nothing is drawn."""
 
     constrained: bool = True
+    published: ClassVar[bool] = False
 
     def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
-        return self.finish(problem, state, min(limit, _TRIAL_ITERATIONS), _TRIAL_TOLERANCE, rng)
+        return self.finish(problem, state, limit, _TRIAL_TOLERANCE, rng)
 
     def finish(
         self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
@@ -59,17 +63,22 @@ class Deterministic:
         point = _flatten(state)
         accelerator, converged = Anderson(point.size), False
         history: list[float] = []
+        best = state
         while len(history) < limit and not converged:
             posterior = np.maximum(point[: k * n].reshape(k, n), 0)
             posterior /= posterior.sum(axis=0)
             working = np.minimum(np.maximum(point[k * n :] / np.sqrt(n), -6), 6)
             state = problem.update(posterior, np.sinh(working).reshape(k, -1))
+            best = state if state.llf > max(history, default=-np.inf) else best
             history.append(state.llf)
             image = _flatten(state)
             residual = image - point
             converged = bool(residual @ residual < n * tol**2)
             if not converged:
                 point = accelerator.propose(image, residual)
+        # Moments do not maximise the likelihood, so spare clusters can lead far downhill.
+        if state.llf < best.llf - _COLLAPSE * problem.columns.size:
+            return _run(best, history[: int(np.argmax(history)) + 1], converged=False)
         return _run(state, history, converged)
 
 
@@ -78,9 +87,10 @@ class Stochastic:
     """Each row's residual comes from one drawn label: Algorithm 2, or 1 if unconstrained."""
 
     constrained: bool
+    published: ClassVar[bool] = True
 
     def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
-        state, _, history = _chain(problem, state, min(limit, _TRIAL_DRAWS), rng)
+        state, _, history = _chain(problem, state, min(limit, 2 * _SHORTEST_WINDOW), rng)
         smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
         return replace(_run(state, history, converged=False), score=float(smoothed))
 

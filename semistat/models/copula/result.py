@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, listing
+from semistat._errors import DataError, counted, listing
 from semistat._types import FloatArray
-from semistat.display import copula_plots
+from semistat.display import cluster_plots, copula_plots
 from semistat.display.summary import Table
 from semistat.inputs.counts import read_counts
-from semistat.models.copula import curves
 from semistat.models.copula.estimate import CopulaEstimate
+from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.generator import MarginGenerator
+from semistat.results.assumptions import two_peaks
 from semistat.results.base import Plot
+from semistat.results.bootstrap import Caution
 from semistat.results.mixture import FittedMixture
 
-_DEFAULT_PANELS = 6
-_MOST_PANELS = 12
 _PAIRS_SHOWN = 10
+_LEAST_STABILITY, _LEAST_ENTROPY = 0.85, 0.8
+_SKEWED = 0.5
 
 
 class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
@@ -31,10 +33,12 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
     ``params`` holds the proportions, centres, scales and copula parameters. The chosen copula
     family stands in the summary and in ``selection``.
 
-    The kinds of `plot` are ``"clusters"`` and ``"contours"`` (both take two ``variables``),
-    ``"margins"`` and ``"generators"`` (up to twelve ``variables``), ``"history"``,
-    ``"criterion"`` and ``"profile"``. The last shows how each cluster's total divides among the
-    columns of ``counts``, a table with the rows of the data. By default it uses the fitted
+    The kinds of `plot` are those of every mixture (``"clusters"``, ``"pairs"``, ``"density"``,
+    ``"uncertainty"``, ``"profile"``, ``"criterion"`` and ``"history"``), ``"contours"`` (two
+    ``variables``), ``"margins"`` (as ``"density"``, always an array of Axes) and ``"generators"``
+    (up to twelve ``variables``). Here ``"profile"`` shows the centres only if ``variables`` or
+    ``boot`` is given, even as ``boot=None``. Otherwise it shows how each cluster's total divides
+    among the columns of ``counts``, a table with the rows of the data; by default the fitted
     variables, exponentiated if any value is negative.
 
     Examples
@@ -46,6 +50,7 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
     (['theta'], ['x0', 'x1'])
     """
 
+    _estimator: CopulaEstimator
     _title = "Semiparametric copula mixture"
     _method = (
         "Within a cluster, each variable is its centre plus its scale times a residual, and the "
@@ -54,7 +59,10 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         "give it mean 0 and variance 1 unless the method is unconstrained. The fit alternates "
         "posterior probabilities with weighted estimates. The deterministic method, which is not "
         "in the paper, weights every residual by its posterior; the others draw labels and "
-        "average after burn-in. BIC and ICL count only the finite-dimensional parameters."
+        "average after burn-in. "
+        "With three or more variables it shrinks the clusters' correlations toward each other. "
+        "BIC and ICL count the finite-dimensional parameters that shrinkage leaves, and give no "
+        "credit for ties or for a generator's second mode."
     )
     _reference = (
         "Mazo, G. and Averyanov, Y. (2019). Constraining kernel estimators in semiparametric "
@@ -111,6 +119,35 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
             facts["Multimodal generator"] = f"{listing(names[multimodal], 3)}: may hide clusters"
         return facts
 
+    def _doubts(self) -> list[str]:
+        x = self._data.x
+        doubts = [*super()._doubts(), *two_peaks(x, self._posterior.argmax(axis=1))]
+        if len(wild := self._data.index[~self._estimator.kept_rows(x)]):
+            doubts.append(
+                f"Values far beyond all others were given no weight in the estimates, in "
+                f"{counted(len(wild), 'row')}, with the index {listing(wild)}. They still have a "
+                "cluster, and count in llf. Check them for errors; mixture() models such rows."
+            )
+        return doubts
+
+    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
+        estimate, names = self._estimate, self._data.names
+        if self.k == 1:
+            return []
+        if stability.min() < _LEAST_STABILITY or self.entropy < _LEAST_ENTROPY:
+            reason = (
+                "The clusters overlap so much that these intervals are probably too short: in "
+                "such simulations, 95% intervals covered 80% to 90% of the time."
+            )
+            return [Caution(tuple(self.params.index), reason)]
+        skewed = [names[j] for j in np.flatnonzero(np.abs(estimate.margins.skewness()) > _SKEWED)]
+        reason = (
+            "The scales of skewed variables are biased low: in simulations, their 95% intervals "
+            "covered about 87% of the time."
+        )
+        scales = tuple(f"scale[{c}, {name}]" for c in range(self.k) for name in skewed)
+        return [Caution(scales, reason)] if skewed else []
+
     def _tables(self) -> list[Table]:
         tables = [*super()._tables(), Table("Scales", self._by_variable(self._estimate.scales))]
         if self._estimate.copula_params.size:
@@ -127,49 +164,47 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         return {
             **super()._plots(),
             "contours": Plot(self._plot_contours, contours if self._estimate.d > 1 else ""),
-            "margins": Plot(
-                self._plot_margins, "The variables' histograms, with their fitted densities."
-            ),
+            "margins": Plot(self._plot_margins, ""),
             "generators": Plot(
                 self._plot_generators, "The shape that the clusters share, against the Gaussian."
             ),
-            "profile": Plot(self._plot_profile, ""),
         }
 
     def _criterion_curves(self) -> pd.DataFrame:
         return self._selection.pivot(index="k", columns="copula", values=self._criterion)
 
     def _plot_contours(self, ax: Any, variables: Any = None) -> Any:
-        shown = self._shown(variables, default=2, most=2)
+        scene = self._scene()
+        shown, _ = self._chosen(scene, variables, default=2, most=2)
         if len(set(shown)) < 2:
             raise ValueError("Contours need two variables. For one, use plot('margins').")
-        ax = self._plot_clusters(ax, [self._data.names[j] for j in shown])
-        return copula_plots.add_contours(
-            ax, curves.cluster_contours(self._estimate.marginal(shown))
-        )
+        return cluster_plots.plot_clusters(ax, scene.view(shown), scene.contours(*shown))
 
     def _plot_margins(self, ax: Any, variables: Any = None) -> Any:
-        data = self._data
-        panels = [
-            curves.margin_curves(self._estimate.marginal([j]), data.x[:, j], data.names[j])
-            for j in self._shown(variables, _DEFAULT_PANELS, _MOST_PANELS)
-        ]
-        return copula_plots.plot_margins(ax, panels, self._omission(variables))
+        return np.ravel(self._plot_density(ax, variables))
 
     def _plot_generators(self, ax: Any, variables: Any = None) -> Any:
         z, generators = np.linspace(-4, 4, 401), list(self.generators.values())
-        shown = self._shown(variables, _DEFAULT_PANELS, _MOST_PANELS)
+        shown, omission = self._chosen(self._scene(), variables, default=6, most=12)
         fitted = pd.DataFrame({self._data.names[j]: generators[j](z) for j in shown}, z)
         gaussian = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
-        return copula_plots.plot_generators(ax, fitted, gaussian, self._omission(variables))
+        return copula_plots.plot_generators(ax, fitted, gaussian, omission)
 
-    def _plot_profile(self, ax: Any, counts: Any = None) -> Any:
+    def _plot_profile(
+        self, ax: Any, variables: Any = None, boot: Any = False, counts: Any = None
+    ) -> Any:
+        if variables is not None or boot is not False:
+            if counts is not None:
+                raise ValueError("The profile of counts takes neither variables nor boot.")
+            return super()._plot_profile(ax, variables, None if boot is False else boot)
         x, names, label = self._data.x, self._data.names, "share of the cluster's total"
         if counts is not None:
             x, names = self._aligned(read_counts(counts))
         elif x.min() < 0:
             x, label = np.exp(x - x.max()), f"{label} of exp(variable)"
-        shares = pd.DataFrame(curves.profile_shares(self._posterior, x), columns=names)
+        totals = self._posterior.T @ x  # Their shares are the paper's Figure 7.
+        whole = totals.sum(axis=1, keepdims=True)
+        shares = pd.DataFrame(totals / np.where(whole > 0, whole, 1), columns=names)
         return copula_plots.plot_profile(ax, shares, self._estimate.proportions, label)
 
     def _aligned(self, counts: pd.DataFrame) -> tuple[FloatArray, list[str]]:
@@ -182,13 +217,3 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         if counts.index.is_unique and data.index.is_unique and data.index.isin(counts.index).all():
             return counts.loc[data.index].to_numpy(), names
         raise DataError("counts must have a row for each fitted row, under the same index.")
-
-    def _shown(self, variables: Any, default: int, most: int) -> list[int]:
-        if variables is None:
-            return list(range(min(default, self._estimate.d)))
-        return self._positions(variables, most)
-
-    def _omission(self, variables: Any) -> str:
-        d = self._estimate.d
-        hides = variables is None and d > _DEFAULT_PANELS
-        return f"first {_DEFAULT_PANELS} of {d} variables" if hides else ""

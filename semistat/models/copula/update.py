@@ -38,10 +38,11 @@ class Problem:
     resolution: FloatArray  # (d,) the step to which each variable was rounded
     family: Copula
     solver: WeightSolver | None  # None leaves the generators unconstrained.
+    pooling: bool  # Whether the clusters' copulas borrow from each other.
 
     @classmethod
-    def of(cls, x: FloatArray, family: Copula, solver: WeightSolver | None) -> Self:
-        return cls(as_columns(x), resolutions(x), family, solver)
+    def of(cls, x: FloatArray, family: Copula, solver: WeightSolver | None, pooling: bool) -> Self:
+        return cls(as_columns(x), resolutions(x), family, solver, pooling)
 
     @property
     def n(self) -> int:
@@ -75,16 +76,25 @@ class Problem:
         if margins is None:
             margins = self.margins(posterior, centers, scales)
         table = self.family.scores(margins.cdf)
-        log_joint, params = np.empty_like(posterior), []
         size = max(1, _BLOCK_VALUES // self.columns.size)
-        for first in range(0, len(posterior), size):
-            block = slice(first, first + size)
-            log_margins, scores = look_up(
+        blocks = [slice(first, first + size) for first in range(0, len(posterior), size)]
+
+        def looked_up(block: slice) -> tuple[FloatArray, FloatArray]:
+            return look_up(
                 self.columns, centers[block], scales[block], margins.step, margins.density, table
             )
+
+        fitted = []
+        for block in blocks:
+            log_margins, scores = looked_up(block)
             start = None if copula_start is None else copula_start[block]
-            params.append(self.family.fit(scores, posterior[block], start))
-            np.add(log_margins, self.family.logpdf(scores, params[-1]), out=log_joint[block])
+            fitted.append(self.family.fit(scores, posterior[block], start))
+        params, copula_df = self._shrunk(np.concatenate(fitted), self.n * proportions)
+        log_joint = np.empty_like(posterior)
+        for block in reversed(blocks):
+            if block is not blocks[-1]:
+                log_margins, scores = looked_up(block)
+            np.add(log_margins, self.family.logpdf(scores, params[block]), out=log_joint[block])
         log_joint += log_constants(proportions, scales)
         estimate = CopulaEstimate(
             proportions=proportions,
@@ -93,9 +103,17 @@ class Problem:
             floored=scales > deviations,
             margins=margins,
             family=self.family,
-            copula_params=np.concatenate(params),
+            copula_params=params,
+            copula_df=copula_df,
             history=_NO_HISTORY,
             converged=False,
         )
         following, log_density = normalize_rows(log_joint.T)
         return State(estimate, np.ascontiguousarray(following.T), float(log_density.sum()))
+
+    def _shrunk(self, params: FloatArray, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        d = len(self.columns)
+        if self.pooling:
+            return self.family.shrunk(params, sizes, d)
+        alone = [self.family.shrunk(params[[c]], sizes[[c]], d) for c in range(len(sizes))]
+        return np.vstack([each for each, _ in alone]), np.hstack([df for _, df in alone])

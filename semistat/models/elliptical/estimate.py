@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semistat._types import FloatArray, IntArray
+from semistat._types import FloatArray
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.numerics.density.radial import RadialGenerator
 from semistat.numerics.scatter.shrinkage import Prior
+
+FEW_VARIABLES = 50  # With fewer, the starts and the choice of k are like those of `sced`.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,11 +80,6 @@ class Units:
             score=score - jacobian,
             converged=converged,
         )
-
-
-def cluster_medians(x: FloatArray, labels: IntArray, k: int) -> FloatArray:
-    """An empty cluster gets the medians of all the rows."""
-    return np.array([np.median(x[labels == c] if c in labels else x, axis=0) for c in range(k)])
 
 
 class Metric:

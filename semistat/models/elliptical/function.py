@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import entr
 
 from semistat._errors import ConvergenceWarning, DataError
 from semistat._threads import single_thread
 from semistat._types import FloatArray, Progress, Seed
 from semistat.fitting.call import Call
+from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import mixture_problem
 from semistat.fitting.selection import Candidate, Contest, MixtureFit, fit_candidates
 from semistat.inference.parallel import Failure
@@ -72,7 +75,8 @@ def elliptical_mixture(
         and shrinks the centres' differences in variables that look like noise.
     criterion : {"gap-lse", "gap-max"}
         Choose the smallest k whose gap is within one standard error of the next, or the k with
-        the largest gap.
+        the largest gap. The gap needs many variables: with fewer than 50, the refined method's
+        held-out score takes the place of ``"gap-lse"``.
     standardize : bool
         Give the variables equal spread first. Use it when they are in different units; in shared
         units their spreads help to find the clusters. Results are in the data's units either way.
@@ -144,30 +148,24 @@ def elliptical_mixture(
     most = max(1, n // _ROWS_PER_DEFAULT_CLUSTER) if problem.default_range else np.inf
     candidates = [Candidate(each, estimator) for each in problem.ks if each <= most]
     contest = fit_candidates(problem, candidates)
-    return EllipticalMixtureResult(_decide(contest, estimator, criterion, n_references), criterion)
+    return EllipticalMixtureResult(*_decide(contest, estimator, criterion, n_references))
 
 
 def _decide(
     contest: Contest[SparseEstimate], estimator: gap.Estimator, criterion: str, n_references: int
-) -> MixtureFit[SparseEstimate]:
+) -> tuple[MixtureFit[SparseEstimate], str]:
+    """The chosen fit, and the rule that chose it."""
     x, call = contest.problem.x, contest.problem.call
     with single_thread():
-        table = contest.table(
-            lambda estimate: {
-                "llf": estimate.classify(x)[1].sum(),
-                "score": estimate.score,
-                "log_w": gap.log_dispersion(x, estimator, estimate),
-                "gap": np.nan,
-                "gap_se": np.nan,
-            }
-        )
+        table = contest.table(partial(_figures, x, estimator))
         flaws = ["" if isinstance(o, Failure) else _redundancy(x, o) for o in contest.outcomes]
     if table["score"].isna().all():
         table = table.drop(columns="score")
-    table["reason"] += pd.Series(flaws)
+    sound = sound_candidates(contest, table)
+    table["reason"] = table["reason"].mask(table["reason"] == "", pd.Series(flaws))
 
     notes, fitted = [], table.dropna(subset="log_w")
-    row = int(fitted.index[0])
+    row, by_score = int(fitted.index[0]), False
     if len(fitted) > 1:
         ks = fitted["k"].tolist()
         references = gap.reference_dispersions(
@@ -180,11 +178,24 @@ def _decide(
                 f"{failed} of {references.size} gap reference fits failed; the rest stand."
             )
         table = table.assign(**gap.gap_columns(table, references))
-        row = gap.choose(table.loc[fitted.index], criterion, len(x))
+        row, by_score = gap.choose(table.loc[sound.index], criterion, *x.shape)
     if flaws[row]:
         notes.append(f"The data do not support {table['k'][row]} clusters: {flaws[row]}. Lower k.")
     fit = contest.decided(table, "gap", row)
-    return replace(fit, call=fit.call.warned(notes, ConvergenceWarning))
+    fit = replace(fit, call=fit.call.warned(notes, ConvergenceWarning))
+    return fit, "score" if by_score else criterion
+
+
+def _figures(x: FloatArray, estimator: gap.Estimator, estimate: SparseEstimate) -> dict[str, float]:
+    posterior, log_density = estimate.classify(x)
+    return {
+        "llf": log_density.sum(),
+        "score": estimate.score,
+        "overlap": entr(posterior).sum(),
+        "log_w": gap.log_dispersion(x, estimator, estimate),
+        "gap": np.nan,
+        "gap_se": np.nan,
+    }
 
 
 def _redundancy(x: FloatArray, estimate: SparseEstimate) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from semistat._types import FloatArray
 from semistat.inference.parallel import Failure, Runner
-from semistat.models.elliptical.estimate import SparseEstimate
+from semistat.models.elliptical.estimate import FEW_VARIABLES, SparseEstimate
 from semistat.models.elliptical.paper import PaperEstimator
 from semistat.models.elliptical.refined import RefinedEstimator
 
@@ -60,17 +60,25 @@ def gap_columns(table: pd.DataFrame, references: pd.DataFrame) -> dict[str, pd.S
     }
 
 
-def choose(table: pd.DataFrame, criterion: str, n: int) -> int:
-    """The label of the chosen row. Where there is a score, it decides between one and several.
+def choose(table: pd.DataFrame, criterion: str, n: int, p: int) -> tuple[int, bool]:
+    """The label of the chosen row, and whether the score rather than the gap decided.
 
-    The gap cannot: permuting removes correlation too, so one correlated cloud, cut across its
-    long axis, gains more than its references do.
+    Permuting removes correlation too, so one correlated cloud, cut across its long axis, gains
+    more than its references do. So a score, where there is one, decides between one and several.
+    With few variables permuting leaves much of the grouping too, and with one it changes nothing.
+    There the score also replaces the default rule.
     """
     rule = RULES[criterion]
-    if "score" not in table or table["k"].iloc[0] > 1:
-        return rule(table)
-    charged = table["score"] - _CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
-    return int(table.index[0]) if charged.argmax() == 0 else rule(table.iloc[1:])
+    if "score" not in table:
+        return rule(table), False
+    few = p == 1 or (p < FEW_VARIABLES and criterion == "gap-lse")
+    parameters = max(_CLUSTER_PARAMETERS, p + 1) if few else _CLUSTER_PARAMETERS
+    charged = table["score"] - parameters * 0.5 * np.log(n) * table["k"]
+    if few:
+        return int((charged - table["overlap"] / 4).idxmax()), True
+    if table["k"].iloc[0] > 1:
+        return rule(table), False
+    return (int(table.index[0]), True) if charged.argmax() == 0 else (rule(table.iloc[1:]), False)
 
 
 def _within_one_error(table: pd.DataFrame) -> int:

@@ -16,11 +16,11 @@ from semistat.models.elliptical.estimate import (
     Metric,
     SparseEstimate,
     Units,
-    cluster_medians,
     partial_correlations,
 )
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.density.log_radius import spline_generator
+from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.partition.kmedian import SparseKMedian, permutation_threshold
 from semistat.numerics.partition.views import distinct_partitions
 from semistat.numerics.scatter.glasso import GlassoSolution, GlassoSolver, log_determinant

@@ -10,10 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.restarts import ranked_starts
+from semistat.fitting.race import Trial, raced
+from semistat.fitting.starts import screened_partitions
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import (
+    FEW_VARIABLES,
     SparseEstimate,
     Units,
     partial_correlations,
@@ -25,22 +27,18 @@ from semistat.models.elliptical.refined_step import (
     from_estimate,
     from_labels,
 )
-from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Recipe, Views
+from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Views
 from semistat.numerics.columns.rounding import relative_rounding_variances
 from semistat.numerics.columns.scaling import clipped_standardization
-from semistat.numerics.scatter.glasso import GlassoSolver
+from semistat.numerics.partition.views import distinct_partitions
+from semistat.numerics.scatter.glasso import GlassoSolver, without_edges
 from semistat.numerics.scatter.shrinkage import Prior
 
 _SEARCH_ROWS = 10_000  # Starts are compared on at most this many rows.
-_ROUND = 3  # Iterations between comparisons of the starts.
-_FINALISTS = 4
+_FINALISTS = 3
+_ROUND = 3  # Iterations.
+_MANY_VARIABLES = 80
 _SELECTING = 3  # Iterations of the last run that may still change the factors and penalties.
-
-
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    score: float
-    state: Assignment
 
 
 @dataclass(frozen=True)
@@ -91,33 +89,32 @@ class RefinedEstimator:
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
         scalings = [Views(own, k), Views(z, k)]
         starts = [(0, each) for each in OWN_UNITS] + [(1, each) for each in EQUAL_SPREADS]
-        shared, chosen = (z, units, scalings), islice(cycle(starts), self.n_init)
-        trials = ranked_starts(self._first_round, shared, chosen, _score, rng, runner)
-        n_finalists = min(_FINALISTS, (self.n_init + 2) // 3)
-        finalists = _distinct([trial.state for trial in trials])[:n_finalists]
-        if len(finalists) == 1:
-            return finalists[0]
-        return ranked_starts(self._round, (z, units), finalists, _score, rng, runner)[0].state
+        chosen = islice(cycle(starts), self.n_init)
+        partitions = [recipe(scalings[at], rng) for at, recipe in chosen]
+        few = z.shape[1] < FEW_VARIABLES
+        if few and self.n_init > 2:
+            partitions += screened_partitions(z, k, self.n_init // 2, rng)
+        # Among many variables, a common factor shows more plainly than the clusters do.
+        shown = z if few else z[:, :0]
+        rounds = (self._first_round, self._second_round)
+        distinct, count = distinct_partitions(partitions, 0.02), min(_FINALISTS, self.n_init // 2)
+        return raced(*rounds, (z, units, k), distinct, shown, max(count, 1), rng, runner)[0]
 
     def _first_round(
-        self,
-        shared: tuple[FloatArray, Units, list[Views]],
-        start: tuple[int, Recipe],
-        rng: np.random.Generator,
-    ) -> _Trial:
-        z, units, scalings = shared
-        views, recipe = scalings[start[0]], start[1]
-        return self._round((z, units), from_labels(z, recipe(views, rng), views.k), rng)
+        self, shared: tuple[FloatArray, Units, int], labels: IntArray, rng: np.random.Generator
+    ) -> Trial[Assignment]:
+        """With many variables the graph is left out: it costs most, and differs least."""
+        z, units, k = shared
+        start, p = from_labels(z, labels, k), z.shape[1]
+        if p >= _MANY_VARIABLES:
+            return _trial(z, units, start, without_edges, 1)
+        # With few variables, some of the starts come polished.
+        return _trial(z, units, start, self.solver, 1 if p < FEW_VARIABLES else _ROUND)
 
-    def _round(
-        self, shared: tuple[FloatArray, Units], start: Assignment, rng: np.random.Generator
-    ) -> _Trial:
-        z, units = shared
-        step = partial(advance, z, ridge=units.ridge, solver=self.solver, reselect=True)
-        state = step(start)
-        for _ in range(min(_ROUND, self.max_iter) - 1):
-            state = step(state)
-        return _Trial(state.score, state.assignment())
+    def _second_round(
+        self, shared: tuple[FloatArray, Units, int], start: Assignment, rng: np.random.Generator
+    ) -> Trial[Assignment]:
+        return _trial(*shared[:2], start, self.solver, min(_ROUND, self.max_iter))
 
     def _finish(
         self, z: FloatArray, units: Units, start: Assignment, prior: Prior | None = None
@@ -135,19 +132,13 @@ def _units(x: FloatArray) -> Units:
     return Units(*clipped_standardization(x), relative_rounding_variances(x))
 
 
-def _score(trial: _Trial) -> float:
-    return trial.score
-
-
-def _distinct(fits: list[Assignment]) -> list[Assignment]:
-    """Without the fits that repeat an earlier one's partition, to within 2% of the rows."""
-    kept: list[tuple[Assignment, IntArray]] = []
-    for fit in fits:
-        k, labels = len(fit.proportions), fit.posterior.argmax(axis=1)
-        tables = (np.bincount(k * labels + other, minlength=k * k) for _, other in kept)
-        if all(t.reshape(k, k).max(axis=0).sum() < 0.98 * len(labels) for t in tables):
-            kept.append((fit, labels))
-    return [fit for fit, _ in kept]
+def _trial(
+    z: FloatArray, units: Units, start: Assignment, solver: GlassoSolver, iterations: int
+) -> Trial[Assignment]:
+    state = advance(z, start, units.ridge, solver, reselect=True)
+    for _ in range(iterations - 1):
+        state = advance(z, state, units.ridge, solver, reselect=True)
+    return Trial(state.assignment(), state.score, state.held_out, state.posterior)
 
 
 def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimate:

@@ -10,14 +10,17 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
-from semistat.models.elliptical.estimate import Metric, SparseEstimate, cluster_medians
+from semistat.models.elliptical.estimate import Metric, SparseEstimate
 from semistat.models.elliptical.shape import Shape, fit_shape
 from semistat.numerics.density.log_radius import StudentGuide
 from semistat.numerics.density.radial import RadialGenerator
+from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.scatter.glasso import GlassoSolver
 from semistat.numerics.scatter.shrinkage import Prior, shrink_means
 
 _CHEAP_STEPS = 3
+# Shrinking goes column by column. In fewer it gains little, and moves a centre off a thin cluster.
+_FEWEST_SHRUNK = 10
 _SMALLEST_VARIANCE = 1e-12  # Working columns have a spread of 1.
 
 
@@ -37,7 +40,7 @@ class Iterate(Assignment):
     """A whole fit. Its posterior and weights leave each row out of the centres."""
 
     shape: Shape
-    prior: Prior | None  # of the centres; None for one cluster
+    prior: Prior | None  # of the centres; None for one cluster or few variables
     center_df: float
     generator: RadialGenerator
     radii_out: FloatArray  # (n, k), with each row left out of the centres
@@ -48,9 +51,13 @@ class Iterate(Assignment):
     def score(self) -> float:
         """What starts are compared by: a held-out log-likelihood, less the scatter's charge.
 
-        Raw likelihood would reward a wrong start for its extra centre parameters and edges. The t
-        guide stands in for the generator, which can gain without bound from ties.
+        Raw likelihood would reward a wrong start for its extra centre parameters and edges.
         """
+        return float(self.held_out.sum()) - self.shape.charge(len(self.radii))
+
+    @cached_property
+    def held_out(self) -> FloatArray:
+        """By row. The t guide stands in for the generator, which can gain without bound by ties."""
         guide = StudentGuide.matching(self.radii_out, self.posterior, self.generator.p)
         constant = np.log(self.proportions) + 0.5 * self.shape.log_det
         log_joint = guide.log(self.radii_out) + constant
@@ -58,8 +65,7 @@ class Iterate(Assignment):
         mass = self.posterior * self.weights
         alone = mass > 0.5 * mass.sum(axis=0)
         log_joint[alone & ~alone.all(axis=1, keepdims=True)] = -np.inf
-        held_out = normalize_rows(log_joint)[1]
-        return float(held_out.sum()) - self.shape.charge(len(held_out))
+        return normalize_rows(log_joint)[1]
 
     def assignment(self) -> Assignment:
         """Without the p by p matrices, which would fill the memory if every start kept them."""
@@ -69,7 +75,7 @@ class Iterate(Assignment):
 def from_labels(x: FloatArray, labels: IntArray, k: int) -> Assignment:
     posterior = np.eye(k)[:, labels].T
     centers = cluster_medians(x, labels, k)
-    radii = Metric(x, np.eye(x.shape[1])).squared_radii(centers)
+    radii = np.array([np.sum((x - center) ** 2, axis=1) for center in centers]).T
     typical = max(float(np.median(radii[posterior > 0])), 1e-6)
     weights = 1.0 / (1.0 + radii / typical)
     return Assignment(posterior.mean(axis=0), centers, radii, posterior, weights)
@@ -168,6 +174,8 @@ def _locate(
     means = share.T @ x + stay[:, None] * old
     if len(totals) == 1:
         return means, np.zeros_like(share), None, means.size
+    if x.shape[1] < _FEWEST_SHRUNK:
+        return means, share / (1.0 - np.minimum(share, 0.5)), None, means.size
     relative = (radii + 1e-12) / (np.einsum("ic,ic->", mass, radii) / totals.sum() + 1e-12)
     # The floor stops a cluster that has closed in on one row from claiming a noiseless mean.
     noise = np.einsum("ic,ic,ic->c", share, share, np.maximum(relative, 0.5)) + stay**2

@@ -12,6 +12,7 @@ from semistat.display.summary import Table
 from semistat.fitting.selection import MixtureFit
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.gap import Estimator
+from semistat.results.assumptions import two_peaks, unequal_spreads
 from semistat.results.base import Plot
 from semistat.results.elliptical import EllipticalResult
 
@@ -121,12 +122,17 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
             "Edges": f"{len(self.edges()):,} of {p * (p - 1) // 2:,} pairs",
             **self._tail_fact(),
         }
-        if self._chose_k() and self.k == 1 and "score" in self._selection:
+        if self._rule == "score" and self.k == 1:
             facts["k chosen by"] = "score: no split pays for its parameters"
         elif self._chose_k():
             at_edge = self.k == int(self._selection["k"].max())
             facts["k chosen by"] = self._rule + at_edge * " (the largest candidate: try more)"
         return facts
+
+    def _doubts(self) -> list[str]:
+        x, labels = self._data.x, self._posterior.argmax(axis=1)
+        broken = [*two_peaks(x, labels), *unequal_spreads(x, labels, self._data.names)]
+        return [*super()._doubts(), *broken]
 
     def _tables(self) -> list[Table]:
         edges = self.edges()

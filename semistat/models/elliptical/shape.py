@@ -51,7 +51,7 @@ def fit_shape(
     p = len(scatter)
     variances = np.diag(scatter).copy()
     units = np.outer(variances**-0.5, variances**-0.5)
-    raw = scatter + np.diag(variances / n)  # Keeps collinear columns solvable.
+    raw = scatter + np.diag(variances * min(p / n, 1) / n)  # Keeps collinear columns solvable.
     correlation = raw * units
 
     values, axes = _spectrum(correlation, previous, reselect)

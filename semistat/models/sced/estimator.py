@@ -2,47 +2,51 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, cycle, islice
+from typing import Self
 
 import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.fitting import starts as library
 from semistat.fitting.estimate import EllipticalEstimate
-from semistat.fitting.restarts import ranked_starts
-from semistat.fitting.starts import Start, starting_partitions
+from semistat.fitting.race import Trial, raced
+from semistat.fitting.starts import screened_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
+from semistat.numerics.density.peaks import clear_peaks
+from semistat.numerics.density.unimodal import nearest_falling
+from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.partition.separation import Geometry, geometry_of, triangular_inverse
-from semistat.numerics.partition.views import sphered
+from semistat.numerics.partition.spreads import most_unequal
 
 _SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...
 _SCREENING_ROWS_PER_CENTER_VALUE = 20  # ... this many for each cluster and variable, if more.
-_SCREENING_ITERATIONS = 4
+_SCREENING_VALUES = 4000  # With few variables, more rows cost little.
+_FINALISTS = 3
 _SCREENING_TOL = 1e-2
-_REPEATABLE_STARTS = [
-    Start(library.kmeans, view, reach) for reach in (0.85, 0.99) for view in (np.asarray, sphered)
-]
-_STARTS = [
-    *_REPEATABLE_STARTS,
-    Start(library.ward),
-    Start(library.ward, sphered, 0.85),
-    Start(library.outlying_group, reach=0.995),
-]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SCEDEstimate(EllipticalEstimate):
     bandwidth: float
     held_out_llf: float  # Without each row's own kernel; not computed in a refit.
+    method: str  # "separation", whatever was asked for, for one variable's unequal peaks.
 
     @property
     def df_model(self) -> float:
         return degrees_of_freedom(*self.centers.shape) + self.generator.df
+
+    def with_one_mode(self) -> Self:
+        """A hollow cluster is a shell, except in one variable, where it is two clusters."""
+        old = self.generator
+        if old.p > 1:
+            return self
+        widths = np.gradient(np.exp(old.log_d / 2))
+        log_g = np.log(nearest_falling(np.exp(old.log_g) * widths, widths)[0])
+        return replace(self, generator=old.normalized(1, old.log_d, log_g, old.tail_df, old.df))
 
 
 @dataclass(frozen=True)
@@ -59,59 +63,91 @@ class SCEDEstimator:
         x = cases.x
         units = _Units(*robust_standardization(x))
         sample = units.sample(x, None if isinstance(self.bandwidth, str) else self.bandwidth)
+        if init is None and (peaks := unequal_peaks(x)) is not None and peaks.max() + 1 == k:
+            return replace(self, method="separation").fit(cases, k, peaks, rng, runner)
         if init is None and k > 1:
-            state = self._best_finish(sample, k, rng, runner)
+            finalists = self._search(sample, k, rng, runner)
         else:
             labels = np.zeros(len(x), dtype=np.intp) if init is None else init
-            state = self._finish(sample, _separated(sample, labels, k))
-        if self.bandwidth == "cv":
-            sample = sample.cross_validated(state)
-            state = self._finish(sample, replace(state, history=()))
-        return units.estimate(sample, state, sample.held_out_llf(state))
+            finalists = [_separated(sample, labels, k)]
+        for state in finalists[:-1]:
+            with suppress(FitFailure):  # A cluster can still empty; then the next best runs on.
+                return self._estimate(units, sample, state)
+        return self._estimate(units, sample, finalists[-1])
 
     def refit(self, cases: Cases, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
         x = cases.x
         units = _Units(start.centers[0], np.sqrt(np.diag(start.scatter)))
         sample = units.sample(x, None if self.bandwidth == "silverman" else start.bandwidth)
         state = State(units.geometry(start), start.proportions, start.classify(x)[0])
-        return units.estimate(sample, self._finish(sample, state), np.nan)
+        sample = sample.ridged(state.residuals(sample.z))
+        state = METHODS[start.method](sample, state, self.max_iter, self.tol)
+        return units.estimate(sample, state, start.method, np.nan)
+
+    def _estimate(self, units: "_Units", sample: Sample, state: State) -> SCEDEstimate:
+        if len(state.membership) < len(sample.z):
+            state = sample.partitioned(state.geometry)
+        sample = sample.ridged(state.residuals(sample.z))
+        state = self._finish(sample, state)
+        if self.bandwidth == "cv":
+            sample = sample.cross_validated(state)
+            state = self._finish(sample, replace(state, history=()))
+        return units.estimate(sample, state, self.method, float(sample.held_out(state).sum()))
 
     def _finish(self, sample: Sample, state: State) -> State:
         return METHODS[self.method](sample, state, self.max_iter, self.tol)
 
-    def _best_finish(
+    def _search(
         self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner
-    ) -> State:
+    ) -> list[State]:
         (n, p), screening = sample.z.shape, sample
         # The sample grows with the data, so that it still holds a very small cluster.
-        size = max(_SCREENING_ROWS, _SCREENING_ROWS_PER_CENTER_VALUE * k * p, n // 50)
+        size = max(
+            _SCREENING_ROWS,
+            _SCREENING_VALUES // p,
+            _SCREENING_ROWS_PER_CENTER_VALUE * k * p,
+            n // 50,
+        )
         if n > size:
             screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
-        wanted = islice(chain(_STARTS, cycle(_REPEATABLE_STARTS)), self.n_init)
-        starts = starting_partitions(screening.z, k, wanted, rng)
-        ranked = ranked_starts(self._screen, (screening, k), starts, lambda s: s[0], rng, runner)
+        starts = screened_partitions(screening.z, k, self.n_init, rng)
+        centers = cluster_medians(screening.z, starts[0], k)
+        shared = (screening.ridged(screening.z - centers[starts[0]]), k)
+        rounds = (self._first_round, self._second_round)
+        return raced(*rounds, shared, starts, screening.z, _FINALISTS, rng, runner)
 
-        def finished(state: State) -> State:
-            return self._finish(sample, sample.partitioned(state.geometry) if n > size else state)
-
-        for _, state in ranked[:-1]:
-            with suppress(FitFailure):  # A cluster can still empty; then the next best runs on.
-                return finished(state)
-        return finished(ranked[-1][1])
-
-    def _screen(
+    def _first_round(
         self, shared: tuple[Sample, int], labels: IntArray, rng: np.random.Generator
-    ) -> tuple[float, State]:
-        """A short run from one start, with its score."""
+    ) -> Trial[State]:
         sample, k = shared
-        state = _separated(sample, labels, k)
+        return self._trial(sample, _separated(sample, labels, k), 1)
+
+    def _second_round(
+        self, shared: tuple[Sample, int], state: State, rng: np.random.Generator
+    ) -> Trial[State]:
+        return self._trial(shared[0], state, 4)
+
+    def _trial(self, sample: Sample, state: State, iterations: int) -> Trial[State]:
         if METHODS[self.method] is not separation:
-            state = pmml(sample, state, min(self.max_iter, _SCREENING_ITERATIONS), _SCREENING_TOL)
-        return sample.held_out_llf(state), state
+            state = pmml(sample, state, min(self.max_iter, iterations), _SCREENING_TOL)
+        log_density = sample.held_out(state)
+        return Trial(state, float(log_density.sum()), log_density, state.membership)
+
+
+def unequal_peaks(x: FloatArray) -> IntArray | None:
+    """Each row's nearest peak, if there is one variable and its peaks are of very unequal width.
+
+    No one generator fits them. The likelihood would turn the wide peak into a tail of the narrow
+    one, or pave it with clusters, so the fit stops after the separation stage.
+    """
+    if x.shape[1] > 1:
+        return None
+    labels = np.abs(x - x[clear_peaks(x[:, 0])].T).argmin(axis=1)
+    return labels if most_unequal(x, labels) else None
 
 
 def _separated(sample: Sample, labels: IntArray, k: int) -> State:
-    first = sample.partitioned(geometry_of(sample.z, labels, k, sample.rounding))
+    first = sample.partitioned(geometry_of(sample.z, labels, k, sample.blur))
     return separation(sample, first, 50, _SCREENING_TOL)
 
 
@@ -133,7 +169,9 @@ class _Units:
         whitener = triangular_inverse(root) * np.exp(np.log(np.diag(root)).mean())
         return Geometry((estimate.centers - self.location) / self.scale, whitener)
 
-    def estimate(self, sample: Sample, state: State, held_out_llf: float) -> SCEDEstimate:
+    def estimate(
+        self, sample: Sample, state: State, method: str, held_out_llf: float
+    ) -> SCEDEstimate:
         generator = sample.generator(sample.radii(state, with_rounding=False))
         root = triangular_inverse(state.geometry.whitener) * self.scale[:, None]
         jacobian = len(sample.z) * np.log(self.scale).sum()
@@ -145,5 +183,6 @@ class _Units:
             history=np.array(state.history or [held_out_llf]) - jacobian,
             converged=bool(state.converged),
             bandwidth=generator.bandwidth,
+            method=method,
             held_out_llf=held_out_llf - jacobian,
         ).with_gaussian_median()

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
-from semistat._errors import DataError, counted
+from semistat._errors import DataError, DataWarning, counted
 from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
+from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
     MixtureProblem,
@@ -16,11 +18,13 @@ from semistat.fitting.problem import (
 )
 from semistat.fitting.selection import Candidate, fit_candidates
 from semistat.inputs.options import check_choice, check_count, check_positive
-from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
+from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator, unequal_peaks
 from semistat.models.sced.result import SCEDResult
 from semistat.models.sced.stages import METHODS, degrees_of_freedom
 
 _MAX_VARIABLES = 200
+# Transformed radii are logarithms. A wider kernel would spread them past the range of a float.
+_BANDWIDTHS = (1e-3, 10.0)
 
 
 def sced(
@@ -54,11 +58,13 @@ def sced(
         Maximise the marginal pseudo-likelihood, or the one at hard labels, or stop after the
         separation-penalty stage.
     criterion : {"spic", "bic"}
-        What chooses k. SPIC has the heavier penalty.
+        What chooses k. SPIC has the heavier penalty, and also charges for overlap.
     bandwidth : "silverman", "cv" or float
-        Of the kernel that smooths the transformed radii, which have no units.
+        Of the kernel that smooths the transformed radii, which have no units. A number is held
+        to between 0.001 and 10.
     n_init : int
-        The number of starts.
+        The effort spent on starts: twice as many partitions are screened by a cheap model, and
+        the best few are tried. With 1, the only start is k-means.
     max_iter : int
         The most iterations from the best start.
     tol : float
@@ -97,6 +103,12 @@ def sced(
     )
     options = {"k": k, **vars(estimator), "criterion": criterion, "init": init}
     call = Call.checked("sced", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
+    if estimator.bandwidth != bandwidth:
+        note = (
+            f"bandwidth={bandwidth:g} was changed to {estimator.bandwidth:g}, the nearest that can "
+            "be used. The radii that it smooths have no units, and 0.1 to 1 is usual."
+        )
+        call = call.warned([note], DataWarning)
     problem = mixture_problem(
         call,
         data,
@@ -110,13 +122,19 @@ def sced(
     require_full_rank(problem)
     contest = fit_candidates(problem, [Candidate(each, estimator) for each in ks])
     table = contest.table(lambda estimate: _criteria(estimate, problem))
-    return SCEDResult(contest.decided(table, criterion))
+    peaks = unequal_peaks(problem.x)
+    most = np.inf if peaks is None else peaks.max() + 1
+    sound = sound_candidates(
+        contest, table, lambda fit: "a wide peak is cut up" * bool(fit.k > most)
+    )
+    row = int(sound[criterion].idxmin())
+    return SCEDResult(contest.decided(table, criterion, row))
 
 
 def _checked_bandwidth(bandwidth: Any) -> str | float:
     if isinstance(bandwidth, str):
         return check_choice("bandwidth, if not a number,", bandwidth, ("silverman", "cv"))
-    return check_positive("bandwidth", bandwidth)
+    return float(np.clip(check_positive("bandwidth", bandwidth), *_BANDWIDTHS))
 
 
 def _supported_ks(problem: MixtureProblem) -> list[int]:
@@ -136,19 +154,16 @@ def _supported_ks(problem: MixtureProblem) -> list[int]:
 def _criteria(estimate: SCEDEstimate, problem: MixtureProblem) -> dict[str, float]:
     n, p = problem.x.shape
     df, deviance = degrees_of_freedom(estimate.k, p), -2 * estimate.held_out_llf
+    posterior, log_density = estimate.classify(problem.x)
+    overlap = entr(posterior).sum()
+    # With less of either charge, small samples of noise and skewed clusters are split. With more,
+    # Gaussian clusters three or four standard deviations apart are missed.
+    weight = max(1.5, n**0.2 / 2.4)
     return {
-        "llf": estimate.classify(problem.x)[1].sum(),
+        "llf": log_density.sum(),
         "llf_loo": estimate.held_out_llf,
         "df": df,
-        "spic": deviance + _spic_weight(n) * np.log(n) * df,
+        "overlap": overlap,
+        "spic": deviance + weight * np.log(n) * df + overlap / 2,
         "bic": deviance + np.log(n) * df,
     }
-
-
-def _spic_weight(n: int) -> float:
-    """SPIC's penalty over BIC's.
-
-    Below 2, small samples of noise are split. The full n^(1/5) often misses Gaussian clusters four
-    standard deviations apart.
-    """
-    return max(2.0, n**0.2 / 2)

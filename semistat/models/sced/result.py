@@ -7,6 +7,7 @@ import pandas as pd
 
 from semistat.display.summary import Table
 from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
+from semistat.results.assumptions import two_peaks, unequal_spreads
 from semistat.results.elliptical import EllipticalResult
 
 
@@ -39,12 +40,22 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
     def _facts(self) -> dict[str, Any]:
         chosen = self._selection.query("selected").iloc[0]
         return {
-            "Method": self._estimator.method,
+            "Method": self._estimate.method,
             "Bandwidth": self._estimate.bandwidth,
             **self._tail_fact(),
             "SPIC, leave-one-out": chosen["spic"],
             "BIC, leave-one-out": chosen["bic"],
         }
+
+    def _doubts(self) -> list[str]:
+        x, labels = self._data.x, self._posterior.argmax(axis=1)
+        broken = [*two_peaks(x, labels), *unequal_spreads(x, labels, self._data.names)]
+        if self._estimate.method != self._estimator.method:
+            broken.append(
+                "The peaks differ so much in width that the likelihood would mislead, so the fit "
+                "stopped after the separation stage."
+            )
+        return [*super()._doubts(), *broken]
 
     def _centers_table(self) -> Table:
         spread = np.sqrt(np.diag(self._estimate.scatter))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from semistat.numerics.density.kernel_generator import KernelGenerator, Radii
 from semistat.numerics.partition.separation import Geometry, nearest, separate
 
 _FEWEST_ROWS = 1.5  # A cluster of one row is an outlier, which the generator's tail should hold.
+_PRIOR_ROWS_PER_VARIABLE = 0.1
+_MOST_RESIDUALS = 5000
 _CV_FACTORS = np.geomspace(0.25, 4, 17)
 
 
@@ -31,6 +34,9 @@ class State:
     converged: bool = False
     history: tuple[float, ...] = ()
 
+    def residuals(self, z: FloatArray) -> FloatArray:
+        return z - self.geometry.centers[self.membership.argmax(axis=1)]
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -41,14 +47,29 @@ class Sample:
     # values let the scatter collapse onto them, where the likelihood is infinite.
     rounding: FloatArray
     bandwidth: float | None  # None for Silverman's rule.
+    ridge: FloatArray | float = 0.0
+
+    @property
+    def blur(self) -> FloatArray:
+        return self.rounding + self.ridge
+
+    def ridged(self, residuals: FloatArray) -> Sample:
+        """With a weak prior toward uncorrelated variables, scaled by these residuals.
+
+        Without it, one nearly exact relation among the variables would decide the partition.
+        """
+        n, p = self.z.shape
+        rows = residuals[:: 1 + n // _MOST_RESIDUALS]
+        typical = np.median(np.abs(rows), axis=0) * 1.4826
+        return replace(self, ridge=_PRIOR_ROWS_PER_VARIABLE * p / n * typical**2)
 
     def partitioned(self, geometry: Geometry, converged: bool = False) -> State:
-        labels, _ = nearest(self.z, geometry, self.rounding)
+        labels, _ = nearest(self.z, geometry, self.blur)
         membership = np.eye(len(geometry.centers))[labels]
         return _populated(State(geometry, membership.mean(axis=0), membership, converged))
 
     def radii(self, state: State, *, with_rounding: bool = True) -> Radii:
-        shift = state.geometry.rounding_radius(self.rounding)
+        shift = state.geometry.rounding_radius(self.blur)
         d = state.geometry.squared_radii(self.z) + shift * with_rounding
         return Radii.of(self.z.shape[1], d, state.membership, shift)
 
@@ -58,11 +79,21 @@ class Sample:
         bandwidth = self.bandwidth or max(widening * radii.silverman(), _narrowest_bandwidth(radii))
         return KernelGenerator.fit(radii, bandwidth)
 
-    def held_out_llf(self, state: State) -> float:
+    @cached_property
+    def dequantized(self) -> Sample:
         """With ties spread over their rounding steps, or clusters would gain by sitting on them."""
         offsets = np.random.default_rng(0).uniform(-1, 1, self.z.shape) * np.sqrt(3 * self.rounding)
-        radii = replace(self, z=self.z + offsets).radii(state, with_rounding=False)
-        return _llf(self.generator(radii).log_held_out(radii), state)
+        return replace(self, z=self.z + offsets)
+
+    def held_out(self, state: State) -> FloatArray:
+        """Each row's log density without its own kernel.
+
+        In one variable a hollow cluster is two clusters, so what the hollow gains is taken off.
+        """
+        radii = self.dequantized.radii(state, with_rounding=False)
+        generator = self.generator(radii)
+        hollow = generator.gain_from_hollows() if radii.p == 1 else 0.0
+        return _log_density(generator.log_held_out(radii), state) - hollow
 
     def cross_validated(self, state: State) -> Sample:
         """With the bandwidth of best leave-one-out likelihood. A row's duplicates leave with it."""
@@ -73,7 +104,8 @@ class Sample:
             self.generator(radii).bandwidth * _CV_FACTORS, _narrowest_bandwidth(radii)
         )
         scores = [
-            _llf(KernelGenerator.fit(radii, h).log_held_out(radii, copies), state) for h in grid
+            _log_density(KernelGenerator.fit(radii, h).log_held_out(radii, copies), state).sum()
+            for h in grid
         ]
         return replace(self, bandwidth=float(grid[np.argmax(scores)]))
 
@@ -82,7 +114,7 @@ Method = Callable[[Sample, State, int, float], State]
 
 
 def separation(sample: Sample, state: State, max_iter: int, tol: float) -> State:
-    return sample.partitioned(*separate(sample.z, state.geometry, sample.rounding, max_iter, tol))
+    return sample.partitioned(*separate(sample.z, state.geometry, sample.blur, max_iter, tol))
 
 
 def pmml(sample: Sample, state: State, max_iter: int, tol: float) -> State:
@@ -125,7 +157,7 @@ def _alternate(
         radii = sample.radii(state)
         objective = PseudoLikelihood(
             sample.z,
-            sample.rounding,
+            sample.blur,
             state.geometry,
             state.proportions,
             sample.generator(radii, for_slope=True),
@@ -150,14 +182,17 @@ def _posterior(sample: Sample, state: State) -> FloatArray:
     return normalize_rows(log_g + np.log(state.proportions))[0]
 
 
-def _llf(log_g: FloatArray, state: State) -> float:
-    return float(normalize_rows(log_g + np.log(state.proportions))[1].sum())
+def _log_density(log_g: FloatArray, state: State) -> FloatArray:
+    return normalize_rows(log_g + np.log(state.proportions))[1]
 
 
 def _narrowest_bandwidth(radii: Radii) -> float:
-    """With few rows for each parameter, a narrower kernel lets the fit bend them onto a shell."""
+    """With few rows for each parameter, a narrower kernel lets the fit bend them onto a shell.
+
+    One narrower than the rounding would fit the lattice of radii.
+    """
     n, k = radii.y.shape
-    return max(np.sqrt(2 / radii.p) * degrees_of_freedom(k, radii.p) / n, 1e-3)
+    return max(np.sqrt(2 / radii.p) * degrees_of_freedom(k, radii.p) / n, radii.blur, 1e-3)
 
 
 def _populated(state: State) -> State:

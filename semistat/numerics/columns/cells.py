@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.numerics.columns.rounding import _tally
+from semistat.numerics.columns.rounding import tally
 from semistat.numerics.columns.scaling import quantile
 
 _ATOM_SHARE = 0.05
@@ -27,7 +27,7 @@ class Cells:
     def of(cls, x: FloatArray, weights: FloatArray | None) -> Self:
         (steps, atoms, widths), tied = np.zeros((3, x.shape[1])), False
         for j, column in enumerate(x.T):
-            values, counts = _tally(column, weights)
+            values, counts = tally(column, weights)
             if len(values) < 2:
                 atoms[j] = values.sum()
                 steps[j] = widths[j] = 1e-8 * (abs(atoms[j]) or 1.0)

@@ -23,7 +23,7 @@ def rounding_variances(x: FloatArray, weights: FloatArray | None = None) -> Floa
     """
     variances = np.zeros(x.shape[1])
     for j, column in enumerate(x.T):
-        values, counts = _tally(column, weights)
+        values, counts = tally(column, weights)
         if len(values) < 2:
             continue
         gaps, share = np.diff(values), counts.max() / counts.sum()
@@ -55,6 +55,12 @@ def resolutions(x: FloatArray) -> FloatArray:
     return np.where(widths > 0, widths, 1e-8 * np.where(x[0] == 0, 1.0, np.abs(x[0])))
 
 
+def has_spike(column: FloatArray) -> bool:
+    """Whether one value is far more common than any other, as at a detection limit."""
+    *_, second, first = np.sort(np.r_[0, 0, tally(column, None)[1]])
+    return bool(first > max(0.05 * len(column), 10 * second))
+
+
 def tie_offsets(x: FloatArray) -> FloatArray:
     """Fixed shifts that spread tied values over their rounding width, and are 0 elsewhere."""
     offsets = np.random.default_rng(0).uniform(-0.5, 0.5, x.shape) * resolutions(x)
@@ -70,7 +76,7 @@ def recording_grids(
     """For each column, a point on the grid that it was rounded to and the step; or a step of 0."""
     origins, steps = np.zeros((2, x.shape[1]))
     for j, column in enumerate(x.T):
-        values, counts = _tally(column, weights)
+        values, counts = tally(column, weights)
         if not 1 < len(values) < max(np.count_nonzero(column == column), counts.sum()):
             continue
         origins[j], gaps = values[counts.argmax()], np.diff(values)
@@ -95,14 +101,14 @@ def rounded_to(x: FloatArray, origins: FloatArray, steps: FloatArray) -> FloatAr
     return np.where(steps > 0, origins + places * steps, x)
 
 
-def _tally(column: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+def tally(column: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
     """The distinct values, rising, and the weight of each."""
     seen = column == column
     if weights is None:
         values, counts = np.unique(column[seen], return_counts=True)
         return values, counts.astype(np.float64)
     values, codes = np.unique(column[seen], return_inverse=True)
-    return values, np.bincount(codes, weights[seen], len(values))
+    return values, np.bincount(codes, weights[seen], len(values)).astype(np.float64)
 
 
 def _storage_error(values: FloatArray) -> float:

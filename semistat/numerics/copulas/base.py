@@ -57,9 +57,11 @@ class Copula(ABC):
     def parameter_names(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
         """Name each of a cluster's parameters: its symbol, then the variables it joins."""
 
-    def optimism(self, params: FloatArray, sizes: FloatArray, d: int) -> float:
-        """Return about how much log-likelihood the parameters gain by fitting noise."""
-        return float(params.size)
+    def shrunk(
+        self, params: FloatArray, sizes: FloatArray, d: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return `fit`'s parameters with noise taken out, and each cluster's share of their df."""
+        return params, np.full(len(params), float(params.shape[1]))
 
     def restrict(self, params: FloatArray, d: int, kept: Sequence[int]) -> FloatArray:
         """Return the parameters of the copula of the ``kept`` variables alone."""

@@ -7,6 +7,7 @@ the t copula adds its degrees of freedom at the end.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import combinations
 
@@ -17,7 +18,7 @@ from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.copulas.base import Copula, climb
 
-MIN_EIGENVALUE = 0.003  # with two variables, |tau| is at most 0.95
+MIN_EIGENVALUE = 0.0005  # with two variables, |tau| is at most 0.98
 DF_BOUNDS = (2.0, 100.0)
 _FIRST_DF = 10.0
 _SCORE_STEP = 1 / 128
@@ -39,7 +40,7 @@ class Gaussian(Copula):
         return -0.5 * (excess + np.linalg.slogdet(correlation)[1][:, None])
 
     def fit(self, scores: FloatArray, weights: FloatArray, start: FloatArray | None) -> FloatArray:
-        return _correlations(scores, weights, weights.sum(axis=1))
+        return _correlations(scores, weights)
 
     def sample(self, params: FloatArray, n: int, d: int, rng: np.random.Generator) -> FloatArray:
         return ndtr(_correlated_normals(params, n, d, rng))
@@ -53,15 +54,28 @@ class Gaussian(Copula):
     def parameter_names(self, variables: Sequence[str]) -> list[tuple[str, ...]]:
         return [("rho", *pair) for pair in combinations(variables, 2)]
 
-    def optimism(self, params: FloatArray, sizes: FloatArray, d: int) -> float:
-        """A correlation counts for the share of it that shrinkage kept, and more in few rows."""
+    def shrunk(
+        self, params: FloatArray, sizes: FloatArray, d: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Shrink the clusters' correlations toward the pooled ones, and those toward zero.
+
+        The factors are James and Stein's, so a single correlation is left as it is.
+        """
+        m = d * (d - 1) // 2
         if d < 3:
-            return super().optimism(params, sizes, d)
-        rho = params[:, : d * (d - 1) // 2]
-        # James and Stein's factor s leaves signal / noise = s^2 / (1 - s); solve that for s.
-        ratio = np.sum(rho**2, axis=1) / _noise(rho, sizes)
-        kept = (np.sqrt(ratio * (ratio + 4)) - ratio) / 2
-        return float(rho.shape[1] * np.sum(kept * sizes / np.maximum(sizes - kept * d, 1)))
+            return super().shrunk(params, sizes, d)
+        rho, shares = params[:, :m], sizes / sizes.sum()
+        pooled = shares @ rho
+        noise = (m - 2) * np.mean((1 - pooled**2) ** 2) / sizes.sum()
+        common = max(1 - noise / (pooled @ pooled + 1e-100), 0)
+        # A difference is measured as the likelihood sees it, relative to the pooled matrix.
+        target = _matrices(common * pooled[None], d)
+        relative = np.linalg.inv(target) @ (_matrices(rho - pooled, d) - np.eye(d))
+        observed = np.einsum("kij,kji->k", relative, relative) + 1e-100
+        own = np.maximum(1 - 2 * (m - 2) * (1 - shares) / sizes / observed, 0)
+        rho = common * (pooled + own[:, None] * (rho - pooled))
+        df = m * common * (shares + own * (1 - shares)) + params.shape[1] - m
+        return np.hstack([rho, params[:, m:]]), df
 
     def restrict(self, params: FloatArray, d: int, kept: Sequence[int]) -> FloatArray:
         rows, columns = np.asarray(kept)[_pairs(len(kept))]
@@ -79,7 +93,7 @@ class StudentT(Gaussian):
         return kernel - 0.5 * np.linalg.slogdet(correlation)[1][:, None]
 
     def fit(self, scores: FloatArray, weights: FloatArray, start: FloatArray | None) -> FloatArray:
-        """Take one EM step for the correlations, then maximise over the degrees of freedom."""
+        """Take one EM step for the correlations, and maximise over the degrees of freedom."""
         k, d, _ = scores.shape
         if start is None:
             start = np.column_stack([super().fit(scores, weights, None), np.full(k, _FIRST_DF)])
@@ -88,8 +102,7 @@ class StudentT(Gaussian):
         current = t_scores(df)
         precision = np.linalg.inv(_matrices(_away_from_singular(start[:, :-1], d), d))
         downweight = (df[:, None] + d) / (df[:, None] + _quadratic_form(precision, current))
-        rho = _correlations(current, weights * downweight, weights.sum(axis=1))
-        precision = np.linalg.inv(_matrices(rho, d))
+        rho = _correlations(current, weights * downweight)
 
         def loglik(inverse_df: FloatArray) -> FloatArray:
             kernel = _t_log_kernel(t_scores(1 / inverse_df), precision, 1 / inverse_df)
@@ -129,28 +142,21 @@ def _correlated_normals(params: FloatArray, n: int, d: int, rng: np.random.Gener
     return rng.standard_normal((n, d)) @ np.linalg.cholesky(_matrices(params[None], d)[0]).T
 
 
-def _correlations(scores: FloatArray, weights: FloatArray, sizes: FloatArray) -> FloatArray:
-    """Return weighted correlations about zero, shrunk by the share of them that is noise.
-
-    The factor is James and Stein's, so a single correlation is left as it is.
-    """
+def _correlations(scores: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return weighted correlations about zero."""
     d = scores.shape[1]
     rows, columns = _pairs(d)
     products = (scores * weights[:, None]) @ scores.transpose(0, 2, 1)
     spread = np.sqrt(products.diagonal(axis1=1, axis2=2)) + 1e-100
     rho = products[:, rows, columns] / (spread[:, rows] * spread[:, columns])
-    if len(rows) > 2:
-        rho *= np.maximum(1 - _noise(rho, sizes) / (np.sum(rho**2, axis=1) + 1e-100), 0)[:, None]
     return _away_from_singular(rho, d)
-
-
-def _noise(rho: FloatArray, sizes: FloatArray) -> FloatArray:
-    """Return each cluster's sampling variance, summed over all but two of its correlations."""
-    return (rho.shape[1] - 2) * np.mean((1 - rho**2) ** 2, axis=1) / np.maximum(sizes, 1e-100)
 
 
 def _away_from_singular(rho: FloatArray, d: int) -> FloatArray:
     """Shrink towards the identity just enough that no eigenvalue is under the bound."""
+    with suppress(np.linalg.LinAlgError):  # The usual case, found far more cheaply.
+        np.linalg.cholesky(_matrices(rho, d) - MIN_EIGENVALUE * np.eye(d))
+        return rho
     smallest = np.minimum(np.linalg.eigvalsh(_matrices(rho, d))[:, :1], MIN_EIGENVALUE)
     return rho * ((1 - MIN_EIGENVALUE) / (1 - smallest))
 

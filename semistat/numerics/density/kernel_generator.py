@@ -17,8 +17,8 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.compiled import kernel
 from semistat.numerics.density import kde
 from semistat.numerics.density.radial import RadialGenerator, log_shell_volume
+from semistat.numerics.density.unimodal import nearest_falling
 
-_ANCHOR_LEVEL = 0.05
 _NODES_PER_BANDWIDTH = 6
 _MOST_NODES = 20_000
 _QUANTILE_BINS = 2048
@@ -36,14 +36,18 @@ class Radii:
     log_anchor: float
     y: FloatArray  # (n, k), transformed
     quantiles: FloatArray  # Of log d: the quartiles.
+    blur: float  # The standard deviation that rounding gives a typical log d.
 
     @classmethod
     def of(cls, p: int, d: FloatArray, membership: FloatArray, least_anchor: float) -> Radii:
         log_d = np.log(np.maximum(d, 1e-6 * least_anchor))
-        anchor, *quartiles = _binned_quantiles(log_d, membership, [_ANCHOR_LEVEL, 0.25, 0.5, 0.75])
+        # In one or two variables many rows lie near a centre, where a low anchor makes a spike.
+        level = max(0.05, 0.6 / p**2)
+        anchor, *quartiles = _binned_quantiles(log_d, membership, [level, 0.25, 0.5, 0.75])
         log_anchor = max(anchor, math.log(least_anchor))
         y = transformed(log_d, log_anchor, p)
-        return cls(p, log_d, membership, log_anchor, y, np.array(quartiles))
+        blur = 2 * math.sqrt(least_anchor / p / math.exp(max(quartiles[1], log_anchor)))
+        return cls(p, log_d, membership, log_anchor, y, np.array(quartiles), blur)
 
     def silverman(self) -> float:
         n, weights, y = len(self.y), self.membership.ravel(), self.y.ravel()
@@ -79,6 +83,11 @@ class KernelGenerator:
         copies = np.reshape(copies, (-1, 1))
         others = summed - copies * _own_kernels(y / self.step, radii.membership, taps)
         return self._log_g(y, np.log(np.maximum(others, _tail(y)) / (n + 1 - copies)))
+
+    def gain_from_hollows(self) -> float:
+        """The mean log-likelihood that g gains by rising anywhere. For few variables only."""
+        volumes = np.exp(0.5 * self.p * self.step * np.arange(self.log_f.size))
+        return nearest_falling(np.exp(self.log_f) * self.step, volumes)[1]
 
     def tabulated(self) -> RadialGenerator:
         nodes, half = self.step * np.arange(self.log_f.size), self.p / 2

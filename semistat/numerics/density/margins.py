@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from semistat._types import BoolArray, FloatArray
 from semistat.numerics.density.kde import effective_df, linear_bin, silverman_bandwidth, smooth
 from semistat.numerics.density.moment_weights import WeightSolver
 from semistat.numerics.density.residual_kernels import TAIL_RATE
+from semistat.numerics.density.unimodal import nearest_unimodal
 
 _STEPS_PER_BANDWIDTH = 8
 _FEWEST_STEPS = 1.25  # A narrower kernel would not be resolved by the grid.
@@ -55,6 +56,16 @@ class Margins:
         """Turn uniforms (n, d) into residuals (n, d)."""
         nodes = self.nodes
         return np.column_stack([np.interp(a, b, nodes) for a, b in zip(u.T, self.cdf, strict=True)])
+
+    def gain_from_modes(self) -> float:
+        """The log-likelihood that the densities gain by having more than one mode."""
+        return self.n * sum(nearest_unimodal(row * self.step)[1] for row in self.density)
+
+    def with_one_mode(self) -> Margins:
+        return replace(self, density=np.array([nearest_unimodal(row)[0] for row in self.density]))
+
+    def skewness(self) -> FloatArray:
+        return self.density @ self.nodes**3 * self.step
 
     def multimodal(self) -> BoolArray:
         """Which densities have a deep valley within their central 90%."""

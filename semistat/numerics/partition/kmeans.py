@@ -3,6 +3,7 @@
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
+from semistat.numerics.columns.scaling import quantile
 from semistat.numerics.compiled import kernel
 
 _MAX_ITER = 100
@@ -22,8 +23,8 @@ def kmeans_labels(
     """
     if k == 1:
         return np.zeros(len(x), dtype=np.intp)
-    x = np.require(x, np.float64, "CW")
-    weights = np.ones(len(x)) if weights is None else np.require(weights, np.float64, "CW")
+    x = np.require(x, np.float64, ["C", "W"])
+    weights = np.ones(len(x)) if weights is None else np.require(weights, np.float64, ["C", "W"])
     best, least = np.zeros(len(x), dtype=np.intp), np.inf
     for draws in rng.random((n_init, k, 2 + int(np.log(k)))):
         labels = np.zeros(len(x), dtype=np.intp)
@@ -31,6 +32,11 @@ def kmeans_labels(
         if loss < least * (1 - 1e-9):  # Rounding must not choose between equal runs.
             best, least = labels, loss
     return best
+
+
+def cluster_medians(x: FloatArray, labels: IntArray, k: int) -> FloatArray:
+    """An empty cluster gets the medians of all the rows."""
+    return np.array([quantile((x[labels == c] if c in labels else x).T, 0.5) for c in range(k)])
 
 
 def nearest_center(x: FloatArray, centers: FloatArray) -> IntArray:

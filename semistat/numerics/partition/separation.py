@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.numerics.partition.kmeans import cluster_medians
 
 # Huber's loss is unbounded, so one wild row could bend the metric. It is held level past this
 # many times lam.
@@ -49,7 +50,7 @@ def geometry_of(x: FloatArray, labels: IntArray, k: int, rounding: FloatArray) -
     """A robust first geometry for a partition."""
     if np.bincount(labels, minlength=k).min() == 0:
         raise FitFailure("a cluster emptied")
-    centers = np.array([np.median(x[labels == c], axis=0) for c in range(k)])
+    centers = cluster_medians(x, labels, k)
     residuals = x - centers[labels]
     squares = np.einsum("ij,ij->i", residuals, residuals) + rounding.sum()
     weights = np.minimum(1.0, np.median(squares) / squares)

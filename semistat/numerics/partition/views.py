@@ -3,7 +3,7 @@
 `weights` are frequencies throughout.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,12 +18,19 @@ def standardized(x: FloatArray, weights: FloatArray | None = None) -> FloatArray
     return np.round(np.nan_to_num((x - location) / scale), 5)
 
 
+def ranks(x: FloatArray) -> FloatArray:
+    """Midranks, scaled to variance 1 where there are no ties. They tame tails and skewness."""
+    pairs = zip(np.sort(x.T), x.T, strict=True)
+    twice = [np.searchsorted(a, b) + np.searchsorted(a, b, "right") for a, b in pairs]
+    return np.sqrt(3) * (np.reshape(twice, x.T.shape).T / len(x) - 1)
+
+
 def sphered(z: FloatArray, weights: FloatArray | None = None, power: float = 1.0) -> FloatArray:
     """Standardised rows on principal axes of equal spread; half-sphered at `power` 0.5.
 
     Far rows count for less, and an axis without spread is left out.
     """
-    mass = _pull(z, 0.9, weights) ** 2 * (1.0 if weights is None else weights)
+    mass = pull(z, 0.9, weights) ** 2 * (1.0 if weights is None else weights)
     mean = mass @ z / mass.sum()
     rows = (z - mean) * np.sqrt(mass / mass.sum())[:, None]
     if len(z) >= z.shape[1]:
@@ -40,19 +47,31 @@ def pulled_in(z: FloatArray, reach: float, weights: FloatArray | None = None) ->
 
     A low reach tames heavy tails, and a high one still sees a small, distant cluster.
     """
-    return z * _pull(z, reach, weights)[:, None]
+    return z * pull(z, reach, weights)[:, None]
 
 
-def distinct_partitions(partitions: Iterable[IntArray]) -> list[IntArray]:
-    """Without those that repeat an earlier one under other labels."""
-    distinct: dict[bytes, IntArray] = {}
-    for labels in partitions:
-        _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
-        distinct.setdefault(first_rows[codes].tobytes(), labels)
-    return list(distinct.values())
+def distinct_indices(partitions: Sequence[IntArray], slack: float = 0.0) -> list[int]:
+    """Which partitions repeat no earlier one under other labels, up to a `slack` share of rows."""
+
+    def differ(a: IntArray, b: IntArray) -> bool:
+        a, b = a - a.min(), b - b.min()  # -1 may mark the rows that are not placed.
+        k = int(max(a.max(), b.max())) + 1
+        table = np.bincount(k * a + b, minlength=k * k).reshape(k, k)
+        return bool(min(table.max(axis=0).sum(), table.max(axis=1).sum()) < (1 - slack) * len(a))
+
+    kept: list[int] = []
+    for at, labels in enumerate(partitions):
+        if all(differ(labels, partitions[other]) for other in kept):
+            kept.append(at)
+    return kept
 
 
-def _pull(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:
+def distinct_partitions(partitions: Iterable[IntArray], slack: float = 0.0) -> list[IntArray]:
+    partitions = list(partitions)
+    return [partitions[at] for at in distinct_indices(partitions, slack)]
+
+
+def pull(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:
     """What each row is multiplied by. The farthest is pulled in, however few the rows."""
     lengths = np.sqrt(np.einsum("ij,ij->i", z, z))
     total = len(z) if weights is None else weights.sum()

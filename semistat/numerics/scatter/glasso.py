@@ -84,6 +84,15 @@ def solve_cvxpy(
     return GlassoSolution(precision, log_det, np.linalg.inv(precision) - covariance)
 
 
+def without_edges(
+    covariance: FloatArray, penalty: FloatArray | float, warm: GlassoSolution | None = None
+) -> GlassoSolution:
+    """The solution for an infinite penalty."""
+    variances = np.diag(covariance)
+    dual = np.diag(variances) - covariance
+    return GlassoSolution(np.diag(1 / variances), -float(np.log(variances).sum()), dual)
+
+
 def log_determinant(matrix: FloatArray) -> float:
     """Of a symmetric matrix; minus infinity unless it is positive definite."""
     factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False)

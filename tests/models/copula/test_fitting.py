@@ -66,7 +66,8 @@ def test_k_and_the_family_are_chosen(sample):
     assert table.loc[table["selected"], ["k", "copula", "df"]].to_numpy().tolist() == [
         [3, "frank", 17]
     ]
-    np.testing.assert_allclose(table["bic"], -2 * table["llf"] + table["df"] * np.log(600))
+    earned = table["llf"] - table["modes"]
+    np.testing.assert_allclose(table["bic"], -2 * earned + table["df"] * np.log(600))
     assert (table["icl"] > table["bic"]).all()
 
 
@@ -152,11 +153,11 @@ def test_clusters_hidden_in_a_generator_are_pointed_out():
     assert "may hide clusters" in ss.copula_mixture("~ x0", blobs(2000)[0], k=1).summary().as_text()
 
 
-def test_a_cluster_made_of_an_outlier_is_warned_of():
-    x = np.vstack([blobs()[0], [1e6, 1e6]])
+def test_a_cluster_made_of_a_few_outliers_is_warned_of():
+    x = np.vstack([blobs()[0], 1e6 + np.array([[0, 1], [1, 0], [2, 2]])])
     with pytest.warns(ss.ConvergenceWarning, match="under 5 rows"):
         fit = ss.copula_mixture("~ .", x, k=3)
-    assert ss.metrics.accuracy(blobs()[1], fit.labels[:-1]) > 0.98
+    assert ss.metrics.accuracy(blobs()[1], fit.labels[:-3]) > 0.98
 
 
 @pytest.mark.parametrize("method", ["deterministic", "constrained"])

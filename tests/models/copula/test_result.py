@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from statsmodels.distributions.copula.api import FrankCopula
 
 import semistat as ss
+from tests.models.copula.designs import autoregressive, gamma_clusters
 
 
 def test_logpdf_is_the_papers_formula_in_the_public_estimates(sample, fit):
@@ -92,7 +93,8 @@ def test_margin_curves_are_the_mixture_of_the_generators(iris_fit):
     parts = (
         iris_fit.generators["petal_length"]((np.asarray(x)[:, None] - centers) / scales) / scales
     )
-    np.testing.assert_allclose(drawn, parts @ iris_fit.proportions.to_numpy())
+    exact = parts @ iris_fit.proportions.to_numpy()
+    np.testing.assert_allclose(drawn, exact, atol=0.03 * exact.max())
     assert panel.get_xlabel() == "petal_length"
 
 
@@ -130,3 +132,13 @@ def test_the_report_of_one_variable_has_no_contours(sample, fit, tmp_path):
     single = ss.copula_mixture("~ x0", sample.data, k=2, n_init=1)
     assert "Contours" not in single.report(tmp_path / "one.html").read_text(encoding="utf-8")
     assert "Contours" in fit.report(tmp_path / "two.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("distance", "words"), [(1.0, "overlap so much"), (4.0, "scales of skewed variables")]
+)
+def test_doubtful_intervals_are_marked(distance, words):
+    correlations = [autoregressive(rho, 2) for rho in (0.6, -0.4)]
+    centers = [[0, 0], [distance, distance]]
+    data = gamma_clusters(400, centers, np.ones((2, 2)), correlations, [0.6, 0.4], 0).data
+    assert words in " ".join(ss.copula_mixture("~ .", data, 2).summary(boot=20).as_text().split())

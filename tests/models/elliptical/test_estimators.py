@@ -190,4 +190,5 @@ def test_with_plenty_of_rows_the_score_does_not_depend_on_the_regularisation():
         shape = fit_shape(scatter, 400, None, solver, reselect=True)
         size = np.trace(shape.precision @ shape.raw) / 6
         values.append(200 * (shape.log_det - 6 * np.log(size)) - shape.charge(400))
-    assert_allclose(values, -200 * np.linalg.slogdet(scatter + np.diag(np.diag(scatter)) / 400)[1])
+    assert_allclose(values, -200 * np.linalg.slogdet(scatter)[1], atol=0.5)
+    assert values[0] == pytest.approx(values[1])

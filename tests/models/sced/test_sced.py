@@ -52,7 +52,8 @@ def test_spic_finds_k_under_heavy_tails(proportions, k):
     assert fit.k == k
     assert table["df"].tolist() == [26, 33, 40, 47]
     assert (table["llf_loo"] < table["llf"]).all()
-    np.testing.assert_allclose(table["spic"], -2 * table["llf_loo"] + 2 * np.log(500) * table["df"])
+    charge = 1.5 * np.log(500) * table["df"] + table["overlap"] / 2
+    np.testing.assert_allclose(table["spic"], -2 * table["llf_loo"] + charge)
     np.testing.assert_allclose(table["bic"], -2 * table["llf_loo"] + np.log(500) * table["df"])
 
 

@@ -75,7 +75,8 @@ def test_perfect_dependence_stops_at_a_bound_with_finite_density(name):
     family, u = COPULAS[name], np.repeat(np.linspace(0.01, 0.99, 200)[:, None], 2, axis=1)
     params = fitted(name, u)
     assert family.at_bound(params, 2).all()
-    assert family.kendall_tau(params, 2).item() == pytest.approx(0.95, abs=0.002)
+    largest = 0.98 if name in ("gaussian", "t") else 0.95
+    assert family.kendall_tau(params, 2).item() == pytest.approx(largest, abs=0.002)
     corners = np.array([[a, b] for a in (1e-10, 1 - 1e-10) for b in (1e-10, 1 - 1e-10)])
     assert np.isfinite(logpdf(name, corners, params[0])).all()
 
@@ -91,10 +92,24 @@ def test_shrinkage_beats_the_sample_correlation_with_few_rows():
     d, rows = 30, np.triu_indices(30, 1)
     truth = (0.5 ** np.abs(np.subtract.outer(np.arange(d), np.arange(d))))[rows]
     u = sample("gaussian", truth, 20, d)
-    estimate = fitted("gaussian", u)
+    estimate, _ = COPULAS["gaussian"].shrunk(fitted("gaussian", u), np.array([20.0]), d)
     raw = np.corrcoef(stats.norm.ppf(u).T)[rows]
     assert np.sum((estimate - truth) ** 2) < 0.5 * np.sum((raw - truth) ** 2)
     assert not COPULAS["gaussian"].at_bound(estimate, d).any()
+
+
+def test_clusters_share_their_correlations_only_if_those_are_alike():
+    d, family = 8, COPULAS["gaussian"]
+    lags = np.abs(np.subtract.outer(np.arange(d), np.arange(d)))[np.triu_indices(d, 1)]
+    df = []
+    for other in (0.6, -0.6):
+        halves = (
+            sample("gaussian", 0.6**lags, 400, d)[:200],
+            sample("gaussian", other**lags, 400, d)[200:],
+        )
+        raw = np.vstack([fitted("gaussian", u) for u in halves])
+        df.append(family.shrunk(raw, np.array([200.0, 200.0]), d)[1].sum() / len(lags))
+    assert df[0] < 1.4 < 1.7 < df[1] <= 2
 
 
 def test_restriction_keeps_the_right_correlation():

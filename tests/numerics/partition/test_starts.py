@@ -28,7 +28,7 @@ def test_kmeans_is_as_good_as_scikit_learns():
 
 def test_kmeans_with_fewer_distinct_rows_than_clusters():
     x = np.repeat([[0.0], [1.0]], 5, axis=0)
-    assert same(kmeans_labels(x, 4, RNG(0)), x[:, 0])
+    assert same(kmeans_labels(x, 4, RNG(0)), x[:, 0].astype(int))
 
 
 @pytest.mark.parametrize("k", [1, 2, 5, 17])

@@ -1,0 +1,41 @@
+"""Candidates that are passed over when k is chosen, whatever their criterion.
+
+A flexible density can imitate a mixture: in one variable, one cluster fits any histogram. So there
+a cluster must have one peak. And no density fits a spike of tied values, so that further clusters
+always seem to pay: beside one, only the peaks count clusters.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from semistat.fitting.estimate import Estimate
+from semistat.fitting.selection import Contest
+from semistat.inference.parallel import Failure
+from semistat.numerics.columns.rounding import has_spike
+from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
+
+
+def sound_candidates(
+    contest: Contest[Estimate],
+    table: pd.DataFrame,
+    flaw_of: Callable[[Estimate], str] = lambda _: "",
+) -> pd.DataFrame:
+    """The rows of `table` to choose from. The others get a `reason` in it, in place.
+
+    A model's own flaws count for less than hidden peaks. Some row always remains.
+    """
+    x = contest.problem.x
+    peaks = clear_peaks(x[:, 0]) if x.shape[1] == 1 else np.zeros(0, dtype=np.intp)
+    most = len(peaks) if x.shape[1] == 1 and has_spike(x[:, 0]) else len(x)
+    verdicts = {}
+    for row, outcome in enumerate(contest.outcomes):
+        if not isinstance(outcome, Failure):
+            labels = outcome.classify(x[peaks])[0].argmax(axis=1)
+            flaw = "a spike of ties draws a cluster" if outcome.k > most else flaw_of(outcome)
+            verdicts[row] = (hidden_peaks(labels), flaw)
+    grades = {row: (hidden, bool(flaw)) for row, (hidden, flaw) in verdicts.items()}
+    for row, (hidden, flaw) in verdicts.items():
+        table.loc[row, "reason"] = "a cluster has two peaks" if hidden else flaw
+    return table.loc[[row for row, grade in grades.items() if grade == min(grades.values())]]
