@@ -155,3 +155,11 @@ def test_a_near_copy_of_a_variable_gives_way_to_another():
     scene = ss.sced("~ .", data, k=2, init=GROUP)._scene()
     assert set(scene.ranking[:3]) == {2, 3, 4}
     assert len({2, 4} & set(scene.shortlist(4))) == 1
+
+
+def test_a_copula_mixture_has_the_common_profile_too():
+    copula = ss.copula_mixture("~ c + d", HIDDEN, k=2, init=GROUP, copula="gaussian")
+    ax = copula.plot("profile", boot=3)
+    standard = ((copula.centers - HIDDEN.median()) / HIDDEN.std(ddof=0))[["c", "d"]]
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), standard.loc[0])
+    assert len(ax.collections) == 2
