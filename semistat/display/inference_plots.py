@@ -51,10 +51,10 @@ def plot_cdfs(ax: Any, *, curves: pd.DataFrame, at: float, statistic: float) -> 
     ax.step(along, curves["data"].to_numpy(), where="post", color=canvas.MUTED, label="data")
     ax.plot(along, curves["model"].to_numpy(), color=canvas.INK, label="model")
     ax.axvline(at, color=canvas.INK, linestyle=":", label=f"D = {statistic:.3f}")
-    low, high = along[[len(along) // 100, -1 - len(along) // 100]]
+    low, high = along[np.searchsorted(curves["data"].to_numpy(), [0.01, 0.99])]
     if high > low:
         ax.set_xlim(min(low, at) - 0.1 * (high - low), max(high, at) + 0.1 * (high - low))
-    ax.set(xlabel=plot_text(curves.index.name), ylabel="cumulative probability")
+    ax.set(xlabel=canvas.axis_title(curves.index.name), ylabel="cumulative probability")
     canvas.side_legend(ax)
     return ax
 

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.inference.directions import direction_name, overall_directions, splitting_directions
+from semistat.inference.directions import (
+    direction_name,
+    overall_directions,
+    splitting_directions,
+)
 from semistat.inference.projectors import Projector
 
 _CURVE_POINTS = 1000
@@ -32,6 +36,7 @@ class Cloud:
 class WorstProjection:
     statistic: float
     where: str
+    standardized: bool  # The values are a blend's, and not in a variable's own units.
     at: float  # The projected value at which the distance is reached.
     values: FloatArray  # A thinned, rising subset of the projected data, ...
     data_cdf: FloatArray  # ... and the two distribution functions there.
@@ -105,10 +110,12 @@ def _worst_of(view: _View, cloud: Cloud, projector: Projector, names: list[str])
         where = names[view.columns][line]
     # The last of each run of ties, where both curves have taken its whole cell.
     ends = np.flatnonzero(np.append(values[1:] > values[:-1], True))
-    ends = ends[:: 1 + len(ends) // _CURVE_POINTS]
+    levels = np.linspace(0, 1, _CURVE_POINTS + 2)[1:-1]
+    ends = ends[np.unique(np.searchsorted(data[line, ends], levels))]
     return WorstProjection(
         float(gaps[line, worst] * np.sqrt(weights.sum())),
         where if view.cluster is None else f"{where} in cluster {view.cluster}",
+        view.columns is None,
         float(values[worst]),
         values[ends],
         data[line, ends],

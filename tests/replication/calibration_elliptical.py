@@ -23,8 +23,8 @@ def true_model(law, seed):
     return fitted(ss.simulate.feng_zhuang(N, P, law=law, rng=seed).data)
 
 
-def too_few_clusters(seed):
-    return fitted(ss.simulate.feng_zhuang(N, P, law="t5", delta=3, rng=seed).data, k=2)
+def too_few_clusters(p, seed):
+    return fitted(ss.simulate.feng_zhuang(N, p, law="t5", rng=seed).data, k=2)
 
 
 def skewed(seed):
@@ -46,7 +46,8 @@ def main():
             ]
         )
     if options.only in (None, "power"):
-        designs = {"k = 2 for 3": too_few_clusters, "skewed": skewed}
+        designs = {f"k = 2 for 3, p = {p}": partial(too_few_clusters, p) for p in (P, 100)}
+        designs["skewed"] = skewed
         harness.print_table(
             [calibration.power(*design, options, targets) for design in designs.items()]
         )
