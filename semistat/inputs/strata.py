@@ -68,7 +68,9 @@ def read_strata(
         split = _factor(parts.population, rows.columns)
         population, populations = _two_populations(*split, reference)
     if parts.others.effects:
-        design = learn_design(parts.others, rows.columns)
+        design = learn_design(
+            parts.others, rows.columns, factors=_codes_as_text(parts.others, rows.columns)
+        )
         adjusters = _adjusters(design, parts.others, rows.columns, len(y))
         notes += [*design.notes, *_coded_blocks(design, rows.columns)]
     read = StrataData(
@@ -99,6 +101,16 @@ def _adjusters(design: Design, effects: Effects, columns: Columns, n: int) -> Ad
             factors[label] = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
     of_factors = np.isin(design.effects, list(factors))
     return Adjusters(design.matrix(columns, n), of_factors, list(factors.values()))
+
+
+def _codes_as_text(effects: Effects, columns: Columns) -> list[str]:
+    """Columns of digits held as text, which is how users commonly declare a block a factor."""
+    bare = {term.label: columns[term.label] for term in effects.terms if term.code is None}
+    return [
+        label
+        for label, column in bare.items()
+        if all(isinstance(value, str) and value.isdecimal() for value in column)
+    ]
 
 
 def _coded_blocks(design: Design, columns: Columns) -> list[str]:

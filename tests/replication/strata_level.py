@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import semistat as ss
+from tests.models.strata.trials import alpha_design, before_and_after
 from tests.replication import harness
 
 M = 20
@@ -49,15 +50,48 @@ def clusters(seed, select, design):
     return {"k": ss.el_strata(formula, data, select=select, rng=seed, progress=False).k}
 
 
+ADJUSTED = {
+    "normal, blocks of 4 in 3 replicates, a covariate, 2 plots lost": (
+        "y ~ rep/block + x + g",
+        lambda rng: alpha_design(rng, np.zeros(M)),
+    ),
+    "the same, exponential": (
+        "y ~ rep/block + x + g",
+        lambda rng: alpha_design(rng, np.zeros(M), np.random.Generator.exponential),
+    ),
+    "two populations, 5 paired subjects a stratum": (
+        "y ~ C(subject) + g | after",
+        lambda rng: before_and_after(rng, np.full(M, 3)),
+    ),
+}
+
+
+def adjusted_clusters(seed, label):
+    formula, draw = ADJUSTED[label]
+    try:
+        return {
+            "k": ss.el_strata(formula, draw(np.random.default_rng(seed)), strata="g", rng=seed).k
+        }
+    except ss.DataError:  # Random blocks can leave the strata unconnected.
+        return {"k": np.nan}
+
+
 def main():
-    options = harness.parser(__doc__, replicates=400).parse_args()
+    parser = harness.parser(__doc__, replicates=400)
+    parser.add_argument("--auto-only", action="store_true", help="leave out select='fwer'")
+    options = parser.parse_args()
     targets, rows = harness.Targets(), []
     small = {f"{law}, n = 5": {"law": law, "sizes": 5} for law in LAWS}
-    for select, designs, limit in [("fwer", FWER_DESIGNS, 0.08), ("auto", small, 0.10)]:
+    rules = [("fwer", FWER_DESIGNS, 0.08), ("auto", small | FWER_DESIGNS, 0.10)]
+    for select, designs, limit in rules[options.auto_only :]:
         for label, design in designs.items():
             split = harness.replicate(clusters, options, select, design)["k"] > 1
             rows.append({"select": select, "20 strata": label, "split": harness.mean_and_se(split)})
             targets.check(f"{select}, {label}", split.mean(), at_most=limit)
+    for label in ADJUSTED:
+        split = harness.replicate(adjusted_clusters, options, label)["k"].dropna() > 1
+        rows.append({"select": "auto", "20 strata": label, "split": harness.mean_and_se(split)})
+        targets.check(f"auto, {label}", split.mean(), at_most=0.07)
     harness.print_table(rows)
 
     labels = ss.el_strata("time ~ treatment", ss.datasets.load("cml"), select="bic2").labels

@@ -23,6 +23,7 @@ _RISK = 1e-3  # That stopping at some count of draws gives another verdict than 
 _OVERWHELMING = 2e-3  # A bound on p below this share of the level needs no permutations.
 # A p-value is precise enough with so many draws beyond the data (5% of itself), or so many in all.
 _ENOUGH_BEYOND, _ENOUGH_DRAWS = 400, 20_000
+_DRAWS_WHEN_NEAR = 2_000  # Enough to say whether a call is close.
 _HIDING_ROWS = 5  # With so few, skewed rows often look less spread than they are.
 
 
@@ -134,7 +135,7 @@ class Homogeneity:
             count = min(_GROWTH * (count + 1) - 1, self._most)
 
     def _caution(self, strata: IntArray) -> float:
-        """Few skewed rows can hide their scale, and permutations then give up to half the true p."""
+        """Few skewed rows can hide their scale, and permutations may then halve the true p."""
         if not self._pool.uneven:
             return 1.0
         rows = self._experiment.samples.sizes[strata].min()
@@ -192,6 +193,8 @@ def count_for(alpha: float) -> int:
 
 
 def _settled(pvalue: float, draws: int, level: float) -> bool:
+    if draws < _DRAWS_WHEN_NEAR and level / 2 < pvalue < 2 * level:
+        return False
     beyond = round(pvalue * (draws + 1)) - 1
     return bool(min(bdtr(beyond, draws, level), bdtrc(beyond - 1, draws, level)) < _RISK)
 

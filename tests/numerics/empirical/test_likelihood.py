@@ -30,6 +30,11 @@ def test_one_stratum_agrees_with_statsmodels(rows, hull):
         assert_allclose(2 * loss(ours, mean), emplike.deviance(rows, mean), rtol=1e-7)
 
 
+def test_a_cell_that_stands_for_more_rows_has_the_likelihood_of_its_rows_repeated():
+    ours = EmpiricalLikelihood(Samples(ROWS, np.array([[30]]), np.array([[90.0]])), STRICT)
+    assert_allclose(2 * loss(ours, 2.5), emplike.deviance(np.tile(ROWS, 3), 2.5), rtol=1e-7)
+
+
 def test_intervals_agree_with_statsmodels():
     limits = likelihood(ROWS, OTHER).intervals(chi2.ppf(0.95, 1))
     assert_allclose(limits, [DescStatUV(rows).ci_mean() for rows in (ROWS, OTHER)], rtol=1e-5)
