@@ -53,6 +53,10 @@ class MixtureEstimate(ABC):
         """Cluster c becomes the old ``order[c]``. Extend this for other fields held by cluster."""
         return replace(self, proportions=self.proportions[order], centers=self.centers[order])
 
+    def with_one_mode(self) -> Self:
+        """With the valleys of a flexible density filled, so that no cluster can pass for two."""
+        return self
+
     def parameter_values(self) -> FloatArray:
         """The headline parameters. Extend this and `parameter_names` together."""
         return np.concatenate([self.proportions, self.centers.ravel()])
