@@ -19,9 +19,9 @@ def true_model(law, seed):
     return simulated(law, seed)[1]
 
 
-def rounded(seed):
-    data = ss.simulate.elliptical_clusters(N, P, rng=seed).data
-    return ss.sced("~ .", (2 * data).round(), k=3, progress=False)
+def rounded(step, seed):
+    data = ss.simulate.elliptical_clusters(N, 2, rng=seed).data
+    return ss.sced("~ .", (data / step).round(), k=3, progress=False)
 
 
 def too_few_clusters(seed):
@@ -48,7 +48,7 @@ def main():
         harness.print_table(rows + calibration.coverage("heavy overlap", overlapping, options))
     if options.only in (None, "level"):
         designs = {law: partial(true_model, law) for law in ("gaussian", "t3")} | {
-            "rounded": rounded
+            f"p = 2, rounded to {step} SD": partial(rounded, step) for step in (1, 1.5)
         }
         harness.print_table(
             [calibration.level(*design, options, targets) for design in designs.items()]
