@@ -51,8 +51,10 @@ def timed_fit(formula, data):
     start = time.process_time()
     fit = ss.el_strata(formula, data, progress=False)
     seconds = time.process_time() - start
-    print(fit.summary(), f"\n\n{seconds:.0f} s of CPU\n")
-    return fit, seconds
+    print(fit.summary())
+    total = time.process_time() - start
+    print(f"\n{seconds:.1f} s of CPU, and {total:.0f} s with the summary and its penalty path\n")
+    return fit, total
 
 
 def main():

@@ -176,9 +176,10 @@ class Homogeneity:
             t = 6 / skew * ((1 + skew * t / 2) ** (1 / 3) - 1)
         own_df = min(experiment.adjustment.df[part].sum() for part in parts)
         df = np.clip(prior_df + own_df, 0.5, experiment.total_df)
-        log_subsets = min(-betaln(below + 1, size - below + 1), 600)
-        scheffe = fdtrc(size - 1, df, t * t / (size - 1))
-        return float(min(scheffe, math.exp(log_subsets) * fdtrc(1, df, t * t) or scheffe))
+        tail = fdtrc(1, df, t * t)
+        log_tail = math.log(tail) if tail else -df / 2 * math.log1p(t * t / df)
+        bonferroni = math.exp(min(log_tail - betaln(below + 1, size - below + 1), 0))
+        return float(min(fdtrc(size - 1, df, t * t / (size - 1)), bonferroni))
 
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray, float]:

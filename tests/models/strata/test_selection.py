@@ -89,6 +89,13 @@ def test_one_odd_stratum_among_many_is_found_and_the_rest_is_not_sliced():
     assert labels.value_counts().iloc[0] > 1980
 
 
+def test_a_clear_cluster_among_thousands_needs_no_permutations():
+    data = ss.simulate.nong_ng(5000, 4, (9,), law="gamma").data
+    fit = ss.el_strata("y ~ stratum", data.assign(y=data.y + 5 * (data.stratum < 50)))
+    assert fit.labels.sum() == 50
+    assert [verdict.draws for verdict in fit._estimate.verdicts if verdict.unequal] == [0]
+
+
 def test_only_an_extended_hull_fuses_strata_whose_ranges_are_apart():
     data = {"y": [0, 1, 2, 2, 3, 4, 9, 10, 11], "g": np.repeat(list("abc"), 3)}
     assert ss.el_strata("y ~ g", data, lam=1e12).k == 1
