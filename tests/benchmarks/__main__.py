@@ -1,13 +1,14 @@
 """Time semistat beside its peers, and print the tables of docs/speed.md."""
 
 import argparse
+import inspect
 import os
-from functools import partial
+from pathlib import Path
 
 # Set before numpy loads, and inherited by R and by fresh processes.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from tests.benchmarks import peers, scaling
+from tests.benchmarks import choosing, peers, scaling, strata
 from tests.benchmarks.measure import PeerMissing
 from tests.replication import harness
 
@@ -36,24 +37,37 @@ def beside_peers(seed, matching, targets):
         }
 
 
+SECTIONS = {
+    "peers": beside_peers,
+    "choosing_k": choosing.choosing_k,
+    "variety_trial": strata.variety_trial,
+    "growth": scaling.growth,
+    "largest": scaling.largest,
+    "parallel": scaling.parallel,
+    "importing": scaling.importing,
+    "first_fit": scaling.first_fit,
+    "compiling": scaling.compiling,
+}
+
+
 def main():
-    sections = [
-        scaling.growth,
-        scaling.largest,
-        scaling.parallel,
-        scaling.importing,
-        scaling.compiling,
-    ]
-    names = ["peers", *(section.__name__ for section in sections)]
+    """A section takes `targets`, and any of the options by name, and yields its table's rows."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
-    parser.add_argument("--matching", default="", help="only the peer jobs with this in their name")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--matching", default="", help="only the jobs with this in their name")
     parser.add_argument("--seed", type=int, default=0, help="of the data in the peer jobs")
-    options, targets = parser.parse_args(), harness.Targets()
-    for name, section in zip(
-        names, [partial(beside_peers, options.seed, options.matching), *sections], strict=True
-    ):
-        if name in options.only and (rows := list(section(targets))):
+    parser.add_argument("--folder", type=Path, help="of labelled data sets, as CSV files")
+    options, targets = vars(parser.parse_args()), harness.Targets()
+    for name in options["only"]:
+        wanted = options.keys() & inspect.signature(SECTIONS[name]).parameters.keys()
+        try:
+            if "folder" in wanted and options["folder"] is None:
+                raise PeerMissing("it needs --folder")
+            rows = list(SECTIONS[name](targets=targets, **{key: options[key] for key in wanted}))
+        except PeerMissing as reason:
+            print(f"skipped {name}: {reason}")
+            continue
+        if rows:
             harness.print_table(rows)
     targets.exit()
 

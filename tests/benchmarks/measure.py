@@ -27,7 +27,7 @@ class Measurement:
 
 
 def measure(job, repeats=REPEATS):
-    """The median wall time of `job`. The first run warms up, and the second traces the memory."""
+    """The median processor time of `job`. A first run warms up, and a second traces the memory."""
     job()
     tracemalloc.start()
     value = job()
@@ -36,10 +36,10 @@ def measure(job, repeats=REPEATS):
     return Measurement(np.median([seconds(job) for _ in range(repeats)]), peak / 1e6, value)
 
 
-def seconds(job):
-    start = time.perf_counter()
+def seconds(job, clock=time.process_time):
+    start = clock()
     job()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def in_fresh_process(setup, statement, check="''", environment=None):
@@ -48,7 +48,7 @@ def in_fresh_process(setup, statement, check="''", environment=None):
         [
             "import resource, sys, time, warnings; warnings.simplefilter('ignore')",
             textwrap.dedent(setup),
-            f"start = time.perf_counter(); {statement}; took = time.perf_counter() - start",
+            f"start = time.process_time(); {statement}; took = time.process_time() - start",
             "peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss",
             "peak *= 1 if sys.platform == 'darwin' else 1024",
             f"print(took, peak / 1e6, {check}, sep='|')",
@@ -61,7 +61,7 @@ def in_fresh_process(setup, statement, check="''", environment=None):
     return Measurement(float(took), float(megabytes), value)
 
 
-def measure_in_r(package, matrix, call, extract):
+def measure_in_r(package, matrix, call, extract, repeats=REPEATS):
     """The median time of the R `call` on the matrix `x`, and `extract` of its value `fit`."""
     probe = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
@@ -73,7 +73,7 @@ def measure_in_r(package, matrix, call, extract):
             run <- function() {{ set.seed(1); {call} }}
             invisible(gc(reset = TRUE)); before <- sum(gc()[, 2]); fit <- run()
             peak <- sum(gc()[, 6]) - before
-            took <- median(replicate({REPEATS}, system.time(run())[["elapsed"]]))
+            took <- median(replicate({repeats}, sum(system.time(run())[1:2])))
             write.table({extract}, "value.txt", row.names = FALSE, col.names = FALSE)
             cat(took, peak)"""
         done = subprocess.run(

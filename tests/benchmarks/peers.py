@@ -10,7 +10,7 @@ from statsmodels.stats.multicomp import pairwise_tukeyhsd
 
 import semistat as ss
 from semistat.numerics.scatter.glasso import solve_compiled
-from tests.benchmarks.measure import Measurement, measure, measure_in_r
+from tests.benchmarks.measure import Measurement, measure, measure_in_r, seconds
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def against_gaussian_mixture(function, simulation, covariance_type, limit):
 
 def elliptical(seed):
     simulation = ss.simulate.feng_zhuang(300, 200, law="t5", rng=seed)
-    return against_gaussian_mixture(ss.elliptical_mixture, simulation, "tied", 10)
+    return against_gaussian_mixture(ss.elliptical_mixture, simulation, "tied", 2)
 
 
 def elliptical_choice(seed):
@@ -108,6 +108,17 @@ def bootstrap(function, design, seed):
     return Comparison(many, single, 40, f"{many.value.n_failed} refits failed")
 
 
+def large_bootstrap(function, design, seed):
+    single = measure(fitting(function, design(100_000, rng=seed)), repeats=1)
+    runs = []
+    took = seconds(lambda: runs.append(single.value.bootstrap(200, progress=False)))
+    # A proportion's error is the binomial one, and a little more for the overlap.
+    share = single.value.proportions[0]
+    ratio = runs[0].se["proportion[0]"] / np.sqrt(share * (1 - share) / 100_000)
+    quality = f"{runs[0].n_failed} refits failed; a proportion's SE is {ratio:.2f} of the binomial"
+    return Comparison(Measurement(took, np.nan, None), single, 40, quality)
+
+
 CASES = [
     ("`elliptical_mixture`, n = 300, p = 200, t5", "GM, tied", elliptical),
     ("`elliptical_mixture`, k from 2 to 5, p = 100", "our single fit", elliptical_choice),
@@ -126,6 +137,18 @@ CASES = [
             (ss.sced, "n = 500, p = 6", partial(ss.simulate.elliptical_clusters, law="t3")),
             (ss.elliptical_mixture, "n = 300, p = 100", ss.simulate.feng_zhuang),
             (ss.copula_mixture, "n = 900", partial(ss.simulate.mazo_averyanov, 900)),
+        ]
+    ),
+    *(
+        (
+            f"`bootstrap(200)` of `{f.__name__}`, 100,000 rows",
+            "our single fit",
+            partial(large_bootstrap, f, design),
+        )
+        for f, design in [
+            (ss.sced, partial(ss.simulate.elliptical_clusters, law="t3")),
+            (ss.elliptical_mixture, partial(ss.simulate.feng_zhuang, p=30)),
+            (ss.copula_mixture, ss.simulate.mazo_averyanov),
         ]
     ),
 ]

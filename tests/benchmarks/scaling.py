@@ -2,7 +2,9 @@
 
 import os
 import tempfile
+import time
 from functools import partial
+from pathlib import Path
 
 import semistat as ss
 from tests.benchmarks.measure import in_fresh_process, measure, seconds
@@ -15,6 +17,7 @@ MODELS = {
         "ss.elliptical_mixture('~ .', data, 3, progress=False)",
     ),
     "copula_mixture": ("mazo_averyanov({})", "ss.copula_mixture('~ .', data, 3, progress=False)"),
+    "mixture": ("elliptical_clusters({}, law='t3')", "ss.mixture('~ .', data, 3, progress=False)"),
     "el_strata": (
         "nong_ng({}, 44, (0, 2, 4), law='gamma', n_reference=34)",
         "ss.el_strata('y ~ stratum | population', data, progress=False)",
@@ -24,7 +27,7 @@ GROWTH = {"sced": 10_000, "elliptical_mixture": 1000, "copula_mixture": 10_000, 
 LARGEST = [
     ("sced", "1,000,000 rows", "elliptical_clusters(1_000_000, law='t3')", None),
     ("copula_mixture", "1,000,000 rows", "mazo_averyanov(1_000_000)", None),
-    ("elliptical_mixture", "n = 500, p = 2,000", "feng_zhuang(500, 2000)", None),
+    ("elliptical_mixture", "n = 500, p = 2,000", "feng_zhuang(500, 2000)", 71.2 / 3),
     ("el_strata", "24,480 strata of 34 + 44 rows", MODELS["el_strata"][0].format(24_480), 75),
 ]
 
@@ -47,8 +50,10 @@ def growth(targets):
         }
 
 
-def largest(targets):
+def largest(targets, matching=""):
     for model, size, design, most_seconds in LARGEST:
+        if matching not in model:
+            continue
         small, fit = MODELS[model]
         setup = f"""
             import semistat as ss
@@ -73,7 +78,8 @@ def parallel(targets):
     fit = ss.sced("~ .", ss.simulate.elliptical_clusters(5000, law="t3").data, 3, progress=False)
     # Two jobs go first, so that their time includes starting the workers.
     two, one = (
-        seconds(partial(fit.bootstrap, 2000, n_jobs=jobs, progress=False)) for jobs in (2, 1)
+        seconds(partial(fit.bootstrap, 2000, n_jobs=jobs, progress=False), time.perf_counter)
+        for jobs in (2, 1)
     )
     targets.check("gain from two jobs", one / two, at_least=1.6)
     yield {
@@ -97,20 +103,38 @@ def importing(targets):
     }
 
 
+def first_fit(targets):
+    """In a new process that holds a table already, with the kernels and the bytecode on disk."""
+    with tempfile.TemporaryDirectory() as bytecode:
+        environment = {**os.environ, "PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
+
+        def least(setup, statement):
+            return min(
+                in_fresh_process(setup, statement, "''", environment).seconds for _ in range(4)
+            )
+
+        peer = least("", "import pandas, formulaic")
+        for model, (design, fit) in MODELS.items():
+            table = Path(bytecode, "table.csv")
+            _simulated(design.format(150)).data.to_csv(table, index=False)
+            setup = f"import pandas, semistat as ss; data = pandas.read_csv({str(table)!r})"
+            ours = least(setup, fit)
+            targets.check(f"{model}, first fit over the imports", ours / peer, at_most=1.5)
+            yield {
+                "model": f"`{model}`",
+                "first fit, s": f"{ours:.2f}",
+                "`import pandas, formulaic`, s": f"{peer:.2f}",
+                "ratio": f"{ours / peer:.2f}",
+            }
+
+
 def compiling(targets):
     for model, (design, fit) in MODELS.items():
         setup = f"import semistat as ss; data = ss.simulate.{design.format(150)}.data"
         with tempfile.TemporaryDirectory() as cache:
-            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            cold, warm = (
-                in_fresh_process(setup, fit, environment=environment).seconds for _ in range(2)
-            )
-        targets.check(f"{model}, seconds compiling", cold - warm, at_most=15)
-        yield {
-            "model": f"`{model}`",
-            "first fit after installing, s": f"{cold:.1f}",
-            "first fit in a later process, s": f"{warm:.1f}",
-        }
+            cold = in_fresh_process(setup, fit, "''", {**os.environ, "NUMBA_CACHE_DIR": cache})
+        targets.check(f"{model}, seconds for the first fit ever", cold.seconds, at_most=20)
+        yield {"model": f"`{model}`", "first fit after installing, s": f"{cold.seconds:.1f}"}
 
 
 def _simulated(design):
