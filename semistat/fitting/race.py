@@ -24,7 +24,7 @@ Fit = TypeVar("Fit")
 
 _STANDARD_ERRORS = 3.0  # A fit that trails the best by more is clearly worse.
 _ENTROPY_WEIGHT = 0.5
-_MARGINS_WEIGHT = 0.25
+_MARGINS_WEIGHT = 0.2
 
 
 @dataclass(frozen=True, eq=False)

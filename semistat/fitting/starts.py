@@ -6,13 +6,18 @@ A model lists the starts that it wants, and scores the fits from them in `ranked
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, cycle, islice
+from itertools import cycle, islice
 
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.columns.rounding import rounding_variances
-from semistat.numerics.partition.kmeans import cluster_medians, kmeans_labels, nearest_center
+from semistat.numerics.partition.kmeans import (
+    bisected_labels,
+    cluster_medians,
+    kmeans_labels,
+    nearest_center,
+)
 from semistat.numerics.partition.polish import polished
 from semistat.numerics.partition.views import (
     distinct_partitions,
@@ -26,6 +31,7 @@ from semistat.numerics.partition.ward import WardTree
 
 _RANK_RIDGE = 0.05  # Keeps the polish on ranks to differences that single variables show.
 _ORIENTED_AXES = 4
+_EFFORT = 10
 _OUTLYING_SHARE = 0.03
 _MOST_OUTLYING_ROWS = 1000
 
@@ -53,12 +59,21 @@ kmeans = partial(kmeans_labels, n_init=3)
 half_sphered = partial(sphered, power=0.5)
 
 
-def flattest_axis(z: FloatArray) -> FloatArray:
-    """The principal axis of least kurtosis: clusters flatten the direction that parts them."""
-    axes = sphered(z)
-    squares = pulled_in(axes, 0.95) ** 2
-    kurtosis = (squares**2).mean(axis=0) / (squares.mean(axis=0) ** 2 + 1e-30)
-    return axes[:, [kurtosis.argmin()]]
+def flat_column(z: FloatArray, rank: int = 0) -> FloatArray:
+    """The column of least kurtosis, or a later one: clusters flatten what parts them."""
+    squares = pulled_in(z, 0.95) ** 2
+    kurtosis = ((squares**2).mean(axis=0) + 1e-20) / (squares.mean(axis=0) ** 2 + 1e-30)
+    return z[:, [np.argsort(kurtosis.round(6), kind="stable")[rank % len(kurtosis)]]]
+
+
+def flat_axis(z: FloatArray, rank: int = 0) -> FloatArray:
+    return flat_column(sphered(z), rank)
+
+
+def behind_first_axis(z: FloatArray) -> FloatArray:
+    """For clusters that differ in shape, while all vary most in size."""
+    axes = half_sphered(z)
+    return axes[:, :-1] if axes.shape[1] > 1 else axes
 
 
 def orientations(z: FloatArray) -> FloatArray:
@@ -73,8 +88,12 @@ def half_sphered_ranks(z: FloatArray) -> FloatArray:
     return half_sphered(ranks(z))
 
 
+def bisected(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
+    return bisected_labels(z, k)
+
+
 def ward(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
-    return WardTree.of(z, rng).labels(k)
+    return WardTree.of(z, None).labels(k)
 
 
 def random_rows(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
@@ -91,7 +110,7 @@ def outlying_group(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
 
     k-means would rather halve a large cluster than give a small one a centre.
     """
-    labels = kmeans_labels(z, k - 1, rng)
+    labels = bisected_labels(z, k - 1)
     residuals = sphered(z - cluster_medians(z, labels, k - 1)[labels])
     count = int(np.clip(_OUTLYING_SHARE * len(z), 3, _MOST_OUTLYING_ROWS))
     far = np.argsort(np.sum(residuals**2, axis=1), kind="stable")[-count:]
@@ -103,21 +122,32 @@ def outlying_group(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
     return labels
 
 
-_ONCE = [
-    Start(kmeans, reach=0.9),
+_FIXED = [
+    Start(bisected, reach=0.9),
     Start(ward),
-    Start(kmeans, ranks, 1.0),
-    Start(kmeans, half_sphered_ranks, 1.0),
-    Start(kmeans, sphered, 0.9),
-    Start(kmeans_labels, flattest_axis),
+    Start(bisected, ranks, 1.0),
+    Start(bisected, half_sphered_ranks, 1.0),
+    Start(bisected, sphered, 0.9),
+    Start(bisected, flat_axis),
     Start(ward, half_sphered, 0.9),
-    Start(kmeans, half_sphered, 0.9),
+    Start(bisected, flat_column),
+    Start(bisected, half_sphered, 0.9),
+    Start(bisected, behind_first_axis, 0.9),
+    Start(ward, half_sphered_ranks, 1.0),
+    Start(bisected, partial(flat_column, rank=1)),
+    Start(bisected, partial(flat_axis, rank=1)),
+    Start(ward, sphered, 0.9),
 ]
-_REPEATED = [
+_DRAWN = [
     Start(random_scales, reach=0.9),
     Start(random_scales, ranks, 1.0),
-    Start(kmeans_labels, sphered, 0.9),
+    Start(kmeans, sphered, 0.9),
 ]
+
+
+def evenly_spaced(x: FloatArray, size: int) -> FloatArray:
+    """At most `size` rows. The rows come sorted, so these are a stratified sample."""
+    return x if len(x) <= size else x[((np.arange(size) + 0.5) * (len(x) / size)).astype(np.intp)]
 
 
 def screened_partitions(
@@ -125,14 +155,16 @@ def screened_partitions(
 ) -> list[IntArray]:
     """A few good starts for a model whose iterations are dear. The first is plain k-means.
 
-    Twice `n_init` partitions are polished by a cheap model, on the values and on their ranks.
-    That model has one covariance, so a model with more lists what it `also` wants.
+    Many partitions are polished by a cheap model, on the values and on their ranks. That model
+    has one covariance, so a model with more lists what it `also` wants. For `n_init` from 2 to
+    `_EFFORT` nothing is drawn, so that the seed does not decide between near rivals.
     """
     z = standardized(x)
-    found = starting_partitions(z, k, [Start(kmeans, reach=1.0)], rng)
+    found = starting_partitions(z, k, [Start(kmeans if n_init == 1 else bisected, reach=1.0)], rng)
     if n_init == 1 or k == 1:
         return found
-    rough = starting_partitions(z, k, islice(chain(_ONCE, cycle(_REPEATED)), 2 * n_init), rng)
+    wanted = [*_FIXED[: 2 * n_init], *islice(cycle(_DRAWN), 2 * max(n_init - _EFFORT, 0))]
+    rough = starting_partitions(z, k, wanted, rng)
     ranked = ranks(z)
     for view, weights, ridge in [
         (z, pull(z, 0.9, None) ** 2, rounding_variances(z) + 1e-6),

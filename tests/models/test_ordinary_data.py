@@ -102,6 +102,13 @@ def test_a_row_with_swapped_values_is_no_cluster(model, rng):
     )
 
 
+@every_model
+def test_the_default_starts_do_not_depend_on_the_seed(model):
+    x = np.random.default_rng(0).gamma(3, size=(900, 5))
+    first, second = (model("~ .", x, 3, rng=seed) for seed in (1, 2))
+    assert first.llf == second.llf
+
+
 def test_heavy_tails_are_no_second_copula_cluster():
     data = ss.simulate.elliptical_clusters(law="t3", proportions=[1], rng=2).data
     fit = ss.copula_mixture("~ .", data, [1, 2])

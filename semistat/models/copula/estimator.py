@@ -9,7 +9,13 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.race import Trial, raced
-from semistat.fitting.starts import Start, kmeans, orientations, screened_partitions
+from semistat.fitting.starts import (
+    Start,
+    bisected,
+    evenly_spaced,
+    orientations,
+    screened_partitions,
+)
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate
@@ -43,9 +49,9 @@ class CopulaEstimator:
         x = cases.x[kept]
         if init is None:
             size = max(_TRIAL_ROWS, len(x) // 20, 100 * k)
-            tried = x if len(x) <= size else x[rng.choice(len(x), size, replace=False)]
+            tried = evenly_spaced(x, size)
             starts = screened_partitions(
-                tried, k, self.n_init, rng, [Start(kmeans, orientations, 1.0)]
+                tried, k, self.n_init, rng, [Start(bisected, orientations, 1.0)]
             )
         else:
             tried, starts = x, [init[kept]]

@@ -80,8 +80,8 @@ def copula_mixture(
         How the kernel weights are found: by a closed form with OSQP behind it, or, with the same
         answer and far more slowly, always by OSQP or always through cvxpy.
     n_init : int
-        The effort spent on starts: twice as many partitions are screened by a cheap model, and
-        the best few are tried. With 1, the only start is k-means, as in the paper.
+        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model screens;
+        more adds random ones. With 1, the only start is k-means, as in the paper.
     max_iter : int
         The most iterations for the winning start.
     tol : float

@@ -11,7 +11,7 @@ import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.race import Trial, raced
-from semistat.fitting.starts import screened_partitions
+from semistat.fitting.starts import bisected, evenly_spaced, kmeans, screened_partitions
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inputs.cases import Cases
 from semistat.models.elliptical.estimate import (
@@ -27,7 +27,7 @@ from semistat.models.elliptical.refined_step import (
     from_estimate,
     from_labels,
 )
-from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Views
+from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Views, sparse_median
 from semistat.numerics.columns.rounding import relative_rounding_variances
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.partition.views import distinct_partitions
@@ -61,7 +61,7 @@ class RefinedEstimator:
         elif len(x) <= _SEARCH_ROWS:
             start = self._search(z, units, k, rng, runner)
         else:
-            few = z[rng.choice(len(x), _SEARCH_ROWS, replace=False)]
+            few = evenly_spaced(z, _SEARCH_ROWS)
             pilot = self._finish(few, units, self._search(few, units, k, rng, runner))
             start = from_estimate(z, pilot)
         return self._finish(z, units, start)
@@ -87,11 +87,17 @@ class RefinedEstimator:
     ) -> Assignment:
         # Columns in shared units say by their width where the signal is; in mixed units they lie.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
-        scalings = [Views(own, k), Views(z, k)]
+        few = z.shape[1] < FEW_VARIABLES
+        # With few variables the default starts draw nothing, as for the other mixtures.
+        split = bisected if few and self.n_init <= RefinedEstimator.n_init else kmeans
+        scalings = [Views(own, k, split), Views(z, k, split)]
         starts = [(0, each) for each in OWN_UNITS] + [(1, each) for each in EQUAL_SPREADS]
         chosen = islice(cycle(starts), self.n_init)
-        partitions = [recipe(scalings[at], rng) for at, recipe in chosen]
-        few = z.shape[1] < FEW_VARIABLES
+        partitions = [
+            recipe(scalings[at], rng)
+            for at, recipe in chosen
+            if split is kmeans or recipe is not sparse_median
+        ]
         if few and self.n_init > 2:
             partitions += screened_partitions(z, k, self.n_init // 2, rng)
         # Among many variables, a common factor shows more plainly than the clusters do.

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.numerics.partition.kmeans import kmeans_labels
+from semistat.fitting.starts import Split, flat_column
 from semistat.numerics.partition.kmedian import SparseKMedian
 from semistat.numerics.scatter.poet import leading_eigenpairs
 
@@ -18,8 +18,8 @@ _SCREENED_COLUMNS = 10
 class Views:
     """One scaling of the data, centred at its medians, and the projections that starts share."""
 
-    def __init__(self, x: FloatArray, k: int) -> None:
-        self.x, self.k = x, k
+    def __init__(self, x: FloatArray, k: int, split: Split) -> None:
+        self.x, self.k, self.split = x, k, split
 
     @cached_property
     def signs(self) -> FloatArray:
@@ -46,28 +46,28 @@ class Views:
 
 def leading_components(views: Views, rng: np.random.Generator) -> IntArray:
     """For a signal spread over many columns."""
-    return kmeans_labels(views.components[:, : views.k - 1], views.k, rng, 3)
+    return views.split(views.components[:, : views.k - 1], views.k, rng)
 
 
 def later_components(views: Views, rng: np.random.Generator) -> IntArray:
     """For a signal that lies behind one dominant factor."""
     skipped = min(1, views.components.shape[1] - 1)
-    return kmeans_labels(views.components[:, skipped:], views.k, rng, 3)
+    return views.split(views.components[:, skipped:], views.k, rng)
 
 
 def widest_columns(views: Views, rng: np.random.Generator) -> IntArray:
     """For a signal in a few columns."""
     widest = np.argsort(-views.signs.var(axis=0))[:_SCREENED_COLUMNS]
-    return kmeans_labels(views.signs[:, widest], views.k, rng, 3)
+    return views.split(views.signs[:, widest], views.k, rng)
 
 
 def widest_behind_factor(views: Views, rng: np.random.Generator) -> IntArray:
     widest = np.argsort(-views.without_factor.var(axis=0))[:_SCREENED_COLUMNS]
-    return kmeans_labels(views.without_factor[:, widest], views.k, rng, 3)
+    return views.split(views.without_factor[:, widest], views.k, rng)
 
 
 def all_columns(views: Views, rng: np.random.Generator) -> IntArray:
-    return kmeans_labels(views.signs, views.k, rng, 3)
+    return views.split(views.signs, views.k, rng)
 
 
 def sparse_median(views: Views, rng: np.random.Generator) -> IntArray:
@@ -80,15 +80,12 @@ def far_groups(views: Views, rng: np.random.Generator) -> IntArray:
     """For a small cluster far from the rest, which signs would hide. Lone rows are pulled in."""
     lengths = np.linalg.norm(views.x, axis=1)
     reach = np.quantile(lengths[lengths > 0], 0.99, method="lower")
-    return kmeans_labels(views.x / np.maximum(lengths, reach)[:, None], views.k, rng, 3)
+    return views.split(views.x / np.maximum(lengths, reach)[:, None], views.k, rng)
 
 
-def flat_column(rank: int, views: Views, rng: np.random.Generator) -> IntArray:
-    """For a signal in a few columns that are no wider than the rest: clusters flatten a column."""
-    squares = views.signs**2
-    kurtosis = ((squares**2).mean(axis=0) + 1e-20) / (squares.mean(axis=0) ** 2 + 1e-30)
-    column = np.argsort(kurtosis)[rank % len(kurtosis)]
-    return kmeans_labels(views.signs[:, [column]], views.k, rng)
+def one_flat_column(rank: int, views: Views, rng: np.random.Generator) -> IntArray:
+    """For a signal in a few columns that are no wider than the rest."""
+    return views.split(flat_column(views.signs, rank), views.k, rng)
 
 
 Recipe = Callable[[Views, np.random.Generator], IntArray]
@@ -108,5 +105,5 @@ EQUAL_SPREADS: tuple[Recipe, ...] = (
     all_columns,
     later_components,
     far_groups,
-    *(partial(flat_column, rank) for rank in range(3)),
+    *(partial(one_flat_column, rank) for rank in range(3)),
 )

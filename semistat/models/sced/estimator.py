@@ -10,7 +10,7 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.fitting.race import Trial, raced
-from semistat.fitting.starts import screened_partitions
+from semistat.fitting.starts import evenly_spaced, screened_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.cases import Cases
 from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
@@ -100,7 +100,7 @@ class SCEDEstimator:
     def _search(
         self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner
     ) -> list[State]:
-        (n, p), screening = sample.z.shape, sample
+        n, p = sample.z.shape
         # The sample grows with the data, so that it still holds a very small cluster.
         size = max(
             _SCREENING_ROWS,
@@ -108,8 +108,7 @@ class SCEDEstimator:
             _SCREENING_ROWS_PER_CENTER_VALUE * k * p,
             n // 50,
         )
-        if n > size:
-            screening = replace(sample, z=rng.choice(sample.z, size, replace=False))
+        screening = replace(sample, z=evenly_spaced(sample.z, size))
         starts = screened_partitions(screening.z, k, self.n_init, rng)
         centers = cluster_medians(screening.z, starts[0], k)
         shared = (screening.ridged(screening.z - centers[starts[0]]), k)
@@ -120,7 +119,7 @@ class SCEDEstimator:
         self, shared: tuple[Sample, int], labels: IntArray, rng: np.random.Generator
     ) -> Trial[State]:
         sample, k = shared
-        return self._trial(sample, _separated(sample, labels, k), 1)
+        return self._trial(sample, _separated(sample, labels, k, 15), 1)
 
     def _second_round(
         self, shared: tuple[Sample, int], state: State, rng: np.random.Generator
@@ -146,9 +145,9 @@ def unequal_peaks(x: FloatArray) -> IntArray | None:
     return labels if most_unequal(x, labels) else None
 
 
-def _separated(sample: Sample, labels: IntArray, k: int) -> State:
+def _separated(sample: Sample, labels: IntArray, k: int, iterations: int = 50) -> State:
     first = sample.partitioned(geometry_of(sample.z, labels, k, sample.blur))
-    return separation(sample, first, 50, _SCREENING_TOL)
+    return separation(sample, first, iterations, _SCREENING_TOL)
 
 
 @dataclass(frozen=True, eq=False)

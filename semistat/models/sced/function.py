@@ -63,8 +63,8 @@ def sced(
         Of the kernel that smooths the transformed radii, which have no units. A number is held
         to between 0.001 and 10.
     n_init : int
-        The effort spent on starts: twice as many partitions are screened by a cheap model, and
-        the best few are tried. With 1, the only start is k-means.
+        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model screens;
+        more adds random ones. With 1, the only start is k-means.
     max_iter : int
         The most iterations from the best start.
     tol : float

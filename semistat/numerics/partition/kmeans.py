@@ -34,6 +34,23 @@ def kmeans_labels(
     return best
 
 
+def bisected_labels(x: FloatArray, k: int) -> IntArray:
+    """k-means with nothing drawn: each centre comes from cutting a cluster across its long axis."""
+    x = np.require(x, np.float64, ["C", "W"])
+    labels, ones = np.zeros(len(x), dtype=np.intp), np.ones(len(x))
+    centers = x.mean(axis=0, keepdims=True)
+    for _ in range(1, k):
+        residuals = x - centers[labels]
+        widest = np.bincount(labels, np.einsum("ij,ij->i", residuals, residuals)).round(6).argmax()
+        inside = residuals[labels == widest]
+        variances, axes = np.linalg.eigh(inside.T @ inside / len(inside))
+        step = 0.8 * np.sqrt(max(variances[-1], 0.0)) * axes[:, -1]
+        centers = np.vstack([centers, centers[widest] + step])
+        centers[widest] -= step
+        _lloyd(x, ones, centers, labels)
+    return labels
+
+
 def cluster_medians(x: FloatArray, labels: IntArray, k: int) -> FloatArray:
     """An empty cluster gets the medians of all the rows."""
     return np.array([quantile((x[labels == c] if c in labels else x).T, 0.5) for c in range(k)])

@@ -52,12 +52,12 @@ def pulled_in(z: FloatArray, reach: float, weights: FloatArray | None = None) ->
 
 def distinct_indices(partitions: Sequence[IntArray], slack: float = 0.0) -> list[int]:
     """Which partitions repeat no earlier one under other labels, up to a `slack` share of rows."""
+    partitions = [labels - labels.min() for labels in partitions]  # -1 may mark unplaced rows.
+    k = 1 + max((int(labels.max()) for labels in partitions), default=0)
 
     def differ(a: IntArray, b: IntArray) -> bool:
-        a, b = a - a.min(), b - b.min()  # -1 may mark the rows that are not placed.
-        k = int(max(a.max(), b.max())) + 1
-        table = np.bincount(k * a + b, minlength=k * k).reshape(k, k)
-        return bool(min(table.max(axis=0).sum(), table.max(axis=1).sum()) < (1 - slack) * len(a))
+        table, most = np.bincount(k * a + b, minlength=k * k).reshape(k, k), (1 - slack) * len(a)
+        return bool(table.max(axis=0).sum() < most or table.max(axis=1).sum() < most)
 
     kept: list[int] = []
     for at, labels in enumerate(partitions):

@@ -21,15 +21,19 @@ class WardTree:
     def of(
         cls,
         x: FloatArray,
-        rng: np.random.Generator,
+        rng: np.random.Generator | None,
         weights: FloatArray | None = None,
         most_rows: int = 500,
     ) -> Self:
-        """The method needs every pair of rows, so it sees a sample if there are too many."""
+        """The method needs every pair of rows, so it sees a sample if there are too many.
+
+        Without `rng`, the sample is evenly spaced.
+        """
         leaves = np.arange(len(x))
         mass = np.ones(len(x)) if weights is None else np.asarray(weights, dtype=np.float64)
         if len(x) > most_rows:
-            marks = (np.arange(most_rows) + rng.random(most_rows)) * (mass.sum() / most_rows)
+            within = 0.5 if rng is None else rng.random(most_rows)
+            marks = (np.arange(most_rows) + within) * (mass.sum() / most_rows)
             leaves, counts = np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
             mass = counts.astype(np.float64)
         merges, costs = _merges(np.array(x[leaves].T, dtype=np.float64, order="C"), mass.copy())

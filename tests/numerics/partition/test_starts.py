@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.cluster import hierarchy
 
-from semistat.numerics.partition.kmeans import kmeans_labels
+from semistat.numerics.partition.kmeans import bisected_labels, kmeans_labels
+from semistat.numerics.partition.polish import polished
 from semistat.numerics.partition.views import distinct_partitions, pulled_in, sphered, standardized
 from semistat.numerics.partition.ward import WardTree
 
@@ -24,6 +25,28 @@ def test_kmeans_is_as_good_as_scikit_learns():
     labels = kmeans_labels(x, 5, RNG(0), 10)
     loss = sum(((x[labels == c] - x[labels == c].mean(axis=0)) ** 2).sum() for c in range(5))
     assert loss < 1.02 * KMeans(5, n_init=10, random_state=0).fit(x).inertia_
+
+
+def test_bisecting_finds_separate_groups():
+    truth = np.arange(300) % 5
+    x = RNG(0).normal(size=(300, 5)) + 15 * np.eye(5)[truth] * (1 + truth[:, None])
+    assert same(bisected_labels(x, 5), truth)
+
+
+def test_polishing_is_em_with_a_tied_covariance():
+    from sklearn.mixture import GaussianMixture
+
+    x = rows() @ RNG(4).normal(size=(3, 3))
+    start = (x[:, 0] > 0).astype(int)
+    means = np.array([x[start == c].mean(axis=0) for c in (0, 1)])
+    precision = np.linalg.inv(np.cov((x - means[start]).T, bias=True))
+    initial = {"weights_init": np.bincount(start) / 200, "precisions_init": precision}
+    peer = GaussianMixture(
+        2, covariance_type="tied", means_init=means, max_iter=14, tol=0, **initial
+    )
+    with pytest.warns(UserWarning, match="converge"):
+        peer.fit(x)
+    assert same(polished(x, np.ones(200), np.zeros(3), [start], 2)[0], peer.predict(x))
 
 
 def test_kmeans_with_fewer_distinct_rows_than_clusters():
