@@ -12,7 +12,7 @@ from semistat.fitting.adaptive.search import Search
 from semistat.inference.parallel import SERIAL, Failure
 from semistat.inputs.cases import Cases
 
-_STARTS = 10
+_STARTS = 7
 
 
 def pilot_partitions(
@@ -24,7 +24,7 @@ def pilot_partitions(
     except RECOVERABLE:
         return {}
     return {
-        k: Parameters.of(run).expect(search.full)[1].posterior.argmax(axis=0)
-        for k, run in search.ladder(max(ks))
-        if k in ks and not isinstance(run, Failure)
+        k: Parameters.of(winner.run).expect(search.full)[1].posterior.argmax(axis=0)
+        for k, winner in search.ladder(ks)
+        if not isinstance(winner, Failure)
     }

@@ -99,6 +99,8 @@ class Contest(Generic[Estimate]):
             f"{candidate} ({outcome.reason.rstrip('.')})"
             for candidate, outcome in zip(self.candidates, self.outcomes, strict=True)
             if isinstance(outcome, Failure)
+            # Nobody asked for a k of the default range that is too large for the data.
+            and not (self.problem.default_range and candidate.k > chosen.k)
         ]
         if failed:
             notes.append(f"Candidates that failed were left out: {'; '.join(failed)}.")
@@ -117,7 +119,8 @@ def fit_candidates(
     inner = call.runner if len(candidates) == 1 else SERIAL
     outer = SERIAL if len(candidates) == 1 else call.runner
     shared = _Shared(problem.cases, problem.init, problem.n_distinct, call, inner)
-    outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
+    with inner.following("fitting"):
+        outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
     return Contest.of(problem, candidates, outcomes)
 
 
@@ -135,11 +138,15 @@ def _fit_candidate(
 ) -> Estimate:
     k = candidate.k
     if k > shared.n_distinct:
-        raise FitFailure(f"there are only {shared.n_distinct} distinct rows")
+        raise FitFailure(too_few_rows(shared.n_distinct))
     estimate = candidate.estimator.fit(
         shared.cases, k, shared.init, shared.call.rng(k), shared.runner
     )
     return in_order_of_size(estimate)
+
+
+def too_few_rows(n_distinct: int) -> str:
+    return f"there are only {n_distinct} distinct rows"
 
 
 def in_order_of_size(estimate: Estimate) -> Estimate:

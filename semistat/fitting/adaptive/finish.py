@@ -52,14 +52,6 @@ def finished(run: Run, max_iter: int, allowed: float) -> Finish:
     return Finish(trail[-1], history, False)
 
 
-def without_needless_warps(run: Run) -> Run:
-    """The run, set to straighten the warps that the data do not call for."""
-    run, bends = copy(run), run.warped.warps.bends
-    if bends.any():
-        run.bender = bending.Bender(bending.needed(bends, run.bending_slopes(run.pulls)[1]))
-    return run
-
-
 def _leap(trail: list[Run], longest: float, history: list[float]) -> tuple[list[Run], float]:
     """Go on from far along the path of three runs, if that helps. Also the next longest leap."""
     first, second, third = (run.log_densities for run in trail)

@@ -91,18 +91,25 @@ def _score_once(run: Run, damping: float) -> None:
     squares = sums[:, :p, :p] + (
         gaps.unexplained(steps.precisions(scatters), counts) if gaps else 0
     )
-    white = scatters.whiteners @ squares @ scatters.whiteners.transpose(0, 2, 1)
-    values, vectors = np.linalg.eigh(white / sizes[:, None, None] - np.eye(p))
+    # The step is taken in the scatters as they were before being regularised.
+    raw = scatters.matrices
+    if run.statistics is not None:
+        raw = run.statistics.squares / run.statistics.divisors[:, None, None]
+    wanted = squares / sizes[:, None, None] - raw
+    values, vectors = np.linalg.eigh(
+        scatters.whiteners @ wanted @ scatters.whiteners.transpose(0, 2, 1)
+    )
     swelling = values.mean(axis=1, keepdims=True)
     common = sizes @ swelling / table.total  # This much belongs to the generator.
     values = damping * ((values - swelling) / shape + (swelling - common) / volume)
     roots = np.linalg.solve(scatters.whiteners, vectors)
-    stretched = roots * (1 + np.clip(values, -_LONGEST_STEP, _LONGEST_STEP))[:, None]
+    step = (
+        roots * np.clip(values, -_LONGEST_STEP, _LONGEST_STEP)[:, None] @ roots.transpose(0, 2, 1)
+    )
 
     plain = steps.maximize(
         table, run.warped, run.clusters, scatters, posterior, posterior, geometry.fills,
         shared_slopes=shared_slopes, unbiased=False,
     )  # fmt: skip
     clusters = plain.clusters._replace(coefficients=run.clusters.coefficients + moves)
-    squares = sizes[:, None, None] * stretched @ roots.transpose(0, 2, 1)
-    run.adopt(plain._replace(clusters=clusters, squares=squares))
+    run.adopt(plain._replace(clusters=clusters, squares=sizes[:, None, None] * (raw + step)))

@@ -16,6 +16,8 @@ from semistat.numerics.adaptive.tails import Tail, student_tail
 POOLINGS = (np.inf, np.inf, 40.0, 12.0, 4.0, 1.5, 0.5)  # The first is the shared scatter.
 SHRINKAGES = (0.0, 0.01, 0.03, 0.1, 0.25, 0.5, 0.9)
 DFS = (3.0, 5.0, 8.0, 15.0, 30.0, np.inf)
+_RETUNING_ITERATION = 16
+_NEARLY_STILL = 2e-4  # A step's squared length, by row.
 _WORTHWHILE = 0.5  # The log-likelihood that a move on these grids must gain.
 
 
@@ -26,6 +28,10 @@ class Family:
     regularity: Regularity | None = None  # None to tune it; else plain maximum likelihood.
     dfs: tuple[float, ...] = DFS
     shared_slopes: bool = False
+
+    @property
+    def adaptive(self) -> bool:
+        return self.regularity is None
 
 
 @dataclass(eq=False)
@@ -101,18 +107,44 @@ class Run:
         change = self.log_densities - before
         self.movement = 0.5 * float(change**2 @ self.table.weights)
 
-    def tune(self, *, pooling: bool = True) -> bool:
+    def advanced(self, until: int) -> Self:
+        """After that many iterations in all, or fewer if the run has nearly stopped."""
+        while self.iterations < until:
+            self.step(bend=self.iterations % 3 == 0)
+            if self.iterations == _RETUNING_ITERATION:
+                self.tune()
+            if self.movement < _NEARLY_STILL * self.table.total:
+                break
+        return self
+
+    def judged(self) -> Self:
+        """A copy whose score and posterior leave each row out."""
+        run = replace(self, held_out=True)
+        run.score, run.scatters, run.expectation = run._under(run.regularity)
+        return run
+
+    def tune(self, *, scatters: bool = True, pooling: bool = True, tail: bool = True) -> bool:
         """Climb the grids of the scatters and of the tail. Returns whether anything moved."""
         before = self.regularity, self.tail
-        self._climb_tail()
-        if self.family.regularity is None and self.table.p:
+        if tail:
+            self._climb_tail()
+        if scatters and self.held_out and self.family.adaptive and self.table.p:
             if self.table.p > 1:
                 self._climb_shrinkage()
             if pooling and self.k > 1:
                 self._climb_pooling()
-            if self.regularity != before[0]:
+            if tail and self.regularity != before[0]:
                 self._climb_tail()
         return (self.regularity, self.tail) != before
+
+    @property
+    def _fewest_rows(self) -> float:
+        """One row must be left when the centre and any scatter of a cluster's own are paid for."""
+        table, regularity = self.table, self.regularity
+        centre = 1 if self.family.shared_slopes else len(table.design.rows)
+        if regularity.pooling == 0:
+            return centre + (table.p if regularity.shrinkage < 1 else 1) - 0.1
+        return centre + 0.5 if self.held_out and self.iterations else 0.0
 
     def _advance(
         self,
@@ -131,12 +163,14 @@ class Run:
             pulls,
             fills,
             shared_slopes=self.family.shared_slopes,
-            unbiased=self.family.regularity is None,
+            unbiased=self.held_out,
         )
         self.adopt(statistics)
 
     def adopt(self, statistics: Statistics) -> None:
         """Finish an M-step, and take the E-step."""
+        if statistics.clusters.sizes.min() < self._fewest_rows:
+            raise FitFailure("a cluster had too few rows for its parameters")
         self.statistics, self.clusters = statistics, statistics.clusters
         self.score, self.scatters, self.expectation = self._under(self.regularity)
         if not np.isfinite(self.score):

@@ -1,28 +1,36 @@
-"""The search for the best run at each number of clusters, one after another."""
+"""The search for the best run at each number of clusters, each helped by the one before."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from semistat._errors import RECOVERABLE, FitFailure
-from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.fitting.adaptive.bending import Bender
+from semistat._errors import RECOVERABLE
+from semistat._types import BoolArray, IntArray
+from semistat.fitting.adaptive import bending
+from semistat.fitting.adaptive.contest import Contest, Entry, Winner
 from semistat.fitting.adaptive.parameters import Parameters
-from semistat.fitting.adaptive.partitions import Outlook, posteriors, systematic_sample
+from semistat.fitting.adaptive.partitions import Outlook, posteriors, squared_lengths
 from semistat.fitting.adaptive.run import Family, Run
+from semistat.fitting.adaptive.sampling import screening_cases
 from semistat.fitting.adaptive.steps import Regularity
 from semistat.fitting.adaptive.table import Table
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.cases import Cases
-from semistat.numerics.adaptive.tails import student_tail
 from semistat.numerics.adaptive.warps import Warps
 from semistat.numerics.columns.cells import Cells
 from semistat.numerics.columns.scaling import quantile
-from semistat.numerics.partition.views import standardized
+
+_HIGHEST_RUNG = 12  # A larger k that is asked for alone is fitted without the ones below it.
+_FIRST_REGULARITY = Regularity(4.0, False, 0.03)
+_LAST_RESORT = Regularity(shrinkage=0.25)
 
 
 class Search:
+    """Large data are searched on a sample, `table`; `full` holds all the rows."""
+
     def __init__(
         self,
         cases: Cases,
@@ -32,136 +40,147 @@ class Search:
         rng: np.random.Generator,
         runner: Runner,
     ) -> None:
-        self.family, self.n_init, self.rng, self.runner = family, n_init, rng, runner
-        cells = Cells.of(cases.x, cases.weights)
+        self.family, self._n_init = family, n_init
+        self._runner = replace(runner, progress=False)  # Its maps are many, and each is brief.
+        self._seed = int(rng.integers(2**63))
+        cells, sample = Cells.of(cases.x, cases.weights), screening_cases(cases, rng)
         self.full = Table.of(cases, cells)
-        size = max(1500, 30 * cases.x.shape[1], len(cases) // 100)
-        self.table = self.full
-        if len(cases) > size:
-            rows, counts = np.unique(
-                systematic_sample(self.full.weights, size, rng), return_counts=True
-            )
-            self.table = Table.of(replace(cases.take(rows), weights=counts.astype(float)), cells)
-        self.flat, bendable = straight_warps(self.table)
-        self.bendable = bendable & (warp and cases.design is None)
-        unlabelled = replace(self.table, cases=replace(self.table.cases, known=None))
-        lengths = (standardized(unlabelled.cases.x, unlabelled.cases.weights) ** 2).sum(axis=1)
-        ones = np.ones((1, len(lengths)))
-        regularity = family.regularity or Regularity(shrinkage=0.03)
-        tail = student_tail(8.0 if 8.0 in family.dfs else family.dfs[-1])
-        self.singles = []
-        for free in [self.bendable & False] + [self.bendable] * bool(self.bendable.any()):
-            run = Run(
-                unlabelled,
-                family,
-                unlabelled.warped(self.flat),
-                Bender(free),
-                regularity,
-                tail,
-                family.regularity is None,
-            )
-            self.singles.append(self.advance(run.begun(ones, lengths)))
-        self.outlooks = [Outlook.of(each, 1000, rng) for each in self.singles]
+        self.table = self.full if sample is cases else Table.of(sample, cells)
+        self._straight, varied = _straight_warps(self.table)
+        self._bendable = varied & (warp and cases.design is None)
 
-    def advance(self, run: Run) -> Run:
-        for it in range(1, 40):
-            run.step(bend=it % 2 == 0 or run.k == 1)
-            if it == 2:
-                run.tune(pooling=False)
-            elif it in (5, 10, 18, 28):
-                run.tune()
-            if it > 5 and it % 2 == 0 and run.movement < 1e-4 * run.table.total:
-                break
-        return run
+        # A warp can hide clusters as well as reveal them, so the starts look both ways.
+        unlabelled = replace(self.table, cases=replace(sample, known=None))
+        self._singles = [self._from_labels(unlabelled, np.zeros(len(sample), dtype=np.intp), 1)]
+        if self._bendable.any() and (bent := self._bent(self._singles[0])).bender.free.any():
+            self._singles.append(bent)
+        self._outlooks = [Outlook.of(single, self.table, rng) for single in self._singles]
 
-    def begin(self, single: Run, outlook: Outlook, posterior: FloatArray, held_out: bool) -> Run:
-        regularity = self.family.regularity or Regularity(
-            shrinkage=max(single.regularity.shrinkage, 0.03)
-        )
-        tail = student_tail(8.0 if 8.0 in self.family.dfs else self.family.dfs[-1])
-        run = Run(
-            outlook.table if False else self.table,
-            self.family,
-            single.warped,
-            Bender(single.bender.free),
-            regularity,
-            tail,
-            held_out,
-        )
-        return run.begun(posterior, outlook.lengths)
+    def ladder(
+        self, ks: Collection[int], init: IntArray | None = None
+    ) -> Iterator[tuple[int, Winner | Failure]]:
+        """The winner at each of `ks`, rising. It does not depend on what else is asked for.
 
-    def best(self, k: int, smaller: Run | None) -> Run:
-        if k == 1 and self.table.cases.known is None:
-            return max(self.singles, key=lambda run: run.score)
-        reason = ""
-        for held_out in dict.fromkeys([self.family.regularity is None, False]):
-            runs = []
-            for single, outlook in zip(self.singles, self.outlooks, strict=True):
-                outlook = replace(outlook, table=self.table)
-                found = outlook.partitions(k, max(self.n_init - 4, 1), self.rng)
-                found += (
-                    []
-                    if smaller is None or smaller.k != k - 1
-                    else outlook.splits(smaller, self.rng)
-                )
-                for posterior in posteriors(self.table, found, k):
-                    try:
-                        runs.append(self.advance(self.begin(single, outlook, posterior, held_out)))
-                    except RECOVERABLE as error:
-                        reason = str(error)
-            if runs:
-                weight = 1.0 if self.family.regularity is None and self.table.p else 0.0
-                return max(runs, key=lambda run: round(run.score - weight * run.entropy, 4))
-        raise FitFailure(reason)
-
-    def from_labels(self, labels: IntArray, k: int) -> Run:
-        single = self.singles[-1]
-        lengths = (standardized(self.full.cases.x, self.full.cases.weights) ** 2).sum(axis=1)
-        regularity = self.family.regularity or Regularity(
-            shrinkage=max(single.regularity.shrinkage, 0.03)
-        )
-        tail = student_tail(8.0 if 8.0 in self.family.dfs else self.family.dfs[-1])
-        run = Run(
-            self.full,
-            self.family,
-            self.full.warped(self.flat),
-            Bender(self.bendable),
-            regularity,
-            tail,
-            False,
-        )
-        run.begun(posteriors(self.full, [labels], k)[0], lengths)
-        run.held_out = self.family.regularity is None
-        return self.advance(run)
+        With the user's own labels, `init`, there is one k and one run, on all the rows.
+        """
+        if init is not None:
+            yield max(ks), Winner(self._from_labels(self.full, init, max(ks)), 1.0)
+            return
+        known, smaller = self.table.cases.known, None
+        least = 1 if known is None else max(int(known.max()) + 1, 1)
+        highest = max((k for k in ks if k <= _HIGHEST_RUNG), default=0)
+        for k in sorted({*ks, *range(least, highest)}):
+            outcome: Winner | Failure
+            try:
+                if k < least:
+                    outcome = Failure(f"there are {least} known classes")
+                else:
+                    outcome = self._winner(k, smaller if k <= _HIGHEST_RUNG else None)
+                    smaller = outcome.run
+            except RECOVERABLE as error:
+                outcome, smaller = Failure(str(error)), None
+            if k in ks:
+                yield k, outcome
 
     def on_all_rows(self, run: Run) -> Run:
-        if self.table is self.full:
+        """A winner with its warps chosen afresh, and taken from the sample to all the rows."""
+        run = self._adapted(run)
+        if len(run.table.weights) == len(self.full.weights):
             return run
         run = Parameters.of(run).resumed(self.full, self.family, held_out=run.held_out)
-        for it in range(3):
-            run.step(bend=True)
+        run.step(bend=True)
         run.tune()
+        return run.advanced(3)
+
+    def spread(self, run: Run) -> float:
+        """How much of the rows' spread a run's centres explain; 0 under a regression."""
+        if self.table.cases.design is not None:
+            return 0.0
+        if len(run.table.weights) != len(self.table.weights):
+            run = Parameters.of(run).resumed(self.table, self.family)
+        return self._outlooks[-1].explained(run.labels, run.k)
+
+    def _winner(self, k: int, smaller: Run | None) -> Winner:
+        if k == 1:
+            single = max(self._singles, key=lambda run: run.score)
+            return Winner(replace(single, table=self.table), 1.0)
+        rng = np.random.default_rng([self._seed, k])
+        entries = list(self._entries(k, smaller, rng))
+        contest = Contest(self.table, self.family, self._outlooks[-1], self.family.adaptive)
+        if contest.held_out:
+            with suppress(*RECOVERABLE):
+                return contest.winner(entries, rng, self._runner)
+            # No run keeps k clusters when each row must be foretold by the others.
+            entries = [entry._replace(regularity=_LAST_RESORT) for entry in entries]
+        return replace(contest, held_out=False).winner(entries, rng, self._runner)
+
+    def _entries(self, k: int, smaller: Run | None, rng: np.random.Generator) -> Iterator[Entry]:
+        table, shrinkage = self.table, self._singles[0].regularity.shrinkage
+        regularity = replace(_FIRST_REGULARITY, shrinkage=shrinkage)
+        if smaller is not None and smaller.k > 1:
+            regularity = smaller.regularity
+            outlook = self._outlooks[-1 if smaller.warped.warps.bends.any() else 0]
+            for posterior, votes in posteriors(table, outlook.from_smaller(smaller, rng), k):
+                yield Entry(posterior, smaller.warped, outlook.lengths, regularity, votes)
+        for single, outlook in zip(self._singles, self._outlooks, strict=True):
+            for posterior, votes in posteriors(table, outlook.partitions(k, self._n_init, rng), k):
+                yield Entry(posterior, single.warped, outlook.lengths, regularity, votes)
+        if len(self.family.dfs) > 1 and table.p:
+            outlook, warped = self._outlooks[0], self._singles[0].warped
+            for posterior, _ in posteriors(table, outlook.robust_partitions(k, rng), k):
+                yield Entry(posterior, warped, outlook.lengths, regularity, robust=True)
+
+    def _from_labels(self, table: Table, labels: IntArray, k: int) -> Run:
+        (posterior, _), lengths = posteriors(table, [labels], k)[0], squared_lengths(table)
+        entry = Entry(posterior, table.warped(self._straight), lengths, _FIRST_REGULARITY)
+        contest = Contest(table, self.family, None, self.family.adaptive)  # type: ignore[arg-type]
+        with suppress(*RECOVERABLE):
+            return contest.begun(entry).advanced(30)
+        entry = entry._replace(regularity=_LAST_RESORT)
+        return replace(contest, held_out=False).begun(entry).advanced(30)
+
+    def _adapted(self, run: Run) -> Run:
+        run = copy(run)
+        with suppress(*RECOVERABLE):
+            run = self._tuned(run)
+            if self._bendable.any():
+                bent = self._tuned(self._bent(run))
+                run = bent if bent.score > run.score or run.bender.free.any() else run
         return run
 
-    def ladder(self, most: int) -> Iterator[tuple[int, Run | Failure]]:
-        known, smaller = self.table.cases.known, None
-        for k in range(1 if known is None else max(known.max() + 1, 1), most + 1):
-            try:
-                smaller = self.best(k, smaller)
-                yield k, smaller
-            except RECOVERABLE as error:
-                yield k, Failure(str(error))
+    @staticmethod
+    def _tuned(run: Run) -> Run:
+        run = copy(run)
+        for _ in range(3):
+            if not run.tune():
+                break
+            run.advanced(run.iterations + 3)
+        return run
+
+    def _bent(self, run: Run) -> Run:
+        """With every warp set free, and then those straightened that the data do not call for."""
+        run = copy(run)
+        run.bender = bending.Bender(self._bendable)
+        for _ in range(8):
+            run.step(bend=True)
+            if run.movement < 1e-3 * run.table.total:
+                break
+        curvature = run.bending_slopes(run.pulls)[1]
+        run.bender = bending.Bender(bending.needed(run.warped.warps.bends, curvature))
+        run.step(bend=True)
+        return run
 
 
-def straight_warps(table: Table) -> tuple[Warps, BoolArray]:
+def _straight_warps(table: Table) -> tuple[Warps, BoolArray]:
     """Warps that do nothing yet, and the variables that have enough values to be bent."""
+    assert table.cells is not None
     columns, weights = np.ascontiguousarray(table.cases.x.T), table.cases.weights
     level = min(1.5 / table.total + 0.002, 0.25)  # One wild value must not set the range.
-    ends = np.nan_to_num([quantile(columns, each, weights) for each in (level, 1 - level, 0.5)])
-    margins = table.cells.widths(ends[:2]) / 2 * np.ones((2, 1))
+    low, high, middle = (
+        np.nan_to_num(quantile(columns, q, weights)) for q in (level, 1 - level, 0.5)
+    )
+    below, above = np.broadcast_to(table.cells.widths(np.array([low, high])) / 2, (2, table.p))
     ordered = np.sort(columns)
     varied = (ordered[:, 1:] > ordered[:, :-1]).sum(axis=1) >= 3
-    warps = Warps(
-        ends[0] - margins[0], ends[1] + margins[1], ends[2], np.zeros(table.p), np.ones(table.p)
-    )
-    return warps, varied & (ends[1] > ends[0])
+    warps = Warps(low - below, high + above, middle, np.zeros(table.p), np.ones(table.p))
+    return warps, varied & (high > low)

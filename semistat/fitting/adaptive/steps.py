@@ -15,6 +15,9 @@ from semistat.numerics.adaptive.pooling import Scatters, pooled_scatters, regres
 from semistat.numerics.adaptive.tails import Tail
 
 _EMPTY_ROWS = 0.3
+# In the search each cluster's proportion has this many rows added, so that a few odd rows do not
+# take a cluster from a real group.
+_PROPORTION_PRIOR_ROWS = 5.0
 _NO_ROWS = np.empty(0, dtype=np.intp)
 
 
@@ -143,7 +146,10 @@ def measure(
         removed = held_out[0].posterior * table.units
         distances, ratios = _held_out(table, distances, scatters, *held_out)
         offsets = offsets - 0.5 * np.log(ratios)
-        sizes, total = np.maximum(sizes - removed, 0.1), total - table.units
+        sizes, total = (
+            np.maximum(sizes - removed, 0.0) + _PROPORTION_PRIOR_ROWS,
+            total - table.units + k * _PROPORTION_PRIOR_ROWS,
+        )
     if clusters.logits is None or table.membership is None:
         offsets = offsets + np.log(sizes / total)
     else:

@@ -1,78 +1,93 @@
-"""The criteria, and the choice of the number of clusters."""
+"""Fit one number of clusters after another, and choose."""
 
-from copy import copy
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
-from semistat.fitting.adaptive.finish import Finish
-from semistat.fitting.adaptive.run import Run
+from semistat.fitting.adaptive.contest import Winner
+from semistat.fitting.adaptive.search import Search
 from semistat.fitting.problem import MixtureProblem
-from semistat.fitting.selection import Candidate, Contest, MixtureFit, in_order_of_size
+from semistat.fitting.selection import (
+    Candidate,
+    Contest,
+    MixtureFit,
+    in_order_of_size,
+    too_few_rows,
+)
 from semistat.inference.parallel import Failure
+from semistat.models.mixture.criteria import held_out_criteria, likelihood_criteria
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 
-_CLOSE = 6.0  # On the deviance scale.
-_PATIENCE = 2
+_COLUMNS = ("llf", "llf_loo", "df", "auto", "cv", "bic", "icl")
+_CLOSE = 6.0  # On the deviance scale, ...
+_CLOSE_BY_ROW = 0.03  # ... or this much for each row, if that is more.
+_PATIENCE = 2  # The default search stops this far past the best k.
 
 
 def fit_mixture(
     problem: MixtureProblem, estimator: AdaptiveEstimator
 ) -> MixtureFit[AdaptiveEstimate]:
+    """Clusters come back in order of falling proportion."""
+    call, criterion = problem.call, estimator.criterion
     outcomes: dict[int, AdaptiveEstimate | Failure] = {}
     figures: dict[int, dict[str, float]] = {}
-    with single_thread():
-        search = estimator.search(problem.cases, problem.call.rng(), problem.call.runner)
-        k = problem.ks[-1]
-        found = (
-            search.ladder(k) if problem.init is None else [(k, search.from_labels(problem.init, k))]
-        )
-        for k, run in found:
-            if k not in problem.ks:
-                continue
-            if isinstance(run, Failure):
-                outcomes[k] = run
-                continue
-            try:
-                run = search.on_all_rows(run) if problem.init is None else run
-                ended = estimator.finished(run)
-                outcomes[k] = estimate = in_order_of_size(estimator.estimate(ended))
-                figures[k] = _criteria(run, ended, estimate)
-            except RECOVERABLE as error:
-                outcomes[k] = Failure(str(error))
-            if (
-                figures
-                and problem.default_range
-                and k >= _PATIENCE + min(figures, key=lambda k: figures[k][estimator.criterion])
-            ):
+    with single_thread(), call.runner.following("fitting"):
+        for k, outcome in _fits(problem, estimator, figures):
+            outcomes[k] = outcome
+            best = min(figures, key=lambda k: figures[k][criterion], default=k)
+            if problem.default_range and k >= best + _PATIENCE:
                 break
-    contest = Contest.of(
-        problem, [Candidate(k, estimator) for k in outcomes], list(outcomes.values())
-    )
-    return contest.decided(contest.table(lambda estimate: figures[estimate.k]), estimator.criterion)
+    candidates = [Candidate(k, estimator) for k in outcomes]
+    contest = Contest.of(problem, candidates, list(outcomes.values()))
+    table = contest.table(lambda estimate: {name: figures[estimate.k][name] for name in _COLUMNS})
+    return contest.decided(table, criterion)
 
 
-def close_rivals(selection: pd.DataFrame, criterion: str) -> list[int]:
-    """The other k that are nearly as good as the chosen one."""
+def close_rivals(selection: pd.DataFrame, criterion: str, total: float = 0.0) -> list[int]:
+    """The other k that are nearly as good as the chosen one, on `total` rows."""
     behind = selection[criterion] - selection[criterion].min()
-    return selection["k"][(behind < _CLOSE) & ~selection["selected"]].tolist()
+    margin = max(_CLOSE, _CLOSE_BY_ROW * total * (criterion == "auto"))
+    return selection["k"][(behind < margin) & ~selection["selected"]].tolist()
 
 
-def _criteria(run: Run, ended: Finish, estimate: AdaptiveEstimate) -> dict[str, float]:
-    held = copy(run)
-    held.held_out = True
-    held.adopt(held.statistics)
-    llf, df, n = ended.history[-1], estimate.df_model, run.table.total
-    bic = -2 * llf + df * np.log(n)
-    return {
-        "llf": llf,
-        "llf_loo": held.score,
-        "df": df,
-        "auto": -2 * (held.score - held.entropy) + run.k * np.sqrt(run.table.p + 1) * np.log(n),
-        "cv": -2 * held.score,
-        "bic": bic,
-        "icl": bic + 2 * ended.run.entropy,
-    }
+def _fits(
+    problem: MixtureProblem, estimator: AdaptiveEstimator, figures: dict[int, dict[str, float]]
+) -> Iterator[tuple[int, AdaptiveEstimate | Failure]]:
+    """The outcome at each k in turn. The criteria of those that succeed go into `figures`."""
+    possible = [k for k in problem.ks if k <= problem.n_distinct]
+    try:
+        search = estimator.search(problem.cases, problem.call.rng(), problem.call.runner)
+        for k, winner in search.ladder(possible, problem.init):
+            yield (
+                k,
+                winner if isinstance(winner, Failure) else _fit(search, winner, estimator, figures),
+            )
+    except RECOVERABLE as error:
+        yield possible[0], Failure(str(error))
+    for k in problem.ks[len(possible) :]:
+        yield k, Failure(too_few_rows(problem.n_distinct))
+
+
+def _fit(
+    search: Search,
+    winner: Winner,
+    estimator: AdaptiveEstimator,
+    figures: dict[int, dict[str, float]],
+) -> AdaptiveEstimate | Failure:
+    try:
+        run = search.on_all_rows(winner.run)
+        found = held_out_criteria(run, search.spread(run), winner.support)
+        # Too many clusters converge slowly, and one that has lost already need not go far.
+        name, final = estimator.criterion, estimator.tails != "kernel" and run.family.adaptive
+        lost = final and any(each[name] < found.get(name, each[name]) for each in figures.values())
+        ended = estimator.finished(run, roughly=lost)
+        estimate = in_order_of_size(estimator.estimate(ended))
+        if not final:
+            found = held_out_criteria(ended.run, search.spread(ended.run), winner.support)
+    except RECOVERABLE as error:
+        return Failure(str(error))
+    figures[estimate.k] = found | likelihood_criteria(ended, estimate.df)
+    return estimate

@@ -171,7 +171,10 @@ class AdaptiveEstimate(MixtureEstimate):
     def _expectations(self, cases: Cases) -> Iterator[tuple[slice, Table, Warped, Expectation]]:
         cases, size = self.in_clusters(cases), _BLOCK_VALUES // (cases.x.shape[1] + self.k) + 1
         for first in range(0, len(cases), size):
-            table = Table.of(cases.take(rows := slice(first, first + size)))
+            block = cases.take(rows := slice(first, first + size))
+            # Past this reach a squared distance would overflow, and the density is as good as 0.
+            reach = 1e100 * (self.warps.upper - self.warps.lower)
+            table = Table.of(replace(block, x=np.clip(block.x, -reach, reach)))
             yield rows, table, *self.parameters.expect(table)
 
     def _warped_locations(self, cases: Cases, labels: IntArray) -> FloatArray:

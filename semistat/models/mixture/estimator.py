@@ -27,6 +27,7 @@ SCATTERS = {
     "diagonal": Regularity(0.0, False, 1.0),
 }
 TAILS = {"auto": DFS, "gaussian": DFS[-1:], "t": DFS[:-1], "kernel": DFS}
+_ROUGH_ALLOWANCE = 5e-3  # Of log-likelihood, by row.
 _KERNEL_SLACK = 10.0  # Its generator moves too, so its steps shrink less regularly.
 
 
@@ -37,7 +38,7 @@ class AdaptiveEstimator:
     warp: str = "auto"
     slopes: str = "own"
     criterion: str = "auto"
-    n_init: int = 10
+    n_init: int = 7
     max_iter: int = 500
     tol: float = 1e-5
 
@@ -45,19 +46,16 @@ class AdaptiveEstimator:
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> AdaptiveEstimate:
         search = self.search(cases, rng, runner)
-        if init is not None:
-            return self.estimate(self.finished(search.from_labels(init, k)))
-        reached, run = dict(search.ladder(k)), None
-        if isinstance(run := reached.get(k, Failure("there are more known classes")), Failure):
-            raise FitFailure(run.reason)
-        return self.estimate(self.finished(search.on_all_rows(run)))
+        if isinstance(winner := dict(search.ladder([k], init))[k], Failure):
+            raise FitFailure(winner.reason)
+        return self.estimate(self.finished(search.on_all_rows(winner.run)))
 
     def refit(
         self, cases: Cases, start: AdaptiveEstimate, rng: np.random.Generator
     ) -> AdaptiveEstimate:
         """The regularity, Student's degrees of freedom and the set of warped variables are kept."""
         table = Table.of(start.in_clusters(cases), start.cells)
-        run = start.parameters.resumed(table, self._family)
+        run = start.parameters.resumed(table, self._family(cases))
         allowed = finish.allowance(run, self.tol)
         if isinstance(start.tail, KernelTail):
             ended = refined(run, self.max_iter, _KERNEL_SLACK * allowed)
@@ -66,12 +64,13 @@ class AdaptiveEstimator:
         return replace(self.estimate(ended), classes=start.classes)
 
     def search(self, cases: Cases, rng: np.random.Generator, runner: Runner) -> Search:
-        return Search(cases, self._family, self.warp == "auto", self.n_init, rng, runner)
+        return Search(cases, self._family(cases), self.warp == "auto", self.n_init, rng, runner)
 
-    def finished(self, run: Run, slack: float = 1.0) -> Finish:
-        """`slack` loosens the tolerance."""
-        allowed = slack * finish.allowance(run, self.tol)
-        ended = finish.finished(finish.without_needless_warps(run), self.max_iter, allowed)
+    def finished(self, run: Run, *, roughly: bool = False) -> Finish:
+        allowed = finish.allowance(run, self.tol)
+        if roughly:
+            allowed = max(allowed, _ROUGH_ALLOWANCE * run.table.total)
+        ended = finish.finished(run, self.max_iter, allowed)
         if self.tails == "kernel" and run.table.p:
             last = refined(ended.run, self.max_iter, _KERNEL_SLACK * allowed)
             return last._replace(history=ended.history + last.history)
@@ -109,8 +108,9 @@ class AdaptiveEstimator:
             df=self._degrees_of_freedom(run),
         )
 
-    @property
-    def _family(self) -> Family:
+    def _family(self, cases: Cases) -> Family:
+        if not cases.x.shape[1]:
+            return Family(SCATTERS["shared"], TAILS["gaussian"])
         return Family(SCATTERS[self.scatter], TAILS[self.tails], self.slopes == "shared")
 
     def _degrees_of_freedom(self, run: Run) -> float:

@@ -8,7 +8,9 @@ import numpy as np
 from semistat._types import FloatArray
 
 _RIDGE = 0.01  # A prior SD of 10 on the log-odds for one SD of a covariate.
-_DECISIVE_SHARE = 0.02  # Of the information in some direction.
+_DECISIVE_SHARE = (
+    0.005  # Of the information in some direction; it leaves the data about one row's worth.
+)
 
 
 def log_priors(coefficients: FloatArray, covariates: FloatArray) -> FloatArray:

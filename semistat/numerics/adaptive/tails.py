@@ -159,7 +159,7 @@ class KernelTail:
     def _unseen_masses(self, distances: FloatArray, unseen: int) -> tuple[FloatArray, FloatArray]:
         """A grid of squared lengths, and the unnormalised log mass of each at each distance."""
         reach = self.generator.log_d[-1] + 6
-        log_lengths = np.log(self.generator.p) + np.sinh(np.linspace(-3.5, np.arcsinh(reach), 400))
+        log_lengths = np.log(self.generator.p) + np.sinh(np.linspace(-3.5, np.arcsinh(reach), 240))
         log_cells = 0.5 * unseen * log_lengths + np.log(np.gradient(log_lengths))
         lengths = np.exp(log_lengths)
         return lengths, self.generator.log(distances[:, None] + lengths) + log_cells
@@ -167,7 +167,7 @@ class KernelTail:
     def _margin(self, seen: int) -> RadialGenerator:
         if seen not in self._margins:
             full = self.generator
-            log_d = np.log(full.p) + np.sinh(np.linspace(-3, np.arcsinh(full.log_d[-1] + 2), 300))
+            log_d = np.log(full.p) + np.sinh(np.linspace(-3, np.arcsinh(full.log_d[-1] + 2), 160))
             log_g = special.logsumexp(self._unseen_masses(np.exp(log_d), full.p - seen)[1], axis=1)
             self._margins[seen] = RadialGenerator.normalized(seen, log_d, log_g, full.tail_df)
         return self._margins[seen]

@@ -10,7 +10,7 @@ from semistat.numerics.columns.rounding import tally
 from semistat.numerics.columns.scaling import quantile
 
 _ATOM_SHARE = 0.05
-ATOM = 1.0
+ATOM = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,156 @@
+"""From many starts to one run with k clusters.
+
+On real data no cluster is elliptical, and the likelihood alone often prefers a partition that one
+start stumbled on to one that most starts reach. `Contest.merits` says what else counts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from semistat._errors import FitFailure
+from semistat._types import FloatArray, IntArray
+from semistat.fitting.adaptive import finish
+from semistat.fitting.adaptive.bending import Bender
+from semistat.fitting.adaptive.partitions import Outlook
+from semistat.fitting.adaptive.run import Family, Run
+from semistat.fitting.adaptive.steps import Regularity
+from semistat.fitting.adaptive.table import Table, Warped
+from semistat.inference.parallel import Failure, Runner
+from semistat.numerics.adaptive.tails import student_tail
+
+_HEAT_ITERATIONS = 6
+_FINAL_ITERATIONS = 30
+_FINALISTS = 3
+_PLAIN_FINALISTS = 6
+_SAME = 0.97  # The adjusted Rand index at which two runs count as one.
+_PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalists.
+
+# The weights of the merit. They were chosen on public labelled data, and are flat near the best.
+_ENTROPY = 2.0
+_SUPPORT = 0.5
+_SPREAD = 0.2
+_USUAL_VARIABLES = 6
+
+
+class Entry(NamedTuple):
+    """A start."""
+
+    posterior: FloatArray  # (k, n)
+    warped: Warped
+    lengths: FloatArray  # (n,) Rows that are far out count for less in the first step.
+    regularity: Regularity
+    votes: int = 1  # How many ways of splitting the rows gave it.
+    robust: bool = False  # To be run with the heaviest tails, and one scatter.
+
+
+class Winner(NamedTuple):
+    run: Run
+    support: float  # Its mean adjusted Rand index with where the starts led.
+    weakest: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    table: Table
+    family: Family
+    outlook: Outlook
+    held_out: bool
+
+    def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Winner:
+        """A few iterations from every start, and more from the best that differ."""
+        heats = runner.map(Contest._heat, self, entries, rng, "starts")
+        votes = np.array(
+            [e.votes for e, run in zip(entries, heats, strict=True) if isinstance(run, Run)]
+        )
+        runs, votes = _survivors(heats), votes / max(votes.sum(), 1)
+        labels = np.array([run.labels for run in runs])
+        alike = agreements(labels, runs[0].k, self.table.weights)
+        places, finals = [], []
+        most = _FINALISTS if self.family.adaptive else _PLAIN_FINALISTS
+        for place in np.argsort(-self.merits(runs, alike @ votes), kind="stable"):
+            if len(places) < most and not (alike[place, places] > _SAME).any():
+                finals += runner.map(Contest._final, self, [runs[place]], rng, "finals")
+                if isinstance(finals[-1], Run):
+                    places.append(place)
+                    labels[place] = finals[-1].labels
+        finalists = _survivors(finals)
+        support = (agreements(labels, runs[0].k, self.table.weights) @ votes)[places]
+        best = self.merits(finalists, support).argmax()
+        O = (labels[:, None] == np.arange(runs[0].k)[:, None]) * 1.0
+        both = (O * self.table.weights) @ O[places[best]].T
+        jac = (both / (both.sum(1, keepdims=True) + both.sum(2, keepdims=True) - both + 1e-9)).max(
+            1
+        )
+        return Winner(finalists[best], float(support[best]), float((votes @ jac).min()))
+
+    def merits(self, runs: Sequence[Run], support: FloatArray) -> FloatArray:
+        """By row: the held-out log-likelihood, less the posterior's entropy, plus the `support`,
+        plus the spread that the centres explain. A plain family has its likelihood alone.
+
+        The spread keeps a run that only tells near rows from far ones from winning. Differences in
+        likelihood grow with the number of variables, so with many they are scaled back.
+        """
+        total, width = self.table.total, self.table.p / _USUAL_VARIABLES
+        merits = np.array([run.score for run in runs]) / total
+        if self.family.adaptive:
+            merits = merits / max(width, 1) + _SUPPORT * support
+            merits -= _ENTROPY * np.array([run.entropy for run in runs]) / total
+            if self.table.cases.design is None:
+                spreads = np.array([self.outlook.explained(run.labels, run.k) for run in runs])
+                merits += _SPREAD * spreads / np.sqrt(width)
+        # Runs that differ only by rounding keep their order, so that units cannot decide.
+        return np.round(merits - merits.max(), 7)
+
+    def begun(self, entry: Entry) -> Run:
+        """Heavy tails from the outset let a run drift to wherever the rows are densest, so they are
+        held back at first."""
+        dfs, table = self.family.dfs, self.table
+        df = (
+            dfs[0]
+            if entry.robust
+            else max([dfs[0], *(df for df in dfs if df <= min(5 * max(table.p, 1), 30))])
+        )
+        regularity = entry.regularity
+        if entry.robust or not self.held_out:
+            regularity = Regularity(shrinkage=regularity.shrinkage)
+        bender = Bender(entry.warped.warps.bends != 0)
+        run = Run(
+            table,
+            self.family,
+            entry.warped,
+            bender,
+            self.family.regularity or regularity,
+            student_tail(df),
+            self.held_out,
+        )
+        run.begun(entry.posterior, entry.lengths).tune(pooling=not entry.robust, tail=False)
+        return run
+
+    def _heat(self, entry: Entry, _: np.random.Generator) -> Run:
+        run = self.begun(entry).advanced(_HEAT_ITERATIONS)
+        run.tune(scatters=False)
+        return run
+
+    def _final(self, run: Run, _: np.random.Generator) -> Run:
+        run.tune()
+        run = run.advanced(_FINAL_ITERATIONS)
+        return run if self.family.adaptive else finish.finished(run, 200, _PLAIN_ALLOWANCE).run
+
+
+def agreements(labels: IntArray, k: int, weights: FloatArray) -> FloatArray:
+    """The adjusted Rand index, in its large-sample form, between each two rows of `labels`."""
+    members = (labels[:, None] == np.arange(k)[:, None]).reshape(-1, labels.shape[1]) * 1.0
+    shares = (members * (weights / weights.sum())) @ members.T
+    together = (shares.reshape(len(labels), k, len(labels), k) ** 2).sum(axis=(1, 3))
+    own = np.diag(together)
+    chance = np.outer(own, own)
+    return (together - chance) / np.maximum((own[:, None] + own) / 2 - chance, 1e-12)
+
+
+def _survivors(outcomes: Sequence[Run | Failure]) -> list[Run]:
+    if runs := [run for run in outcomes if isinstance(run, Run)]:
+        return runs
+    raise FitFailure(next(each.reason for each in outcomes if isinstance(each, Failure)))
