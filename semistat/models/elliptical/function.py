@@ -86,7 +86,8 @@ def elliptical_mixture(
     n_references : int
         The number of permuted data sets behind the gap statistic.
     n_init : int, optional
-        The number of starts; by default 14, or 3 for ``"paper"``.
+        The number of starts; by default 14, or 3 for ``"paper"``. With fewer than 50 variables,
+        the default starts of ``"refined"`` draw nothing.
     max_iter : int, optional
         The most iterations of a run; by default 200, or 25 for ``"paper"``.
     tol : float, optional
@@ -161,6 +162,9 @@ def _decide(
         flaws = ["" if isinstance(o, Failure) else _redundancy(x, o) for o in contest.outcomes]
     if table["score"].isna().all():
         table = table.drop(columns="score")
+    else:
+        after = table.columns.get_loc("overlap") + 1
+        table.insert(after, "charged", gap.charged_scores(table, *x.shape))
     sound = sound_candidates(contest, table)
     table["reason"] = table["reason"].mask(table["reason"] == "", pd.Series(flaws))
 
@@ -178,7 +182,7 @@ def _decide(
                 f"{failed} of {references.size} gap reference fits failed; the rest stand."
             )
         table = table.assign(**gap.gap_columns(table, references))
-        row, by_score = gap.choose(table.loc[sound.index], criterion, *x.shape)
+        row, by_score = gap.choose(table.loc[sound.index], criterion, x.shape[1])
     if flaws[row]:
         notes.append(f"The data do not support {table['k'][row]} clusters: {flaws[row]}. Lower k.")
     fit = contest.decided(table, "gap", row)

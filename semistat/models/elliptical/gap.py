@@ -60,7 +60,15 @@ def gap_columns(table: pd.DataFrame, references: pd.DataFrame) -> dict[str, pd.S
     }
 
 
-def choose(table: pd.DataFrame, criterion: str, n: int, p: int) -> tuple[int, bool]:
+def charged_scores(table: pd.DataFrame, n: int, p: int) -> pd.Series:
+    """The score, less a charge for each cluster and, with few variables, for their overlap."""
+    if p >= FEW_VARIABLES:
+        return table["score"] - _CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
+    parameters = max(_CLUSTER_PARAMETERS, p + 1)
+    return table["score"] - parameters * 0.5 * np.log(n) * table["k"] - table["overlap"] / 4
+
+
+def choose(table: pd.DataFrame, criterion: str, p: int) -> tuple[int, bool]:
     """The label of the chosen row, and whether the score rather than the gap decided.
 
     Permuting removes correlation too, so one correlated cloud, cut across its long axis, gains
@@ -71,11 +79,9 @@ def choose(table: pd.DataFrame, criterion: str, n: int, p: int) -> tuple[int, bo
     rule = RULES[criterion]
     if "score" not in table:
         return rule(table), False
-    few = p == 1 or (p < FEW_VARIABLES and criterion == "gap-lse")
-    parameters = max(_CLUSTER_PARAMETERS, p + 1) if few else _CLUSTER_PARAMETERS
-    charged = table["score"] - parameters * 0.5 * np.log(n) * table["k"]
-    if few:
-        return int((charged - table["overlap"] / 4).idxmax()), True
+    charged = table["charged"]
+    if p == 1 or (p < FEW_VARIABLES and criterion == "gap-lse"):
+        return int(charged.idxmax()), True
     if table["k"].iloc[0] > 1:
         return rule(table), False
     return (int(table.index[0]), True) if charged.argmax() == 0 else (rule(table.iloc[1:]), False)

@@ -20,14 +20,15 @@ _SUMMARY_VARIABLES = 15
 _SUMMARY_EDGES = 5
 _PLOTTED_VARIABLES = 30
 _QQ_POINTS = 200
+_CLOSE_SCORE = 3.0
 
 
 class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
     """Clusters with a shared sparse precision matrix and generator. Made by `elliptical_mixture`.
 
-    The kinds of `plot` are ``"clusters"`` (in discriminant coordinates), ``"centers"`` (both take
-    ``variables=``), ``"precision"``, ``"qq"``, ``"generator"``, ``"radii"``, ``"history"`` and
-    ``"criterion"`` (the gap curve).
+    The kinds of `plot` are those of every mixture (``"clusters"``, ``"pairs"``, ``"density"``,
+    ``"uncertainty"``, ``"profile"``, ``"criterion"`` and ``"history"``), ``"centers"`` (which
+    takes ``variables=``), ``"precision"``, ``"qq"``, ``"generator"`` and ``"radii"``.
 
     Examples
     --------
@@ -47,7 +48,8 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         "EM algorithm gives far rows little weight, separates common factors, and makes the "
         "precision sparse by the graphical lasso. The method 'paper' follows the reference; "
         "'refined' is semistat's own, with more starts and empirical Bayes shrinkage of the "
-        "centres. Where k was chosen, it was by the gap statistic against permuted columns."
+        "centres. Where k was chosen, it was by the gap statistic against permuted columns, or "
+        "with few variables by a penalised held-out score."
     )
     _reference = "Feng and Zhuang (2026), arXiv:2605.08995."
 
@@ -113,6 +115,12 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
     def _chose_k(self) -> bool:
         return bool(self._selection["gap"].notna().any())
 
+    def _close_ks(self) -> list[int]:
+        if self._rule != "score":
+            return []
+        charged = self._selection.set_index("k")["charged"]
+        return charged.index[(charged - charged[self.k]).abs() < _CLOSE_SCORE].drop(self.k).tolist()
+
     def _facts(self) -> dict[str, Any]:
         p = len(self._data.names)
         facts = {
@@ -125,8 +133,9 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         if self._rule == "score" and self.k == 1:
             facts["k chosen by"] = "score: no split pays for its parameters"
         elif self._chose_k():
+            rule = "charged score" if self._rule == "score" else self._rule
             at_edge = self.k == int(self._selection["k"].max())
-            facts["k chosen by"] = self._rule + at_edge * " (the largest candidate: try more)"
+            facts["k chosen by"] = rule + at_edge * " (the largest candidate: try more)"
         return facts
 
     def _doubts(self) -> list[str]:
@@ -161,6 +170,10 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
 
     def _plot_criterion(self, ax: Any) -> Any:
         table = self._selection.set_index("k")
+        if self._rule == "score":
+            point = (self.k, table["charged"][self.k])
+            label = "charged score (higher is better)"
+            return mixture_plots.plot_criterion(ax, table[["charged"]], point, label)
         if self._chose_k():
             return elliptical_plots.plot_gap(ax, table, self.k)
         point, label = (self.k, table["log_w"][self.k]), "log dispersion (one k has no gap)"

@@ -14,8 +14,9 @@ from semistat.results.elliptical import EllipticalResult
 class SCEDResult(EllipticalResult[SCEDEstimate]):
     """Clusters with a shared scatter and a shared, estimated generator. Made by `sced`.
 
-    The kinds of `plot` are ``"clusters"`` (with ``variables=`` for the user's own axes),
-    ``"criterion"``, ``"generator"``, ``"radii"`` and ``"history"``.
+    The kinds of `plot` are those of every mixture (``"clusters"``, ``"pairs"``, ``"density"``,
+    ``"uncertainty"``, ``"profile"``, ``"criterion"`` and ``"history"``), ``"generator"`` and
+    ``"radii"``.
 
     Examples
     --------

@@ -21,7 +21,7 @@ def choose(data=DATA, k=range(1, 5), **options):
 )
 def test_the_rules(gaps, lse, largest):
     table = pd.DataFrame({"k": [2, 3, 4], "gap": gaps, "gap_se": [9, 0.1, 0.5]})
-    assert [gap.choose(table, rule, 100, 100)[0] for rule in ("gap-lse", "gap-max")] == [
+    assert [gap.choose(table, rule, 100)[0] for rule in ("gap-lse", "gap-max")] == [
         lse,
         largest,
     ]
