@@ -51,7 +51,7 @@ class StrataEstimator:
     hull: Hull
     weights: Weights
     rule: Rule | DirectRule
-    solver: Solver
+    solver: Solver | None  # None for the exact one.
     pools: bool  # Whether a cluster's value is the mean of its rows, or maximises the likelihood.
 
     def problem(self, experiment: Experiment) -> FusionProblem:
@@ -79,7 +79,7 @@ class StrataEstimator:
             labels, reason, verdicts = self.rule.group(experiment, rng, runner)
             grouping = self.valued(experiment, labels)
             # Another solver may fail, and must say so now.
-            fusion = None if self.solver is solve_exact else self.near(experiment, grouping, runner)
+            fusion = self.near(experiment, grouping, runner) if self.solver else None
             return StrataEstimate(grouping, "deviance", reason, verdicts, fusion, everywhere)
 
         problem = self.problem(experiment)
@@ -87,7 +87,9 @@ class StrataEstimator:
         context = Context(experiment, problem, path, self.weights, rng, runner)
         choice = self.rule.choose(_criteria(experiment, path), context)
         if all(solution.lam != choice.lam for solution in path):
-            path.append(self._revalued(experiment, problem.solve(choice.lam, self.solver)))
+            path.append(
+                self._revalued(experiment, problem.solve(choice.lam, self.solver or solve_exact))
+            )
             path.sort(key=lambda solution: -solution.lam)
         chosen = next(solution for solution in path if solution.lam == choice.lam)
         selection = _selection(_criteria(experiment, path), choice.lam, failures, choice.null)
@@ -154,9 +156,7 @@ class StrataEstimator:
         """The exact solver sets the grid for all, so that their paths can be compared."""
         path = exact_path(problem, runner)
         lams = [solution.lam for solution in path]
-        own = (
-            path if self.solver is solve_exact else solved_again(problem, lams, self.solver, runner)
-        )
+        own = solved_again(problem, lams, self.solver, runner) if self.solver else path
         outcomes = dict(zip(lams, own, strict=True))
         return (
             [self._revalued(experiment, each) for each in own if not isinstance(each, Failure)],

@@ -144,7 +144,7 @@ class Experiment:
     @property
     def is_plain(self) -> bool:
         """Whether each likelihood is that of the stratum's rows as they were given."""
-        return self.alone.all() and not self.adjustment.rank
+        return bool(self.alone.all()) and not self.adjustment.rank
 
     @cached_property
     def alone(self) -> BoolArray:

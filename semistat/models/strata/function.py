@@ -1,5 +1,6 @@
 """The public function."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -19,11 +20,10 @@ from semistat.models.strata.result import StrataResult
 from semistat.models.strata.weights import read_weights
 from semistat.numerics.empirical.likelihood import EXTENDED, STRICT
 from semistat.numerics.fusion.declared import solve_cvxpy
-from semistat.numerics.fusion.exact import solve_exact
 from semistat.numerics.fusion.exterior import solve_exterior
 
 _HULLS = {"extend": EXTENDED, "strict": STRICT}
-_SOLVERS = {"auto": solve_exact, "exterior": solve_exterior, "cvxpy": solve_cvxpy}
+_SOLVERS = {"auto": None, "exterior": solve_exterior, "cvxpy": solve_cvxpy}
 _MAX_STRATA_OF_DENSE_SOLVERS = 500
 _SMALLEST_ALPHA = 1e-4  # The permutations number 10 / alpha.
 
@@ -180,6 +180,7 @@ def el_strata(
             "is no evidence that the strata are equal. select='auto' works with fewer."
         )
         call = call.warned([note], DataWarning)
+    estimator = replace(estimator, solver=None)  # A result holds no code, and refits are exact.
     return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate, float(alpha))
 
 

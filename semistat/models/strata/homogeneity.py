@@ -81,7 +81,11 @@ class Homogeneity:
             return precise and _settled(pvalues[0], draws, at)
 
         pvalues, draws = self._drawn_until(strata, level, done)
-        return float(pvalues[0]), draws
+        return (
+            (float(pvalues[0]), draws)
+            if pvalues[0] > self._clear(level)
+            else (self._clear(level), 0)
+        )
 
     def _level(self, size: int, family: int) -> float:
         return self._alpha if size == family else 1 - (1 - self._alpha) ** (size / family)

@@ -38,7 +38,9 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> Pool:
 
     # A cell's variance borrows from its cluster's, and that from the other clusters'.
     group = labels[:, None] * sizes.shape[1] + np.arange(sizes.shape[1])
-    group_df, group_squares = (np.bincount(group.ravel(), each.ravel()) for each in (df, squares))
+    group_df, group_squares = np.array(
+        [np.bincount(group.ravel(), x.ravel()) for x in (df, squares)]
+    )
     variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
     ratios, prior_df = experiment.moderator(df, _SCALE_MARGIN).one(squares / variances)
     variances = variances * ratios

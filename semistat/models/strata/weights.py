@@ -15,6 +15,7 @@ from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.fusion.graph import Graph, UniformGraph, adaptive_graph, matrix_graph
 
 
+@dataclass(frozen=True, eq=False)
 class Weights:
     """Adaptive weights, and the interface of the others."""
 
@@ -28,6 +29,7 @@ class Weights:
         return self
 
 
+@dataclass(frozen=True, eq=False)
 class UniformWeights(Weights):
     name = "uniform"
 

@@ -22,6 +22,10 @@ PARTITION = (
     "apart. Two strata in neighbouring clusters need not differ in pairs(), which tests each pair "
     "on its own rows."
 )
+BIASED = (
+    "These values maximise the empirical likelihood, which in small skewed strata is biased away "
+    "from the long tail, so their intervals cover too seldom. The default fit has no such bias."
+)
 
 
 def means_table(means: pd.DataFrame, title: str) -> Table:
@@ -73,15 +77,15 @@ def candidates_table(selection: pd.DataFrame) -> Table:
 
 
 def pvalue_text(pvalue: float, draws: int) -> str:
-    return f"{pvalue:.2g}" if draws else f"< {pvalue:.2g}"
+    """A p-value that no draw exceeds is only a bound."""
+    return f"{pvalue:.2g}" if pvalue * (draws + 1) > 1.5 else f"< {pvalue:.2g}"
 
 
 def equality_test(pvalue: float, draws: int, experiment: Experiment) -> str:
-    if not draws:
-        return f"p {pvalue_text(pvalue, draws)}"
+    text = f"p = {pvalue_text(pvalue, draws)}".replace("= <", "<")
     rows = len(experiment.samples.values)
     source = "permutations" if rows >= FEWEST_ROWS else "Gaussian draws: too few rows to permute"
-    return f"p = {pvalue_text(pvalue, draws)} ({draws:,} {source})"
+    return f"{text} ({draws:,} {source})" if draws else text
 
 
 def variances(experiment: Experiment) -> str:

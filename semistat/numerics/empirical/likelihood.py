@@ -72,7 +72,7 @@ class EmpiricalLikelihood:
 
     def slopes_at_knots(self) -> list[FloatArray]:
         """Each cell's own slope at its lower knot, and at its upper one."""
-        sizes, counts = (each.reshape(-1, 1) for each in (self.samples.sizes, self.samples.counts))
+        sizes, counts = self.samples.sizes.reshape(-1, 1), self.samples.counts.reshape(-1, 1)
         cells = Samples(self.samples.residuals, sizes, counts)
         alone = EmpiricalLikelihood(cells, self.hull)
         return [alone.at(knot.ravel()).slope for knot in self.knots]

@@ -73,7 +73,7 @@ class Samples:
     def by_cell(self, reduction: np.ufunc, rows: FloatArray) -> FloatArray:
         return reduction.reduceat(rows, self.bounds[:-1]).reshape(self.sizes.shape)
 
-    def by_row(self, cells: FloatArray) -> FloatArray:
+    def by_row(self, cells: np.ndarray) -> np.ndarray:
         return np.repeat(cells.ravel(), self.sizes.ravel())
 
     def varied(self) -> BoolArray:

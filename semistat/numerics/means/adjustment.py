@@ -6,6 +6,7 @@ cells' plain means. An adjusted mean is then the plain one less a combination of
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -112,13 +113,13 @@ def adjust_for(
     return adjustment, np.abs(traces) > 2 * tolerance
 
 
-def balancing_weights(factors: list[IntArray], n: int) -> FloatArray:
+def balancing_weights(factors: Sequence[IntArray], n: int) -> FloatArray:
     """Weights of n rows under which each factor's levels count equally, as in marginal means.
 
     A factor that is nested in others shares out each of their levels equally.
     """
     factors = sorted(factors, key=np.max)
-    targets = []
+    targets: list[FloatArray] = []
     for position, codes in enumerate(factors):
         first = np.unique(codes, return_index=True)[1]
         shares = np.full(len(first), 1 / len(first))

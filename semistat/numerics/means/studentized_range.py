@@ -53,7 +53,7 @@ def _table(means: int) -> Any:
     rows = []
     for df in np.exp(_LOG_DFS):
         ends = np.log([chdtri(df, 1 - 1e-15), chdtri(df, 1e-15)]) - np.log(df)
-        logs = np.linspace(*ends, int(60 + 12 * np.ptp(ends)))  # Of the squared error.
+        logs = np.linspace(ends[0], ends[1], int(60 + 12 * np.ptp(ends)))  # Of the squared error.
         density = np.exp(df / 2 * (logs - np.expm1(logs)))
         widths = np.minimum(np.outer(np.expm1(_LOG_RANGES), np.exp(logs / 2)), w[-1])
         rows.append(np.log(np.exp(gaussian(widths)) @ density / density.sum() + _SMALLEST))
