@@ -1,5 +1,7 @@
 """One Gauss-Newton step in the warps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray
@@ -7,10 +9,11 @@ from semistat.fitting.adaptive.steps import Clusters, Expectation, precisions
 from semistat.fitting.adaptive.table import Table, Warped
 from semistat.numerics.adaptive import passes
 from semistat.numerics.adaptive.pooling import Scatters
+from semistat.numerics.adaptive.warps import BEND_SD
 
-PRIOR_SD = 3.0
 _LONGEST_STEP = 1.5
 _STEEPEST = 12.0
+_NO_BEND = 1e-6
 _SIGNIFICANT = 4.0  # Chi-square on one degree of freedom, at about the 5% level.
 
 
@@ -28,21 +31,24 @@ def bending_slopes(
     cluster's own, or is held up by rounding.
     """
     gaps, p = table.gaps, table.p
-    changes, slope_changes = (each.T for each in warped.warps.derivatives(table.x.T))
-    counts, weights = expectation.posterior * table.weights, pulls * table.weights
-    weights *= (counts.sum(axis=1) / weights.sum(axis=1))[:, None]
+    changes, slope_changes = warped.warps.derivatives(table.x)
+    counts, weights = table.weighted(expectation.posterior), table.weighted(pulls)
+    sizes, masses = (
+        (expectation.posterior @ table.weights)[:, None],
+        (pulls @ table.weights)[:, None],
+    )
+    weights, masses = weights * (sizes / masses), sizes
     if gaps:
-        changes, slope_changes = changes * table.seen, slope_changes * table.seen
+        changes *= table.seen
+        slope_changes *= table.seen
         sizes, masses = counts @ table.seen.T + 1e-9, weights @ table.seen.T + 1e-9
-    else:
-        sizes, masses = counts.sum(axis=1, keepdims=True), weights.sum(axis=1, keepdims=True)
     local = counts @ slope_changes.T
     common = local.sum(axis=0) / sizes.sum(axis=0)
     own = scatters.own_shares[:, None]
     stretches = own * local / sizes + (1 - own) * common
     if scatters.floor_shares.any():
-        floors = np.broadcast_to(warped.floors, changes.shape)
-        bound = counts.sum(axis=0, keepdims=True) if (scatters.volumes == 1).all() else counts
+        floors = warped.floors if warped.floors.shape[1] > 1 else np.ones(changes.shape)
+        bound = table.weights[None] if (scatters.volumes == 1).all() else counts
         with_floors = bound @ (floors * slope_changes).T / (bound @ floors.T)
         stretches = np.where(scatters.floor_shares > 0, with_floors, stretches)
     sums = passes.change_moments(
@@ -53,7 +59,7 @@ def bending_slopes(
         gaps.columns,
         expectation.geometry.fills,
         weights,
-        np.ascontiguousarray(changes),
+        changes,
         weights @ changes.T / masses,
         stretches,
     )
@@ -61,25 +67,34 @@ def bending_slopes(
     gradient = (local - sizes * stretches - (metrics * sums[:, :, :p]).sum(axis=2)).sum(axis=0)
     curvature = (metrics * sums[:, :, p:]).sum(axis=0)
     # Gauss-Newton alone sees a third of the curvature. The rest is the variance of the log slopes.
-    rest = slope_changes**2 @ table.weights - (local**2 / sizes).sum(axis=0)
-    return gradient - warped.warps.bends / PRIOR_SD**2, curvature + np.diag(rest + PRIOR_SD**-2)
+    rest = np.square(slope_changes, out=slope_changes) @ table.weights - (local**2 / sizes).sum(
+        axis=0
+    )
+    return gradient - warped.warps.bends / BEND_SD**2, curvature + np.diag(rest + BEND_SD**-2)
 
 
-class Bender:
-    """Takes the steps. Where one turns back, as it can at a rounding floor, later ones are shorter."""
+class Bender(NamedTuple):
+    """Where a step turns back, as it can at a rounding floor, the later ones are shorter."""
 
-    def __init__(self, free: BoolArray) -> None:
-        self.free, self._last, self._lengths = free, np.zeros(len(free)), np.ones(len(free))
+    free: BoolArray
+    last: FloatArray | float = 0.0
+    lengths: FloatArray | float = 1.0
 
-    def stepped(self, bends: FloatArray, gradient: FloatArray, curvature: FloatArray) -> FloatArray:
-        """The new bends. Those that are not free become 0."""
-        free, step = self.free, np.zeros(len(bends))
-        target = (gradient + curvature[:, ~free] @ bends[~free])[free]
-        step[free] = np.linalg.solve(curvature[free][:, free], target)
-        overshot = step * self._last < -0.3 * self._last**2
-        self._lengths = np.minimum(self._lengths * np.where(overshot, 0.5, 1.1), 1.0)
-        self._last = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        return free * bounded(bends + self._last * self._lengths)
+    def stepped(
+        self, bends: FloatArray, gradient: FloatArray, curvature: FloatArray
+    ) -> tuple["Bender", FloatArray]:
+        """The next bender and the new bends. Those that are not free become 0."""
+        free = self.free
+        target = (gradient + curvature @ (bends * ~free)) * free
+        step = np.linalg.solve(np.where(free & free[:, None], curvature, np.eye(len(free))), target)
+        overshot = step * self.last < -0.3 * self.last**2
+        lengths = np.minimum(self.lengths * np.where(overshot, 0.5, 1.1), 1.0)
+        step = np.minimum(np.maximum(step, -_LONGEST_STEP), _LONGEST_STEP)
+        return Bender(free, step, lengths), self.bounded(bends + step * lengths)
+
+    def bounded(self, bends: FloatArray) -> FloatArray:
+        kept = self.free & (np.abs(bends) > _NO_BEND)
+        return np.where(kept, np.minimum(np.maximum(bends, -_STEEPEST), _STEEPEST), 0.0)
 
 
 def needed(bends: FloatArray, curvature: FloatArray) -> BoolArray:
@@ -96,7 +111,3 @@ def needed(bends: FloatArray, curvature: FloatArray) -> BoolArray:
         covariance -= np.outer(slopes, covariance[weakest])
         kept[weakest] = False
     return kept
-
-
-def bounded(bends: FloatArray) -> FloatArray:
-    return np.clip(bends, -_STEEPEST, _STEEPEST)

@@ -7,7 +7,6 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE
 from semistat._types import FloatArray
-from semistat.fitting.adaptive import bending
 from semistat.fitting.adaptive.run import Run
 from semistat.fitting.adaptive.steps import Clusters
 from semistat.numerics.adaptive.pooling import factorized
@@ -94,9 +93,7 @@ def _extrapolated(trail: list[Run], length: float) -> Run:
         level_counts,
     )
     if (warps := run.warped.warps).bends.any():
-        bends = bending.bounded(
-            ahead(*(each.warped.warps.bends for each in trail)) * run.bender.free
-        )
+        bends = run.bender.bounded(ahead(*(each.warped.warps.bends for each in trail)))
         run.warped = run.table.warped(warps.bent(bends), normalize=True)
     scatters = factorized(ahead(*(each.scatters.matrices for each in trail)))
     regularized = {name: getattr(run.scatters, name) for name in scatters._fields[3:]}

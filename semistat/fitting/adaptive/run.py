@@ -1,5 +1,6 @@
 """One run of EM from a start, with the tuning of its scatters and its tail."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -169,11 +170,11 @@ class Run:
 
     def adopt(self, statistics: Statistics) -> None:
         """Finish an M-step, and take the E-step."""
-        if statistics.clusters.sizes.min() < self._fewest_rows:
+        if min(statistics.clusters.sizes.tolist()) < self._fewest_rows:
             raise FitFailure("a cluster had too few rows for its parameters")
         self.statistics, self.clusters = statistics, statistics.clusters
         self.score, self.scatters, self.expectation = self._under(self.regularity)
-        if not np.isfinite(self.score):
+        if not math.isfinite(self.score):
             raise FitFailure("the likelihood was not finite")
         self.iterations += 1
 
@@ -188,16 +189,13 @@ class Run:
         self, expectation: Expectation, scatters: Scatters, regularity: Regularity
     ) -> float:
         """The log-likelihood, less one for each parameter that leaving a row out does not undo."""
-        table, bends, k = self.table, self.warped.warps.bends, self.k
-        unearned = np.count_nonzero(bends) + 0.5 * (bends @ bends) / bending.PRIOR_SD**2
+        table, k, unearned = self.table, self.k, self.warped.charge
         if self.held_out:
-            own = scatters.own_shares.sum()
+            own = sum(scatters.own_shares.tolist())
             unearned += regularity.shrinkage * table.p * (own + 1 - own / k)
             unearned += 0 if regularity.shared else (k - own) * (1 - 1 / k)
             unearned += 0 if table.membership is None else (k - 1) * len(table.membership.rows)
-        return float(
-            (expectation.log_densities + self.warped.log_jacobians) @ table.weights - unearned
-        )
+        return float(expectation.log_densities @ table.weights) - unearned
 
     def _climb_tail(self) -> None:
         dfs = self.family.dfs
@@ -218,8 +216,7 @@ class Run:
                 return
 
     def _climb_shrinkage(self) -> None:
-        grid = [replace(self.regularity, shrinkage=each) for each in SHRINKAGES]
-        self._climb(grid[::-1], 1)
+        self._climb([self.regularity._replace(shrinkage=each) for each in SHRINKAGES[::-1]], 1)
 
     def _climb_pooling(self) -> None:
         shrinkage = self.regularity.shrinkage
@@ -248,7 +245,7 @@ class Run:
     def _bend(self, clusters: Clusters, pulls: FloatArray) -> Clusters:
         old = self.warped.warps
         slopes = self.bending_slopes(pulls)
-        bends = self.bender.stepped(old.bends, *slopes)
+        self.bender, bends = self.bender.stepped(old.bends, *slopes)
         self.warped = self.table.warped(old.bent(bends), normalize=True)
         if not self.table.gaps:
             return clusters

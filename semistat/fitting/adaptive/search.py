@@ -116,7 +116,7 @@ class Search:
 
     def _entries(self, k: int, smaller: Run | None, rng: np.random.Generator) -> Iterator[Entry]:
         table, shrinkage = self.table, self._singles[0].regularity.shrinkage
-        regularity = replace(_FIRST_REGULARITY, shrinkage=shrinkage)
+        regularity = _FIRST_REGULARITY._replace(shrinkage=shrinkage)
         if smaller is not None and smaller.k > 1:
             regularity = smaller.regularity
             outlook = self._outlooks[-1 if smaller.warped.warps.bends.any() else 0]

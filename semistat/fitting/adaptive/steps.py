@@ -1,6 +1,5 @@
 """The two steps of EM. Arrays by cluster and row are (k, n)."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,10 @@ from semistat._types import FloatArray
 from semistat.fitting.adaptive.table import Table, Warped
 from semistat.inputs.cases import UNKNOWN
 from semistat.numerics.adaptive import categories, logit, passes
-from semistat.numerics.adaptive.held_out import held_out_distances, separations
+from semistat.numerics.adaptive.held_out import divide_by_squared_shares, held_out_distances
 from semistat.numerics.adaptive.pooling import Scatters, pooled_scatters, regressions
+from semistat.numerics.adaptive.posterior import normalized
+from semistat.numerics.adaptive.shared_slopes import shared_regressions
 from semistat.numerics.adaptive.tails import Tail
 
 _EMPTY_ROWS = 0.3
@@ -21,8 +22,7 @@ _PROPORTION_PRIOR_ROWS = 5.0
 _NO_ROWS = np.empty(0, dtype=np.intp)
 
 
-@dataclass(frozen=True)
-class Regularity:
+class Regularity(NamedTuple):
     """How far the clusters' scatters may differ from each other, and from a diagonal."""
 
     pooling: float = np.inf  # The pooled scatter counts as this many rows for each variable.
@@ -79,11 +79,10 @@ def maximize(
 ) -> Statistics:
     """`scatters` are those of the E-step; a start from labels has none."""
     gaps, z = table.gaps, table.design.rows
-    counts = posterior * table.weights
-    sizes = counts.sum(axis=1)
-    if not sizes.min() > _EMPTY_ROWS * table.units.max():
+    counts, sizes = table.weighted(posterior), posterior @ table.weights
+    if not min(sizes.tolist()) > _EMPTY_ROWS * table.largest_unit:
         raise FitFailure("a cluster emptied")
-    weights = counts if pulls is posterior else pulls * table.weights
+    weights = counts if pulls is posterior else table.weighted(pulls)
     sums = passes.moments(
         warped.y, z, before.coefficients, gaps.starts, gaps.columns, fills, weights
     )
@@ -95,9 +94,9 @@ def maximize(
         diagonals *= sizes[:, None] / np.maximum(counts @ table.seen.T, 1e-3 * sizes[:, None])
 
     # Dividing by the weights, not the rows, has the same fixed point and reaches it sooner.
-    divisors = sizes if pulls is posterior else weights.sum(axis=1)
+    divisors = sizes if pulls is posterior else pulls @ table.weights
     if unbiased:
-        spent = 1 + (len(z) - 1) * (sizes / table.total if shared_slopes else 1)
+        spent = 1 + (len(z) - 1) * sizes / table.total if shared_slopes else len(z)
         divisors = divisors * np.maximum(1 - spent / sizes, 0.3)
     if warped.floors.shape[1] == 1:
         floors = np.repeat(warped.floors.T, len(sizes), axis=0)
@@ -113,6 +112,17 @@ def maximize(
         )
     clusters = Clusters(before.coefficients + steps, sizes, logits, level_counts)
     return Statistics(clusters, squares, divisors, floors, roots, posterior, pulls)
+
+
+def solve_regressions(
+    table: Table, sums: FloatArray, scatters: Scatters | None, shared_slopes: bool
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """As `regressions`, or with one set of slopes for all clusters."""
+    (k, size, _), p, intercepts = sums.shape, table.p, int(table.design.has_intercept)
+    if not shared_slopes or k == 1 or size == p + intercepts:
+        return regressions(sums, p)
+    metrics = np.broadcast_to(np.eye(p), (k, p, p)) if scatters is None else precisions(scatters)
+    return shared_regressions(sums, metrics, intercepts)
 
 
 def regularized(statistics: Statistics, regularity: Regularity) -> Scatters:
@@ -140,22 +150,21 @@ def measure(
     distances = passes.squared_distances(
         y, z, clusters.coefficients, gaps.starts, gaps.columns, fills, scatters.whiteners
     )
-    offsets, sizes, total = -0.5 * log_determinants, clusters.sizes[:, None], clusters.sizes.sum()
-    removed = None
+    fixed = clusters.logits is None or table.membership is None
     if held_out is not None:
-        removed = held_out[0].posterior * table.units
-        distances, ratios = _held_out(table, distances, scatters, *held_out)
-        offsets = offsets - 0.5 * np.log(ratios)
-        sizes, total = (
-            np.maximum(sizes - removed, 0.0) + _PROPORTION_PRIOR_ROWS,
-            total - table.units + k * _PROPORTION_PRIOR_ROWS,
-        )
-    if clusters.logits is None or table.membership is None:
-        offsets = offsets + np.log(sizes / total)
+        offsets = _held_out_log_ratios(table, distances, scatters, *held_out, fixed)
+        offsets += log_determinants
+        offsets *= -0.5
     else:
+        offsets = -0.5 * log_determinants
+        if fixed:
+            offsets += np.log(clusters.sizes / clusters.sizes.sum())[:, None]
+    if clusters.logits is not None and table.membership is not None:
         offsets = offsets + logit.log_priors(clusters.logits, table.membership.rows)
     if table.codes is not None and clusters.level_counts is not None:
-        removed = np.zeros_like(distances) if removed is None else removed
+        removed = (
+            np.zeros_like(distances) if held_out is None else held_out[0].posterior * table.units
+        )
         offsets = offsets + categories.log_probabilities(
             table.codes, *clusters.level_counts, removed
         )
@@ -167,76 +176,42 @@ def measure(
 
 def expect(table: Table, geometry: Geometry, tail: Tail) -> Expectation:
     joint = tail.log_density(geometry.distances, table.gaps.seen)
-    joint += geometry.offsets
-    peaks = joint.max(axis=0)
-    joint -= peaks
-    # Far smaller posteriors would be subnormal numbers, which are slow to compute with.
-    posterior = np.exp(np.maximum(joint, -200.0, out=joint), out=joint)
-    totals = posterior.sum(axis=0)
-    posterior /= totals
-    return Expectation(geometry, posterior, peaks + np.log(totals))
+    return Expectation(geometry, *normalized(joint, geometry.offsets))
 
 
 def precisions(scatters: Scatters) -> FloatArray:
     return scatters.whiteners.transpose(0, 2, 1) @ scatters.whiteners
 
 
-def _held_out(
+def _held_out_log_ratios(
     table: Table,
     distances: FloatArray,
     scatters: Scatters,
     statistics: Statistics,
     shrinkage: float,
-) -> tuple[FloatArray, FloatArray]:
-    z, roots, own = table.design.rows, statistics.design_roots, scatters.own_shares
-    pulls, (k, d) = statistics.pulls * table.units, roots.shape[:2]
+    with_proportions: bool,
+) -> FloatArray:
+    """Of the determinants, over the squared proportions. The distances change in place."""
+    z, roots, clusters = table.design.rows, statistics.design_roots, statistics.clusters
     if table.cases.design is None:
         leverages = roots[:, 0] ** 2
     else:
-        nothing = np.zeros((k, d, d)), _NO_ROWS, _NO_ROWS, np.empty((k, 0))
+        nothing = np.zeros(roots.shape), _NO_ROWS, _NO_ROWS, np.empty((len(roots), 0))
         leverages = passes.squared_distances(z, z, *nothing, roots)
-    centers = np.ascontiguousarray(statistics.clusters.coefficients[:, 0])
-    return held_out_distances(
+    ratios = held_out_distances(
         distances,
-        pulls,
-        pulls * leverages,
-        own / statistics.divisors,
-        (1 - own) / statistics.divisors.sum(),
+        statistics.pulls,
+        table.units,
+        leverages,
+        np.ascontiguousarray(clusters.coefficients[:, 0]),
+        statistics.divisors,
+        scatters.whiteners,
+        scatters.own_shares,
         scatters.volumes,
-        separations(centers, scatters.whiteners),
         shrinkage,
-        table.p,
     )
-
-
-def solve_regressions(
-    table: Table, sums: FloatArray, scatters: Scatters | None, shared_slopes: bool
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """As `regressions`. Slopes that all clusters share are found by generalised least squares."""
-    k, d, p, own = len(sums), len(table.design.rows), table.p, int(table.design.has_intercept)
-    if not shared_slopes or k == 1 or d == own:
-        return regressions(sums, p)
-    grams, crosses = sums[:, p:, p:], sums[:, p:, :p]
-    # Each cluster's intercept is swept out first.
-    means = grams[:, :own, own:] / grams[:, :own, :own] if own else np.zeros((k, 0, d))
-    within = grams[:, own:, own:] - grams[:, own:, :own] @ means
-    targets = crosses[:, own:] - means.transpose(0, 2, 1) @ crosses[:, :own]
-    metrics = np.broadcast_to(np.eye(p), (k, p, p)) if scatters is None else precisions(scatters)
-    units = np.sqrt(np.diag(metrics[0]))
-    system = np.einsum("cab,cij->aibj", within, metrics / np.outer(units, units))
-    system = system.reshape(2 * [(d - own) * p]) + 1e-10 * grams[:, 0, 0].sum() * np.eye(
-        (d - own) * p
-    )
-    pulled = (targets @ metrics).sum(axis=0) / units
-    slopes = np.linalg.solve(system, pulled.ravel()).reshape(d - own, p) / units
-    intercepts = crosses[:, :own] / grams[:, :1, :1] - means @ slopes
-    steps = np.concatenate([intercepts, np.broadcast_to(slopes, (k, d - own, p))], axis=1)
-    explained = steps.transpose(0, 2, 1) @ (crosses - 0.5 * grams @ steps)
-    squares = sums[:, :p, :p] - explained - explained.transpose(0, 2, 1)
-
-    roots = np.zeros((k, d, d))
-    roots[:, :own, :own] = grams[:, :own, :own] ** -0.5
-    pooled = within.sum(axis=0) + 1e-10 * grams[:, 0, 0].sum() * np.eye(d - own)
-    roots[:, own:, own:] = np.linalg.inv(np.linalg.cholesky(pooled))
-    roots[:, own:, :own] = -roots[:, own:, own:] @ means.transpose(0, 2, 1)
-    return steps, squares, roots
+    if with_proportions:
+        divide_by_squared_shares(
+            ratios, statistics.posterior, table.units, clusters.sizes, _PROPORTION_PRIOR_ROWS
+        )
+    return np.log(ratios, out=ratios)

@@ -1,6 +1,6 @@
 """The rows, laid out for the passes of EM."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -10,11 +10,10 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inputs.cases import UNKNOWN, Cases
 from semistat.numerics.adaptive.gaps import Gaps
-from semistat.numerics.adaptive.warps import Warps
+from semistat.numerics.adaptive.warps import BEND_SD, Warps
 from semistat.numerics.columns.cells import Cells
 
 _PRIOR_ROWS = 1.0  # What the Dirichlet prior adds to a cluster's counts of one variable, in all.
-FLOOR = 1 / (2 * np.pi)
 
 
 class Basis(NamedTuple):
@@ -50,6 +49,7 @@ class Warped(NamedTuple):
     y: FloatArray  # (p, n)
     log_jacobians: FloatArray | float  # (n,)
     floors: FloatArray  # (p, n) or (p, 1): the least variance that each value can show
+    charge: float  # What the warps take from a score: one for each, their prior, and the Jacobian.
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,10 @@ class Table:
         return np.minimum(self.weights, 1.0)
 
     @cached_property
+    def largest_unit(self) -> float:
+        return float(self.units.max())
+
+    @cached_property
     def seen(self) -> FloatArray:
         """(p, n): 1 where there is a value, and 0 in a gap."""
         return (~np.isnan(self.cases.x.T)).astype(float, order="C")
@@ -112,28 +116,23 @@ class Table:
     def warped(self, warps: Warps, *, normalize: bool = False) -> Warped:
         """With `normalize`, the gains are set so that the log Jacobian sums to 0."""
         if not warps.bends.any():
-            return Warped(warps, self.x, 0.0, self._floors)
-        y, log_slopes = (each.T for each in warps.with_slopes(self.x.T))
-        if self.gaps:
-            log_slopes *= self.seen
-        if normalize:
-            counts = self.seen @ self.weights if self.gaps else self.total
-            mean = (log_slopes @ self.weights / np.maximum(counts, 1e-300))[:, None]
-            pivots, gains = warps.pivots[:, None], np.exp(-mean)
-            y = np.where(gains == 1, y, pivots + (y - pivots) * gains)
-            log_slopes -= mean * self.seen if self.gaps else mean
-            warps = replace(warps, gains=warps.gains * gains[:, 0])
-        tied = self.cells is not None and self.cells.tied
-        floors = (
-            self._floors * np.exp(2 * log_slopes)
-            if tied
-            else self._floors * np.exp(2 * log_slopes.min(axis=1, keepdims=True))
-        )
-        return Warped(warps, np.ascontiguousarray(y), log_slopes.sum(axis=0), floors)
+            return Warped(warps, self.x, 0.0, self._floors, 0.0)
+        seen, weights = self.seen if self.gaps else None, self.weights if normalize else None
+        warps, y, floors, log_jacobians = warps.of_columns(self.x, seen, weights)
+        if self._floors.shape[1] == 1:
+            floors = floors.min(axis=1, keepdims=True)
+        floors *= self._floors
+        prior = 0.5 * (warps.bends @ warps.bends) / BEND_SD**2
+        charge = np.count_nonzero(warps.bends) + prior - log_jacobians @ self.weights
+        return Warped(warps, y, log_jacobians, floors, float(charge))
+
+    def weighted(self, values: FloatArray) -> FloatArray:
+        """Values by row, times the weights; the very same array if there are none."""
+        return values if self.cases.weights is None else values * self.weights
 
     @cached_property
     def _floors(self) -> FloatArray:
         """At this variance, a Gaussian's peak gives one cell the probability 1."""
         if self.cells is None:
             return np.zeros((self.p, 1))
-        return np.ascontiguousarray(self.cells.widths(self.cases.x).T ** 2 * FLOOR)
+        return np.ascontiguousarray(self.cells.widths(self.cases.x).T ** 2 / (2 * np.pi))

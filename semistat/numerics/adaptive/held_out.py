@@ -14,62 +14,79 @@ _LEAST_LEFT = 1e-3  # The share of a scatter or a weight that is taken to outlas
 
 
 @kernel(reorder_sums=True)
-def separations(centers: FloatArray, whiteners: FloatArray) -> FloatArray:
-    """Squared distances between the centres, (k, k), in the metric of the first."""
-    k, p = centers.shape
-    squares = np.zeros((k, k))
-    for c in range(k):
-        for other in range(k):
-            for i in range(p):
-                total = 0.0
-                for j in range(i + 1):
-                    total += whiteners[c, i, j] * (centers[c, j] - centers[other, j])
-                squares[c, other] += total * total
-    return squares
-
-
-@kernel(reorder_sums=True)
 def held_out_distances(
     distances: FloatArray,
     pulls: FloatArray,
+    units: FloatArray,
     leverages: FloatArray,
-    own_rates: FloatArray,
-    pooled_rates: FloatArray,
+    centers: FloatArray,
+    divisors: FloatArray,
+    whiteners: FloatArray,
+    own_shares: FloatArray,
     volumes: FloatArray,
-    between: FloatArray,
     shrinkage: float,
-    p: int,
-) -> tuple[FloatArray, FloatArray]:
-    """The held-out distances, and the ratios of the determinants, both (k, n).
+) -> FloatArray:
+    """Overwrite `distances` (k, n) with the held-out ones, and return the determinants' ratios.
 
-    `pulls` (k, n) is the weight that one unit of a row had in each cluster's moments, and
-    `leverages` (k, n) that times its leverage. One unit of pull makes up the share `own_rates` of a
-    cluster's scatter directly, and ``pooled_rates[c]`` through the pooled scatter.
+    `units` (n,) of each row are taken away. `pulls` (k, n) is the weight that one unit had in each
+    cluster's moments, and `leverages`, (k, n) or (k, 1), its leverage at a weight of 1.
     """
-    k, n = distances.shape
-    held, ratios, kept = np.empty((k, n)), np.empty((k, n)), 1.0 - shrinkage
-    main, main_distance, main_pull = np.zeros(n, dtype=np.intp), np.zeros(n), np.zeros(n)
+    (k, n), p, kept = distances.shape, centers.shape[1], 1.0 - shrinkage
+    ratios, main = np.empty((k, n)), np.zeros(n, dtype=np.intp)
+    main_distance, main_pull, gap, theirs = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
     for c in range(k):
         for i in range(n):
             if pulls[c, i] > main_pull[i]:
                 main[i], main_pull[i], main_distance[i] = c, pulls[c, i], distances[c, i]
-    gap, scale = np.empty(n), np.empty(n)
+    between, elsewhere, leverage, total = np.empty(k), np.empty(n), np.empty(n), divisors.sum()
     for c in range(k):
+        for other in range(k):
+            between[other] = 0.0
+            for a in range(p):
+                along = 0.0
+                for j in range(a + 1):
+                    along += whiteners[c, a, j] * (centers[c, j] - centers[other, j])
+                between[other] += along * along
+        pooled_rate, per_volume = (1.0 - own_shares[c]) / total, 1.0 / volumes[c]
+        rate = own_shares[c] / divisors[c] + pooled_rate
         for i in range(n):
-            gap[i], scale[i] = between[c, main[i]], volumes[main[i]] / volumes[c]
+            gap[i], leverage[i] = between[main[i]], leverages[c, min(i, leverages.shape[1] - 1)]
+            theirs[i] = main_distance[i] * volumes[main[i]] * per_volume + 1e-300
+            elsewhere[i] = pooled_rate * main_pull[i] * units[i] * (main[i] != c)
+        held, own_pulls, ratio = distances[c], pulls[c], ratios[c]
         for i in range(n):
-            distance, pull = distances[c, i], pulls[c, i]
-            stretch = 1.0 / max(1.0 - leverages[c, i], _LEAST_LEFT)
-            direct = (own_rates[c] + pooled_rates[c]) * pull
-            left = max(1.0 - kept * direct * stretch * distance, _LEAST_LEFT)
-            through = pooled_rates[c] * main_pull[i] * (main[i] != c)
-            taken = min(kept * through * main_distance[i], 1.0 - _LEAST_LEFT)
-            theirs = main_distance[i] * scale[i] + 1e-300
-            overlap = min(0.25 * (distance + theirs - gap[i]) ** 2 / theirs, distance)
+            distance, pull = held[i], own_pulls[i] * units[i]
+            stretch = 1.0 / max(1.0 - pull * leverage[i], _LEAST_LEFT)
+            left = max(1.0 - kept * rate * pull * stretch * distance, _LEAST_LEFT)
+            taken = min(kept * elsewhere[i] * main_distance[i], 1.0 - _LEAST_LEFT)
+            cross = distance + theirs[i] - gap[i]
+            overlap = min(0.25 * cross * cross / theirs[i], distance)
             # The divisor loses the row too, which widens what is left.
-            narrowing = max(1.0 - direct - through, 0.5)
-            held[c, i] = (
-                (distance / left + overlap * taken / (1.0 - taken)) * stretch**2 * narrowing
+            lost = min(rate * pull + elsewhere[i], 0.5)
+            widening = 1.0 + lost * p / 8  # Its eighth power is nearly 1 / (1 - lost)^p.
+            widening *= widening
+            widening *= widening
+            held[i] = (
+                (distance / left + overlap * taken / (1.0 - taken))
+                * stretch
+                * stretch
+                * (1.0 - lost)
             )
-            ratios[c, i] = left * (1.0 - taken) * (1.0 + (1.0 - narrowing) * p / 8) ** 8
-    return held, ratios
+            ratio[i] = left * (1.0 - taken) * widening * widening
+    return ratios
+
+
+@kernel(reorder_sums=True)
+def divide_by_squared_shares(
+    ratios: FloatArray, posterior: FloatArray, units: FloatArray, sizes: FloatArray, prior: float
+) -> None:
+    """Fold the held-out proportions into the determinants' ratios, so that one logarithm serves.
+
+    Each cluster has `prior` rows added.
+    """
+    total = sizes.sum() + prior * len(sizes)
+    for c in range(len(sizes)):
+        ratio, shares, size = ratios[c], posterior[c], sizes[c]
+        for i in range(len(units)):
+            odds = (total - units[i]) / (max(size - shares[i] * units[i], 0.0) + prior)
+            ratio[i] *= odds * odds

@@ -1,5 +1,6 @@
 """From weighted moments to each cluster's regression and its regularised scatter."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def pooled_scatters(
     No variable's variance given the others is left below `floors`, (k, p).
     """
     scatters = Scatters(*_pooled(squares, divisors, sizes, floors, prior_rows, shared, shrinkage))
-    if not np.isfinite(scatters.log_determinants.sum()):
+    if not math.isfinite(sum(scatters.log_determinants.tolist())):
         raise FitFailure("a scatter became singular")
     return scatters
 
