@@ -109,6 +109,12 @@ def test_the_default_starts_do_not_depend_on_the_seed(model):
     assert first.llf == second.llf
 
 
+@every_model
+def test_more_starts_than_the_default(model):
+    iris = ss.datasets.load("iris")
+    assert ari(iris["species"], model("~ . - species", iris, 3, n_init=22).labels) > 0.85
+
+
 def test_heavy_tails_are_no_second_copula_cluster():
     data = ss.simulate.elliptical_clusters(law="t3", proportions=[1], rng=2).data
     fit = ss.copula_mixture("~ .", data, [1, 2])
