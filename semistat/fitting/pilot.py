@@ -24,7 +24,7 @@ def pilot_partitions(
     except RECOVERABLE:
         return {}
     return {
-        k: Parameters.of(winner.run).expect(search.full)[1].posterior.argmax(axis=0)
+        k: Parameters.of(winner).expect(search.full)[1].posterior.argmax(axis=0)
         for k, winner in search.ladder(ks)
         if not isinstance(winner, Failure)
     }

@@ -30,8 +30,9 @@ _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalist
 
 # The weights of the merit. They were chosen on public labelled data, and are flat near the best.
 _ENTROPY = 2.0
-_SUPPORT = 0.5
+_SUPPORT = 0.7
 _SPREAD = 0.2
+_MOST_SPREAD = 1.5  # Or slices across a strong common factor would beat real groups.
 _USUAL_VARIABLES = 6
 
 
@@ -46,12 +47,6 @@ class Entry(NamedTuple):
     robust: bool = False  # To be run with the heaviest tails, and one scatter.
 
 
-class Winner(NamedTuple):
-    run: Run
-    support: float  # Its mean adjusted Rand index with where the starts led.
-    weakest: float = 1.0
-
-
 @dataclass(frozen=True, eq=False)
 class Contest:
     table: Table
@@ -59,7 +54,7 @@ class Contest:
     outlook: Outlook
     held_out: bool
 
-    def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Winner:
+    def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Run:
         """A few iterations from every start, and more from the best that differ."""
         heats = runner.map(Contest._heat, self, entries, rng, "starts")
         votes = np.array(
@@ -78,29 +73,23 @@ class Contest:
                     labels[place] = finals[-1].labels
         finalists = _survivors(finals)
         support = (agreements(labels, runs[0].k, self.table.weights) @ votes)[places]
-        best = self.merits(finalists, support).argmax()
-        O = (labels[:, None] == np.arange(runs[0].k)[:, None]) * 1.0
-        both = (O * self.table.weights) @ O[places[best]].T
-        jac = (both / (both.sum(1, keepdims=True) + both.sum(2, keepdims=True) - both + 1e-9)).max(
-            1
-        )
-        return Winner(finalists[best], float(support[best]), float((votes @ jac).min()))
+        return finalists[self.merits(finalists, support).argmax()]
 
     def merits(self, runs: Sequence[Run], support: FloatArray) -> FloatArray:
-        """By row: the held-out log-likelihood, less the posterior's entropy, plus the `support`,
-        plus the spread that the centres explain. A plain family has its likelihood alone.
+        """By row: the held-out log-likelihood, less the posterior's entropy, plus the spread that
+        the centres explain, plus the `support`: a run's mean adjusted Rand index with where the
+        starts led. A plain family has its likelihood alone.
 
         The spread keeps a run that only tells near rows from far ones from winning. Differences in
         likelihood grow with the number of variables, so with many they are scaled back.
         """
-        total, width = self.table.total, self.table.p / _USUAL_VARIABLES
+        total, width = self.table.total, max(self.table.p / _USUAL_VARIABLES, 1)
         merits = np.array([run.score for run in runs]) / total
         if self.family.adaptive:
-            merits = merits / max(width, 1) + _SUPPORT * support
+            merits = merits / width + _SUPPORT * support
             merits -= _ENTROPY * np.array([run.entropy for run in runs]) / total
-            if self.table.cases.design is None:
-                spreads = np.array([self.outlook.explained(run.labels, run.k) for run in runs])
-                merits += _SPREAD * spreads / np.sqrt(width)
+            spreads = np.array([self.outlook.explained(run.labels, run.k) for run in runs])
+            merits += _SPREAD * np.minimum(spreads / np.sqrt(width), _MOST_SPREAD)
         # Runs that differ only by rounding keep their order, so that units cannot decide.
         return np.round(merits - merits.max(), 7)
 

@@ -10,7 +10,7 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, IntArray
 from semistat.fitting.adaptive import bending
-from semistat.fitting.adaptive.contest import Contest, Entry, Winner
+from semistat.fitting.adaptive.contest import Contest, Entry
 from semistat.fitting.adaptive.parameters import Parameters
 from semistat.fitting.adaptive.partitions import Outlook, posteriors, squared_lengths
 from semistat.fitting.adaptive.run import Family, Run
@@ -58,25 +58,24 @@ class Search:
 
     def ladder(
         self, ks: Collection[int], init: IntArray | None = None
-    ) -> Iterator[tuple[int, Winner | Failure]]:
+    ) -> Iterator[tuple[int, Run | Failure]]:
         """The winner at each of `ks`, rising. It does not depend on what else is asked for.
 
         With the user's own labels, `init`, there is one k and one run, on all the rows.
         """
         if init is not None:
-            yield max(ks), Winner(self._from_labels(self.full, init, max(ks)), 1.0)
+            yield max(ks), self._from_labels(self.full, init, max(ks))
             return
         known, smaller = self.table.cases.known, None
         least = 1 if known is None else max(int(known.max()) + 1, 1)
         highest = max((k for k in ks if k <= _HIGHEST_RUNG), default=0)
         for k in sorted({*ks, *range(least, highest)}):
-            outcome: Winner | Failure
+            outcome: Run | Failure
             try:
                 if k < least:
                     outcome = Failure(f"there are {least} known classes")
                 else:
-                    outcome = self._winner(k, smaller if k <= _HIGHEST_RUNG else None)
-                    smaller = outcome.run
+                    outcome = smaller = self._winner(k, smaller if k <= _HIGHEST_RUNG else None)
             except RECOVERABLE as error:
                 outcome, smaller = Failure(str(error)), None
             if k in ks:
@@ -93,17 +92,15 @@ class Search:
         return run.advanced(3)
 
     def spread(self, run: Run) -> float:
-        """How much of the rows' spread a run's centres explain; 0 under a regression."""
-        if self.table.cases.design is not None:
-            return 0.0
+        """How much of the rows' spread a run's centres explain."""
         if len(run.table.weights) != len(self.table.weights):
             run = Parameters.of(run).resumed(self.table, self.family)
         return self._outlooks[-1].explained(run.labels, run.k)
 
-    def _winner(self, k: int, smaller: Run | None) -> Winner:
+    def _winner(self, k: int, smaller: Run | None) -> Run:
         if k == 1:
             single = max(self._singles, key=lambda run: run.score)
-            return Winner(replace(single, table=self.table), 1.0)
+            return replace(single, table=self.table)
         rng = np.random.default_rng([self._seed, k])
         entries = list(self._entries(k, smaller, rng))
         contest = Contest(self.table, self.family, self._outlooks[-1], self.family.adaptive)

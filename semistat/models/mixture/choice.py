@@ -6,7 +6,7 @@ import pandas as pd
 
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
-from semistat.fitting.adaptive.contest import Winner
+from semistat.fitting.adaptive.run import Run
 from semistat.fitting.adaptive.search import Search
 from semistat.fitting.problem import MixtureProblem
 from semistat.fitting.selection import (
@@ -73,21 +73,23 @@ def _fits(
 
 def _fit(
     search: Search,
-    winner: Winner,
+    winner: Run,
     estimator: AdaptiveEstimator,
     figures: dict[int, dict[str, float]],
 ) -> AdaptiveEstimate | Failure:
     try:
-        run = search.on_all_rows(winner.run)
-        found = held_out_criteria(run, search.spread(run), winner.support)
+        run = search.on_all_rows(winner)
+        found = held_out_criteria(run, search.spread(run))
         # Too many clusters converge slowly, and one that has lost already need not go far.
         name, final = estimator.criterion, estimator.tails != "kernel" and run.family.adaptive
         lost = final and any(each[name] < found.get(name, each[name]) for each in figures.values())
         ended = estimator.finished(run, roughly=lost)
         estimate = in_order_of_size(estimator.estimate(ended))
         if not final:
-            found = held_out_criteria(ended.run, search.spread(ended.run), winner.support)
+            found = held_out_criteria(ended.run, search.spread(ended.run))
     except RECOVERABLE as error:
         return Failure(str(error))
-    figures[estimate.k] = found | likelihood_criteria(ended, estimate.df)
+    found |= likelihood_criteria(ended, estimate.df)
+    # Latent classes overlap by their nature, so distinctness cannot be asked of them.
+    figures[estimate.k] = found if run.table.p else found | {"auto": found["bic"]}
     return estimate

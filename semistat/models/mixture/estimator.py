@@ -48,7 +48,7 @@ class AdaptiveEstimator:
         search = self.search(cases, rng, runner)
         if isinstance(winner := dict(search.ladder([k], init))[k], Failure):
             raise FitFailure(winner.reason)
-        return self.estimate(self.finished(search.on_all_rows(winner.run)))
+        return self.estimate(self.finished(search.on_all_rows(winner)))
 
     def refit(
         self, cases: Cases, start: AdaptiveEstimate, rng: np.random.Generator

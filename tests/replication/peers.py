@@ -1,0 +1,52 @@
+"""mclust's and scikit-learn's partitions of a table."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.mixture import GaussianMixture
+from sklearn.preprocessing import scale
+
+_MCLUST = """
+suppressMessages(library(mclust))
+ks <- scan("k.txt", quiet = TRUE)
+for (i in seq_along(ks)) {
+  x <- read.table(paste0(i, ".txt")); set.seed(1)
+  # With many variables some of its models iterate for hours unless they are stopped.
+  scores <- mclustBIC(x, G = 1:max(9, ks[i]), control = emControl(itmax = c(500, 50)), verbose = FALSE)
+  for (G in list(ks[i], 1:9)) {
+    labels <- tryCatch(summary(scores, x, G = G)$classification, error = function(e) NULL)
+    cat(if (is.null(labels)) rep(1, nrow(x)) else labels, "\\n")
+  }
+}"""
+
+
+def has_mclust():
+    probe = ["Rscript", "-e", "library(mclust)"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
+    )
+
+
+def mclust_labels(tables, ks):
+    """For each table, the labels at its k and at the k that BIC chooses. A failure is one cluster."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder, "k.txt"), ks, fmt="%d")
+        for place, table in enumerate(tables, 1):
+            np.savetxt(Path(folder, f"{place}.txt"), table)
+        Path(folder, "run.R").write_text(_MCLUST)
+        printed = subprocess.check_output(["Rscript", "run.R"], cwd=folder, text=True)
+    labels = [np.array(line.split(), dtype=int) for line in printed.splitlines()]
+    return list(zip(labels[::2], labels[1::2], strict=True))
+
+
+def sklearn_labels(table, k):
+    """On standardised columns, with ten starts."""
+    models = {"k-means": KMeans, "Gaussian": GaussianMixture}
+    return {
+        name: model(k, n_init=10, random_state=0).fit_predict(scale(table))
+        for name, model in models.items()
+    }
