@@ -10,7 +10,7 @@ from semistat.fitting.adaptive.run import Run
 _ENTROPY = 1.5
 _SPREAD = 0.2
 _MOST_SPREAD = 2.0  # Or any cloud with a strong common factor would be sliced across it.
-_CLUSTER = 0.55
+_CLUSTER = 0.5
 _SMALL_CLUSTER = 2.0
 
 
