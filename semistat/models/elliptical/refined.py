@@ -120,7 +120,9 @@ class RefinedEstimator:
     def _second_round(
         self, shared: tuple[FloatArray, Units, int], start: Assignment, rng: np.random.Generator
     ) -> Trial[Assignment]:
-        return _trial(*shared[:2], start, self.solver, min(_ROUND, self.max_iter))
+        z, units, _ = shared
+        iterations = _ROUND - (z.shape[1] >= _MANY_VARIABLES)
+        return _trial(z, units, start, self.solver, min(iterations, self.max_iter))
 
     def _finish(
         self, z: FloatArray, units: Units, start: Assignment, prior: Prior | None = None
