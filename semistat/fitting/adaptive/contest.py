@@ -25,6 +25,7 @@ _HEAT_ITERATIONS = 6
 _FINAL_ITERATIONS = 30
 _FINALISTS = 3
 _PLAIN_FINALISTS = 6
+_HEAVY_DF = 5.0
 _SAME = 0.97  # The adjusted Rand index at which two runs count as one.
 _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalists.
 
@@ -57,16 +58,18 @@ class Contest:
     def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Run:
         """A few iterations from every start, and more from the best that differ."""
         heats = runner.map(Contest._heat, self, entries, rng, "starts")
-        votes = np.array(
-            [e.votes for e, run in zip(entries, heats, strict=True) if isinstance(run, Run)]
-        )
-        runs, votes = _survivors(heats), votes / max(votes.sum(), 1)
+        runs = _survivors(heats)
+        entries = [entry for entry, run in zip(entries, heats, strict=True) if isinstance(run, Run)]
+        votes = np.array([entry.votes for entry in entries]) / sum(entry.votes for entry in entries)
         labels = np.array([run.labels for run in runs])
         alike = agreements(labels, runs[0].k, self.table.weights)
         places, finals = [], []
         most = _FINALISTS if self.family.adaptive else _PLAIN_FINALISTS
         for place in np.argsort(-self.merits(runs, alike @ votes), kind="stable"):
-            if len(places) < most and not (alike[place, places] > _SAME).any():
+            # Under heavy tails the other starts may all have spent a cluster on the far rows.
+            owed = entries[place].robust and not any(entries[i].robust for i in places)
+            owed = owed and runs[place].tail.df <= _HEAVY_DF
+            if (len(places) < most or owed) and not (alike[place, places] > _SAME).any():
                 finals += runner.map(Contest._final, self, [runs[place]], rng, "finals")
                 if isinstance(finals[-1], Run):
                     places.append(place)

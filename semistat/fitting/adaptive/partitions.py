@@ -22,7 +22,6 @@ from semistat.numerics.partition.views import pulled_in, sphered, standardized
 
 _MOST_ROWS = 2500
 _MOST_SPLITS = 3
-_ROBUST_REACH = 0.85
 
 
 def flattest(z: FloatArray) -> FloatArray:
@@ -44,6 +43,7 @@ _FIRST = (
     Start(starts.kmeans, flattest),
     Start(starts.outlying_group, reach=0.999),
 )
+_ROBUST = (Start(starts.kmeans, reach=0.85), Start(starts.kmeans, starts.half_sphered, 0.7))
 _FURTHER = (Start(starts.random_rows), Start(starts.random_scales), Start(starts.kmeans, sphered))
 
 
@@ -87,7 +87,7 @@ class Outlook:
 
     def robust_partitions(self, k: int, rng: np.random.Generator) -> list[IntArray]:
         """For when many rows are wild."""
-        found = [starts.kmeans(self._view(Start(starts.kmeans, reach=_ROBUST_REACH)), k, rng)]
+        found = [start.split(self._view(start), k, rng) for start in _ROBUST]
         if self.table.cases.design is not None:
             found += [self._lines(k, rng) for _ in range(2)]
         return list(map(self._spread, found))

@@ -43,7 +43,10 @@ class Search:
         self.family, self._n_init = family, n_init
         self._runner = replace(runner, progress=False)  # Its maps are many, and each is brief.
         self._seed = int(rng.integers(2**63))
-        cells, sample = Cells.of(cases.x, cases.weights), screening_cases(cases, rng)
+        cells, sample = (
+            Cells.of(cases.x, cases.weights, spikes=family.adaptive),
+            screening_cases(cases, rng),
+        )
         self.full = Table.of(cases, cells)
         self.table = self.full if sample is cases else Table.of(sample, cells)
         self._straight, varied = _straight_warps(self.table)

@@ -9,14 +9,17 @@ from semistat._types import FloatArray
 from semistat.numerics.columns.rounding import tally
 from semistat.numerics.columns.scaling import quantile
 
-_ATOM_SHARE = 0.05
-ATOM = 0.5
+# A spike holds this share of the rows, and this many times the rows of the values beside it.
+_SPIKE_SHARE = 0.03
+_SPIKE_HEIGHT = 8.0
+_SPIKE_SPREAD = 1.5  # With less, the spike gains by having a cluster to itself.
+_RARE_TIES = 0.002  # Below this share for every commonest value, rounding cannot matter.
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A value stands for one rounding step. A column's commonest value may stand for more: a spike,
-    as at a detection limit, is as wide as it would be at the density of its neighbours."""
+    """A value stands for one rounding step. A spike, as at a detection limit, stands for somewhat
+    more than its rows would take up at the density of their neighbours."""
 
     steps: FloatArray  # (p,) the usual gap between distinct values
     atoms: FloatArray  # (p,) the commonest values
@@ -24,28 +27,36 @@ class Cells:
     tied: bool
 
     @classmethod
-    def of(cls, x: FloatArray, weights: FloatArray | None) -> Self:
+    def of(cls, x: FloatArray, weights: FloatArray | None, *, spikes: bool = True) -> Self:
         (steps, atoms, widths), tied = np.zeros((3, x.shape[1])), False
         for j, column in enumerate(x.T):
             values, counts = tally(column, weights)
-            if len(values) < 2:
+            if len(values) < 2:  # A resample can make a column constant.
                 atoms[j] = values.sum()
                 steps[j] = widths[j] = 1e-8 * (abs(atoms[j]) or 1.0)
                 continue
-            gaps, top, total = np.diff(values), counts.argmax(), counts.sum()
-            steps[j] = widths[j] = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2]
-            atoms[j], tied = values[top], tied or counts[top] > 0.002 * total + 1
-            if counts[top] > max(_ATOM_SHARE * total, 3):
-                distances = np.delete(np.abs(values - atoms[j]), top)
-                level = min(counts[top] / (total - counts[top]), 0.5)
-                reach = quantile(distances, level, np.delete(counts, top)) - distances.min()
-                widths[j] = max(steps[j], ATOM * reach)
+            gaps, top = np.diff(values), int(counts.argmax())
+            steps[j] = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2]
+            widths[j] = max(steps[j], _spike_width(values, counts, top) if spikes else 0.0)
+            atoms[j], tied = values[top], tied or counts[top] > _RARE_TIES * counts.sum() + 1
         return cls(steps, atoms, widths, bool(tied))
 
     def widths(self, x: FloatArray) -> FloatArray:
         """Of each value of `x`, (n, p); or (1, p) if ties are too rare to matter."""
-        return (
-            np.where(x == self.atoms, self.atom_widths, self.steps)
-            if self.tied
-            else self.steps[None]
-        )
+        if not self.tied:
+            return self.steps[None]
+        return np.where(x == self.atoms, self.atom_widths, self.steps)
+
+
+def _spike_width(values: FloatArray, counts: FloatArray, top: int) -> float:
+    """0 unless the value at `top` is a spike."""
+    height, total = counts[top], counts.sum()
+    beside = counts[[place for place in (top - 1, top + 1) if 0 <= place < len(counts)]].max()
+    if height < max(_SPIKE_SHARE * total, _SPIKE_HEIGHT * beside):
+        return 0.0
+    distances, level = (
+        np.delete(np.abs(values - values[top]), top),
+        min(height / (total - height), 0.5),
+    )
+    half = quantile(distances, level / 2, np.delete(counts, top)) - distances.min()
+    return float(2 * _SPIKE_SPREAD * half)
