@@ -8,7 +8,7 @@ from pathlib import Path
 # Set before numpy loads, and inherited by R and by fresh processes.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from tests.benchmarks import choosing, peers, scaling, strata
+from tests.benchmarks import choosing, mixture, peers, scaling, strata
 from tests.benchmarks.measure import PeerMissing
 from tests.replication import harness
 
@@ -40,6 +40,9 @@ def beside_peers(seed, matching, targets):
 SECTIONS = {
     "peers": beside_peers,
     "choosing_k": choosing.choosing_k,
+    "mixture_choosing_k": mixture.beside_mclust,
+    "mixture_ratios": mixture.ratios,
+    "mixture_million": mixture.million_rows,
     "variety_trial": strata.variety_trial,
     "growth": scaling.growth,
     "largest": scaling.largest,

@@ -20,6 +20,7 @@ from semistat.numerics.partition.kmeans import kmeans_labels
 from semistat.numerics.partition.lines import line_labels
 from semistat.numerics.partition.views import pulled_in, sphered, standardized
 
+_USUAL_ROWS = 1000
 _MOST_ROWS = 2500
 _MOST_SPLITS = 3
 
@@ -65,7 +66,8 @@ class Outlook:
     @classmethod
     def of(cls, single: Run, table: Table, rng: np.random.Generator) -> Self:
         """From the fit of one cluster to the rows of `table`."""
-        size = min(max(min(round(table.total), 1000), len(table.weights)), _MOST_ROWS)
+        distinct = len(table.weights)
+        size = min(max(min(round(table.total), 2 * distinct, _USUAL_ROWS), distinct), _MOST_ROWS)
         rows = systematic_sample(table.weights, size, rng)
         residuals = _filled(single) - single.clusters.coefficients[0].T @ table.design.rows
         numbers = standardized(residuals.T, table.cases.weights)
