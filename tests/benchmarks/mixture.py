@@ -26,11 +26,16 @@ def beside_mclust(targets, folder):
             call = "Mclust(x, verbose = FALSE)"
             peer = measure_in_r("mclust", numbers, call, "fit$classification", 1)
             ours = measure(partial(ss.mixture, "~ .", numbers, progress=False), repeats=1)
-            agreement = [ss.metrics.adjusted_rand(truth, f) for f in (ours.value.labels, peer.value)]
+            agreement = [
+                ss.metrics.adjusted_rand(truth, f) for f in (ours.value.labels, peer.value)
+            ]
             runs.append((name, ours.seconds, peer.seconds, *agreement))
     table = pd.DataFrame(runs, columns=["set", "ours", "mclust", "ARI", "its ARI"]).set_index("set")
     print(table.round(2).to_string())
-    ratio, worst = table["ours"].sum() / table["mclust"].sum(), table["ours"] / table["mclust"].clip(1)
+    ratio, worst = (
+        table["ours"].sum() / table["mclust"].sum(),
+        table["ours"] / table["mclust"].clip(1),
+    )
     targets.check("mixture choosing k, over mclust", ratio, at_most=0.25)
     targets.check(f"{worst.idxmax()}, over mclust or one second", worst.max(), at_most=1)
     yield {
@@ -63,7 +68,9 @@ def ratios(targets, seed):
     design, rng = partial(ss.simulate.elliptical_clusters, rng=seed), np.random.default_rng(seed)
     sample, peer = design(10_000), GaussianMixture(3, n_init=10, random_state=0)
     job = "10,000 x 6, over scikit-learn's full Gaussian mixture"
-    yield row(job, ours(sample.data), partial(peer.fit_predict, sample.data), 1, [sample.labels] * 2)
+    yield row(
+        job, ours(sample.data), partial(peer.fit_predict, sample.data), 1, [sample.labels] * 2
+    )
 
     small, large = design(30_000, 10), design(300_000, 10)
     job = "300,000 x 10, over 30,000 x 10"
@@ -76,7 +83,9 @@ def ratios(targets, seed):
 
     values = rng.normal(5.0 * (rng.random(10_000_000) < 0.3))
     counts, edges = np.histogram(values, 200)
-    histogram = pd.DataFrame({"x": (edges[1:] + edges[:-1]) / 2, "count": counts}).query("count > 0")
+    histogram = pd.DataFrame({"x": (edges[1:] + edges[:-1]) / 2, "count": counts}).query(
+        "count > 0"
+    )
     job = "200 bins of ten million values, over 200 rows"
     yield row(job, ours(histogram, 2, weights="count"), ours({"x": values[:200]}, 2), 1.5)
 

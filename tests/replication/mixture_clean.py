@@ -1,4 +1,4 @@
-"""mixture() on simulated data: clouds without groups, and clusters that another model fits exactly."""
+"""mixture() on simulated clouds without groups, and on clusters that a peer fits exactly."""
 
 import numpy as np
 from scipy import linalg, stats

@@ -16,7 +16,8 @@ ks <- scan("k.txt", quiet = TRUE)
 for (i in seq_along(ks)) {
   x <- read.table(paste0(i, ".txt")); set.seed(1)
   # With many variables some of its models iterate for hours unless they are stopped.
-  scores <- mclustBIC(x, G = 1:max(9, ks[i]), control = emControl(itmax = c(500, 50)), verbose = FALSE)
+  limits <- emControl(itmax = c(500, 50))
+  scores <- mclustBIC(x, G = 1:max(9, ks[i]), control = limits, verbose = FALSE)
   for (G in list(ks[i], 1:9)) {
     labels <- tryCatch(summary(scores, x, G = G)$classification, error = function(e) NULL)
     cat(if (is.null(labels)) rep(1, nrow(x)) else labels, "\\n")
@@ -32,7 +33,7 @@ def has_mclust():
 
 
 def mclust_labels(tables, ks):
-    """For each table, the labels at its k and at the k that BIC chooses. A failure is one cluster."""
+    """For each table, the labels at its k and at BIC's choice. A failure is one cluster."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "k.txt"), ks, fmt="%d")
         for place, table in enumerate(tables, 1):

@@ -26,6 +26,8 @@ _FINAL_ITERATIONS = 30
 _FINALISTS = 3
 _PLAIN_FINALISTS = 6
 _HEAVY_DF = 5.0
+_LIGHT_DF = 30.0
+_DF_PER_VARIABLE = 5.0
 _SAME = 0.97  # The adjusted Rand index at which two runs count as one.
 _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalists.
 
@@ -47,6 +49,19 @@ class Entry(NamedTuple):
     votes: int = 1  # How many ways of splitting the rows gave it.
     robust: bool = False  # To be run with the heaviest tails, and one scatter.
 
+    def begun(self, table: Table, family: Family, held_out: bool) -> Run:
+        """Very heavy tails let a run drift to wherever the rows are densest, and with many
+        variables they are heavier in effect. So most runs set out with light ones."""
+        lightest = 0 if self.robust else min(_DF_PER_VARIABLE * max(table.p, 1), _LIGHT_DF)
+        df = max(df for df in family.dfs if df <= max(lightest, family.dfs[0]))
+        regularity = self.regularity
+        if self.robust or not held_out:
+            regularity = Regularity(shrinkage=regularity.shrinkage)
+        regularity, bender = family.regularity or regularity, Bender(self.warped.warps.bends != 0)
+        run = Run(table, family, self.warped, bender, regularity, student_tail(df), held_out)
+        run.begun(self.posterior, self.lengths).tune(pooling=not self.robust, tail=False)
+        return run
+
 
 @dataclass(frozen=True, eq=False)
 class Contest:
@@ -63,9 +78,10 @@ class Contest:
         votes = np.array([entry.votes for entry in entries]) / sum(entry.votes for entry in entries)
         labels = np.array([run.labels for run in runs])
         alike = agreements(labels, runs[0].k, self.table.weights)
-        places, finals = [], []
+        places: list[int] = []
+        finals: list[Run | Failure] = []
         most = _FINALISTS if self.family.adaptive else _PLAIN_FINALISTS
-        for place in np.argsort(-self.merits(runs, alike @ votes), kind="stable"):
+        for place in np.argsort(-self.merits(runs, alike @ votes), kind="stable").tolist():
             # Under heavy tails the other starts may all have spent a cluster on the far rows.
             owed = entries[place].robust and not any(entries[i].robust for i in places)
             owed = owed and runs[place].tail.df <= _HEAVY_DF
@@ -96,33 +112,8 @@ class Contest:
         # Runs that differ only by rounding keep their order, so that units cannot decide.
         return np.round(merits - merits.max(), 7)
 
-    def begun(self, entry: Entry) -> Run:
-        """Heavy tails from the outset let a run drift to wherever the rows are densest, so they are
-        held back at first."""
-        dfs, table = self.family.dfs, self.table
-        df = (
-            dfs[0]
-            if entry.robust
-            else max([dfs[0], *(df for df in dfs if df <= min(5 * max(table.p, 1), 30))])
-        )
-        regularity = entry.regularity
-        if entry.robust or not self.held_out:
-            regularity = Regularity(shrinkage=regularity.shrinkage)
-        bender = Bender(entry.warped.warps.bends != 0)
-        run = Run(
-            table,
-            self.family,
-            entry.warped,
-            bender,
-            self.family.regularity or regularity,
-            student_tail(df),
-            self.held_out,
-        )
-        run.begun(entry.posterior, entry.lengths).tune(pooling=not entry.robust, tail=False)
-        return run
-
     def _heat(self, entry: Entry, _: np.random.Generator) -> Run:
-        run = self.begun(entry).advanced(_HEAT_ITERATIONS)
+        run = entry.begun(self.table, self.family, self.held_out).advanced(_HEAT_ITERATIONS)
         run.tune(scatters=False)
         return run
 

@@ -1,6 +1,7 @@
 """Ordinary EM to convergence, sped up by squared extrapolation (Varadhan and Roland's SQUAREM)."""
 
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._types import FloatArray
 from semistat.fitting.adaptive.run import Run
-from semistat.fitting.adaptive.steps import Clusters
+from semistat.fitting.adaptive.steps import Clusters, Expectation, Geometry
 from semistat.numerics.adaptive.pooling import factorized
 
 # The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
 _MOST_TOLERANT_ROWS = 1000
 _SLOWEST_RATE = 0.98
+_FIRST_LONGEST_LEAP = 4.0
 
 
 class Finish(NamedTuple):
@@ -29,8 +31,8 @@ def allowance(run: Run, tol: float) -> float:
 
 def finished(run: Run, max_iter: int, allowed: float) -> Finish:
     """Stops when the steps still to come, at the present rate, would gain less than `allowed`."""
-    run, history, longest = copy(run), [], 4.0
-    run.held_out = False
+    history: list[float] = []
+    longest = _FIRST_LONGEST_LEAP
 
     def stepped(run: Run) -> Run:
         run = copy(run)
@@ -38,7 +40,7 @@ def finished(run: Run, max_iter: int, allowed: float) -> Finish:
         history.append(float(run.log_densities @ run.table.weights))
         return run
 
-    trail = [stepped(run)]
+    trail = [stepped(replace(run, held_out=False))]
     while len(history) < max_iter:
         trail.append(stepped(trail[-1]))
         before, last = trail[-2].movement, trail[-1].movement
@@ -46,16 +48,28 @@ def finished(run: Run, max_iter: int, allowed: float) -> Finish:
         # Just after a leap the quick modes hide the slow one, so one step cannot end the run.
         if last < allowed * (1 - (rate if len(trail) > 2 else max(rate, 0.8))) ** 2:
             return Finish(trail[-1], history, True)
+        trail[-2] = _lightened(trail[-2])
         if len(trail) == 3 and len(history) < max_iter:
             trail, longest = _leap(trail, longest, history)
     return Finish(trail[-1], history, False)
+
+
+def _lightened(run: Run) -> Run:
+    """With only what a leap reads of an earlier run, which spares most of its memory."""
+    nothing = np.empty((0, 0))
+    expectation = Expectation(
+        Geometry(nothing, nothing, nothing), nothing, run.expectation.log_densities
+    )
+    statistics = run.statistics._replace(posterior=nothing, pulls=nothing)
+    warped = run.warped._replace(y=nothing, floors=nothing)
+    return replace(run, warped=warped, expectation=expectation, statistics=statistics)
 
 
 def _leap(trail: list[Run], longest: float, history: list[float]) -> tuple[list[Run], float]:
     """Go on from far along the path of three runs, if that helps. Also the next longest leap."""
     first, second, third = (run.log_densities for run in trail)
     bend = (third - 2 * second + first) ** 2 @ trail[0].table.weights
-    length = min(np.sqrt(2 * trail[1].movement / bend), longest) if bend else 1.0
+    length = min(float(np.sqrt(2 * trail[1].movement / bend)), longest) if bend else 1.0
     if length < 1.3:
         return trail[-1:], longest
     try:

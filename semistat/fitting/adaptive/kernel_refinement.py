@@ -22,7 +22,8 @@ _LONGEST_STEP = 0.4  # In cluster SDs. The generator describes the present radii
 
 def refined(run: Run, max_iter: int, allowed: float) -> Finish:
     """The warps stay as they are."""
-    run, history, damping, converged = copy(run), [], 1.0, False
+    history: list[float] = []
+    run, damping, converged = copy(run), 1.0, False
     run.held_out, last = False, np.zeros(len(run.table.weights))
     while len(history) < max_iter and not converged:
         _set_tail(run, _fitted_tail(run, for_slope=True))

@@ -30,13 +30,15 @@ class Parameters:
     @classmethod
     def of(cls, run: Run) -> Self:
         table, (coefficients, sizes, logits, level_counts) = run.table, run.clusters
+        if logits is not None and table.membership is not None:
+            logits = logits @ table.membership.forward.T
         return cls(
             sizes / sizes.sum(),
             table.design.forward @ coefficients,
             run.scatters.matrices,
             run.warped.warps,
             run.tail,
-            None if table.membership is None else logits @ table.membership.forward.T,
+            logits,
             None if level_counts is None else np.divide(*level_counts),
             run.regularity,
         )

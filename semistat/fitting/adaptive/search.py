@@ -24,6 +24,7 @@ from semistat.numerics.columns.cells import Cells
 from semistat.numerics.columns.scaling import quantile
 
 _HIGHEST_RUNG = 12  # A larger k that is asked for alone is fitted without the ones below it.
+_ITERATIONS = 30
 _FIRST_REGULARITY = Regularity(4.0, False, 0.03)
 _LAST_RESORT = Regularity(shrinkage=0.25)
 
@@ -133,14 +134,12 @@ class Search:
     def _from_labels(self, table: Table, labels: IntArray, k: int) -> Run:
         (posterior, _), lengths = posteriors(table, [labels], k)[0], squared_lengths(table)
         entry = Entry(posterior, table.warped(self._straight), lengths, _FIRST_REGULARITY)
-        contest = Contest(table, self.family, None, self.family.adaptive)  # type: ignore[arg-type]
         with suppress(*RECOVERABLE):
-            return contest.begun(entry).advanced(30)
+            return entry.begun(table, self.family, self.family.adaptive).advanced(_ITERATIONS)
         entry = entry._replace(regularity=_LAST_RESORT)
-        return replace(contest, held_out=False).begun(entry).advanced(30)
+        return entry.begun(table, self.family, False).advanced(_ITERATIONS)
 
     def _adapted(self, run: Run) -> Run:
-        run = copy(run)
         with suppress(*RECOVERABLE):
             run = self._tuned(run)
             if self._bendable.any():

@@ -104,7 +104,7 @@ def maximize(
         floors = counts @ warped.floors.T / sizes[:, None]
 
     logits = level_counts = None
-    if table.membership is not None:
+    if table.membership is not None and before.logits is not None:
         logits = logit.improved(before.logits, table.membership.rows, counts)
     if table.codes is not None:
         level_counts = categories.level_counts(
@@ -143,7 +143,8 @@ def measure(
 ) -> Geometry:
     """With `held_out`, the statistics and the shrinkage, each row is measured as if left out."""
     gaps, z, k = table.gaps, table.design.rows, len(clusters.sizes)
-    fills, log_determinants = np.empty((k, 0)), scatters.log_determinants[:, None]
+    fills: FloatArray = np.empty((k, 0))
+    log_determinants = scatters.log_determinants[:, None]
     if gaps:
         fills, of_gaps = gaps.expected(y, z, clusters.coefficients, precisions(scatters))
         log_determinants = log_determinants + of_gaps

@@ -109,9 +109,8 @@ class AdaptiveEstimate(MixtureEstimate):
         x, posterior = cases.x.copy(), self.classify_cases(cases)[0]
         for rows, table, _, expectation in self._expectations(cases):
             if gaps := table.gaps:
-                centers = np.einsum(
-                    "cai,ai->ci", self.parameters.coefficients[:, :, gaps.columns], table.design.rows[:, gaps.rows]
-                )  # fmt: skip
+                coefficients = self.parameters.coefficients[:, :, gaps.columns]
+                centers = np.einsum("cai,ai->ci", coefficients, table.design.rows[:, gaps.rows])
                 values = self.warps.of(gaps.columns).invert(centers + expectation.geometry.fills)
                 x[rows][gaps.rows, gaps.columns] = (
                     values * expectation.posterior[:, gaps.rows]

@@ -28,6 +28,7 @@ SCATTERS = {
 }
 TAILS = {"auto": DFS, "gaussian": DFS[-1:], "t": DFS[:-1], "kernel": DFS}
 _ROUGH_ALLOWANCE = 5e-3  # Of log-likelihood, by row.
+_FEWEST_ROWS = 1.5
 _KERNEL_SLACK = 10.0  # Its generator moves too, so its steps shrink less regularly.
 
 
@@ -70,7 +71,14 @@ class AdaptiveEstimator:
         allowed = finish.allowance(run, self.tol)
         if roughly:
             allowed = max(allowed, _ROUGH_ALLOWANCE * run.table.total)
-        ended = finish.finished(run, self.max_iter, allowed)
+        try:
+            ended = finish.finished(run, self.max_iter, allowed)
+        except FitFailure:
+            if not run.family.adaptive:
+                raise
+            # The search props up a cluster that the likelihood lets go; the user still gets k.
+            run = replace(run, held_out=False).placed(run.clusters, run.scatters)
+            ended = Finish(run, [float(run.log_densities @ run.table.weights)], False)
         if self.tails == "kernel" and run.table.p:
             last = refined(ended.run, self.max_iter, _KERNEL_SLACK * allowed)
             return last._replace(history=ended.history + last.history)
@@ -95,8 +103,8 @@ class AdaptiveEstimator:
             tail=fitted.tail,
             coefficients=None if cases.design is None else fitted.coefficients,
             membership_coefficients=None if logits is None else logits - logits[0],
-            ridge_decided=table.membership is not None
-            and logit.ridge_decides(run.clusters.logits, table.membership.rows, table.weights),
+            ridge_decided=_ridge_decided(run),
+            notes=_notes(run),
             category_probs=()
             if levels is None
             else tuple(np.split(levels, np.cumsum(table.n_levels)[:-1], axis=1)),
@@ -132,3 +140,19 @@ class AdaptiveEstimator:
             + radial * bool(p)
         )
         return float(proportions + locations + shapes + k * (table.n_levels - 1).sum())
+
+
+def _ridge_decided(run: Run) -> bool:
+    logits, basis = run.clusters.logits, run.table.membership
+    if logits is None or basis is None:
+        return False
+    return logit.ridge_decides(logits, basis.rows, run.table.weights)
+
+
+def _notes(run: Run) -> tuple[str, ...]:
+    if run.clusters.sizes.min() >= _FEWEST_ROWS * run.table.largest_unit:
+        return ()
+    return (
+        f"The smallest cluster at k = {run.k} holds about one row, which says nothing of a group. "
+        "Look for an outlier, or try a smaller k.",
+    )
