@@ -95,18 +95,21 @@ class Contest:
         return finalists[self.merits(finalists, support).argmax()]
 
     def merits(self, runs: Sequence[Run], support: FloatArray) -> FloatArray:
-        """By row: the held-out log-likelihood, less the posterior's entropy, plus the spread that
-        the centres explain, plus the `support`: a run's mean adjusted Rand index with where the
-        starts led. A plain family has its likelihood alone.
+        """By row: the held-out log-likelihood, less any excess of entropy, plus the spread that the
+        centres explain, plus the `support`: a run's mean adjusted Rand index with where the starts
+        led. A plain family has its likelihood alone.
 
-        The spread keeps a run that only tells near rows from far ones from winning. Differences in
-        likelihood grow with the number of variables, so with many they are scaled back.
+        The excess is over the likeliest run. So slices of one cloud cannot outvote clear groups,
+        and yet no run gains by merging groups that overlap. The spread keeps a run that only tells
+        near rows from far ones from winning. Differences in likelihood grow with the number of
+        variables, so with many they are scaled back.
         """
         total, width = self.table.total, max(self.table.p / _USUAL_VARIABLES, 1)
         merits = np.array([run.score for run in runs]) / total
         if self.family.adaptive:
-            merits = merits / width + _SUPPORT * support
-            merits -= _ENTROPY * np.array([run.entropy for run in runs]) / total
+            entropies = np.array([run.entropy for run in runs]) / total
+            excess = np.maximum(entropies - entropies[merits.round(7).argmax()], 0)
+            merits = merits / width + _SUPPORT * support - _ENTROPY * excess
             spreads = np.array([self.outlook.explained(run.labels, run.k) for run in runs])
             merits += _SPREAD * np.minimum(spreads / np.sqrt(width), _MOST_SPREAD)
         # Runs that differ only by rounding keep their order, so that units cannot decide.

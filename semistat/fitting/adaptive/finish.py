@@ -14,6 +14,7 @@ from semistat.numerics.adaptive.pooling import factorized
 
 # The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
 _MOST_TOLERANT_ROWS = 1000
+_MOST_RETUNINGS = 2
 _SLOWEST_RATE = 0.98
 _FIRST_LONGEST_LEAP = 4.0
 
@@ -52,6 +53,20 @@ def finished(run: Run, max_iter: int, allowed: float) -> Finish:
         if len(trail) == 3 and len(history) < max_iter:
             trail, longest = _leap(trail, longest, history)
     return Finish(trail[-1], history, False)
+
+
+def settled(run: Run, max_iter: int, allowed: float) -> Finish:
+    """As `finished`, with the tuning checked at the end: with very many rows, what looked best
+    short of convergence may not be."""
+    ended = finished(run, max_iter, allowed)
+    for _ in range(_MOST_RETUNINGS):
+        again = ended.run.judged() if run.held_out else copy(ended.run)
+        moved = again.tune()
+        if len(ended.history) >= max_iter or not (again.keep_needed_warps() or moved):
+            break
+        further = finished(again, max_iter - len(ended.history), allowed)
+        ended = further._replace(history=ended.history + further.history)
+    return ended
 
 
 def _lightened(run: Run) -> Run:

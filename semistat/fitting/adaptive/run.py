@@ -1,6 +1,7 @@
 """One run of EM from a start, with the tuning of its scatters and its tail."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.adaptive import bending, steps
-from semistat.fitting.adaptive.steps import Clusters, Expectation, Regularity, Statistics
+from semistat.fitting.adaptive.steps import Clusters, Expectation, Geometry, Regularity, Statistics
 from semistat.fitting.adaptive.table import Table, Warped
 from semistat.numerics.adaptive.pooling import Scatters
 from semistat.numerics.adaptive.tails import Tail, student_tail
@@ -205,15 +206,30 @@ class Run:
         for direction in (1, -1):
             place = start + direction
             while 0 <= place < len(dfs):
-                tail = student_tail(dfs[place])
-                expectation = steps.expect(self.table, self.expectation.geometry, tail)
-                score = self._scored(expectation, self.scatters, self.regularity)
-                if score < self.score - direction * _WORTHWHILE:  # A tie goes to the lighter tail.
+                trial = self._with_tail(student_tail(dfs[place]))
+                if trial.score < self.score - direction * _WORTHWHILE:  # A tie goes to the lighter.
                     break
-                self.tail, self.score, self.expectation = tail, score, expectation
+                vars(self).update(vars(trial))
                 place += direction
             if self.tail.df != dfs[start]:
                 return
+
+    def _with_tail(self, tail: Tail) -> Self:
+        """The scatters are rescaled as the next M-step would, or no other tail could compete."""
+        table, (geometry, posterior, _), run = self.table, self.expectation, copy(self)
+        distances, seen, counts = geometry.distances, table.gaps.seen, table.weighted(posterior)
+        new, old = (counts * each.pull(distances, seen) for each in (tail, self.tail))
+        factor = (np.vdot(new, distances) * old.sum() + 1e-300) / (
+            np.vdot(old, distances) * new.sum() + 1e-300
+        )
+        geometry = Geometry(
+            distances / factor, geometry.offsets - 0.5 * math.log(factor) * seen, geometry.fills
+        )
+        run.tail, run.expectation = tail, steps.expect(table, geometry, tail)
+        run.scatters = self.scatters.times(factor)
+        run.statistics = self.statistics._replace(squares=self.statistics.squares * factor)
+        run.score = run._scored(run.expectation, run.scatters, run.regularity)
+        return run
 
     def _climb_shrinkage(self) -> None:
         self._climb([self.regularity._replace(shrinkage=each) for each in SHRINKAGES[::-1]], 1)
@@ -237,14 +253,21 @@ class Run:
             if best != start:
                 return
 
-    def bending_slopes(self, pulls: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _bending_slopes(self, pulls: FloatArray) -> tuple[FloatArray, FloatArray]:
         return bending.bending_slopes(
             self.table, self.warped, self.clusters, self.scatters, self.expectation, pulls
         )
 
+    def keep_needed_warps(self) -> bool:
+        """Set the next step to straighten the warps that the data do not call for, if any."""
+        if not (bends := self.warped.warps.bends).any():
+            return False
+        self.bender = bending.Bender(bending.needed(bends, self._bending_slopes(self.pulls)[1]))
+        return bool((self.bender.free != (bends != 0)).any())
+
     def _bend(self, clusters: Clusters, pulls: FloatArray) -> Clusters:
         old = self.warped.warps
-        slopes = self.bending_slopes(pulls)
+        slopes = self._bending_slopes(pulls)
         self.bender, bends = self.bender.stepped(old.bends, *slopes)
         self.warped = self.table.warped(old.bent(bends), normalize=True)
         if not self.table.gaps:

@@ -56,7 +56,7 @@ class Search:
         # A warp can hide clusters as well as reveal them, so the starts look both ways.
         unlabelled = replace(self.table, cases=replace(sample, known=None))
         self._singles = [self._from_labels(unlabelled, np.zeros(len(sample), dtype=np.intp), 1)]
-        if self._bendable.any() and (bent := self._bent(self._singles[0])).bender.free.any():
+        if self._bendable.any() and (bent := self._bent(self._singles[0])).warped.warps.bends.any():
             self._singles.append(bent)
         self._outlooks = [Outlook.of(single, self.table, rng) for single in self._singles]
 
@@ -164,8 +164,7 @@ class Search:
             run.step(bend=True)
             if run.movement < 1e-3 * run.table.total:
                 break
-        curvature = run.bending_slopes(run.pulls)[1]
-        run.bender = bending.Bender(bending.needed(run.warped.warps.bends, curvature))
+        run.keep_needed_warps()
         run.step(bend=True)
         return run
 

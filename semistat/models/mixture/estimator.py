@@ -72,7 +72,7 @@ class AdaptiveEstimator:
         if roughly:
             allowed = max(allowed, _ROUGH_ALLOWANCE * run.table.total)
         try:
-            ended = finish.finished(run, self.max_iter, allowed)
+            ended = (finish.finished if roughly else finish.settled)(run, self.max_iter, allowed)
         except FitFailure:
             if not run.family.adaptive:
                 raise

@@ -23,6 +23,10 @@ class Scatters(NamedTuple):
         FloatArray  # (k, p) how much of a conditional variance was added to reach its floor
     )
 
+    def times(self, factor: float) -> "Scatters":
+        logs = self.log_determinants + self.matrices.shape[1] * math.log(factor)
+        return Scatters(self.matrices * factor, self.whiteners / math.sqrt(factor), logs, *self[3:])
+
 
 def pooled_scatters(
     squares: FloatArray,
