@@ -125,6 +125,12 @@ class Run:
         run.score, run.scatters, run.expectation = run._under(run.regularity)
         return run
 
+    def score_if_shared(self) -> float:
+        """The score with the same centres and one scatter."""
+        if self.regularity.shared or self.k == 1:
+            return self.score
+        return self._under(Regularity(shrinkage=self.regularity.shrinkage))[0]
+
     def tune(self, *, scatters: bool = True, pooling: bool = True, tail: bool = True) -> bool:
         """Climb the grids of the scatters and of the tail. Returns whether anything moved."""
         before = self.regularity, self.tail

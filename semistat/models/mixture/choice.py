@@ -17,7 +17,7 @@ from semistat.fitting.selection import (
     too_few_rows,
 )
 from semistat.inference.parallel import Failure
-from semistat.models.mixture.criteria import held_out_criteria, likelihood_criteria
+from semistat.models.mixture.criteria import compared, held_out_criteria, likelihood_criteria
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 
@@ -37,12 +37,13 @@ def fit_mixture(
     with single_thread(), call.runner.following("fitting"):
         for k, outcome in _fits(problem, estimator, figures):
             outcomes[k] = outcome
-            best = min(figures, key=lambda k: figures[k][criterion], default=k)
+            ranking = compared(figures)
+            best = min(ranking, key=lambda k: ranking[k][criterion], default=k)
             if problem.default_range and k >= best + _PATIENCE:
                 break
     candidates = [Candidate(k, estimator) for k in outcomes]
     contest = Contest.of(problem, candidates, list(outcomes.values()))
-    table = contest.table(lambda estimate: {name: figures[estimate.k][name] for name in _COLUMNS})
+    table = contest.table(lambda estimate: {name: ranking[estimate.k][name] for name in _COLUMNS})
     return contest.decided(table, criterion)
 
 
@@ -82,14 +83,13 @@ def _fit(
         found = held_out_criteria(run, search.spread(run))
         # Too many clusters converge slowly, and one that has lost already need not go far.
         name, final = estimator.criterion, estimator.tails != "kernel" and run.family.adaptive
-        lost = final and any(each[name] < found.get(name, each[name]) for each in figures.values())
+        rivals = [each[name] for k, each in figures.items() if k > 1]
+        lost = final and name in found and min(rivals, default=found[name]) < found[name]
         ended = estimator.finished(run, roughly=lost)
         estimate = in_order_of_size(estimator.estimate(ended))
         if not final:
             found = held_out_criteria(ended.run, search.spread(ended.run))
     except RECOVERABLE as error:
         return Failure(str(error))
-    found |= likelihood_criteria(ended, estimate.df)
-    # Latent classes overlap by their nature, so distinctness cannot be asked of them.
-    figures[estimate.k] = found if run.table.p else found | {"auto": found["bic"]}
+    figures[estimate.k] = found | likelihood_criteria(ended, estimate.df)
     return estimate
