@@ -14,7 +14,6 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.adaptive import finish
 from semistat.fitting.adaptive.bending import Bender
-from semistat.fitting.adaptive.partitions import Outlook
 from semistat.fitting.adaptive.run import Family, Run
 from semistat.fitting.adaptive.steps import Regularity
 from semistat.fitting.adaptive.table import Table, Warped
@@ -23,7 +22,7 @@ from semistat.numerics.adaptive.tails import student_tail
 
 _HEAT_ITERATIONS = 6
 _FINAL_ITERATIONS = 30
-_FINALISTS = 3
+_FINALISTS = 4
 _PLAIN_FINALISTS = 6
 _HEAVY_DF = 5.0
 _LIGHT_DF = 30.0
@@ -32,10 +31,8 @@ _SAME = 0.97  # The adjusted Rand index at which two runs count as one.
 _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalists.
 
 # The weights of the merit. They were chosen on public labelled data, and are flat near the best.
-_ENTROPY = 2.0
-_SUPPORT = 0.7
-_SPREAD = 0.2
-_MOST_SPREAD = 1.5  # Or slices across a strong common factor would beat real groups.
+_SUPPORT = 1.2
+_BALANCE = 0.5
 _USUAL_VARIABLES = 6
 
 
@@ -67,7 +64,6 @@ class Entry(NamedTuple):
 class Contest:
     table: Table
     family: Family
-    outlook: Outlook
     held_out: bool
 
     def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Run:
@@ -95,23 +91,22 @@ class Contest:
         return finalists[self.merits(finalists, support).argmax()]
 
     def merits(self, runs: Sequence[Run], support: FloatArray) -> FloatArray:
-        """By row: the held-out log-likelihood, less any excess of entropy, plus the spread that the
-        centres explain, plus the `support`: a run's mean adjusted Rand index with where the starts
+        """By row: the held-out log-likelihood, less the entropy of the posterior, plus that of the
+        proportions, plus the `support`: a run's mean adjusted Rand index with where the starts
         led. A plain family has its likelihood alone.
 
-        The excess is over the likeliest run. So slices of one cloud cannot outvote clear groups,
-        and yet no run gains by merging groups that overlap. The spread keeps a run that only tells
-        near rows from far ones from winning. Differences in likelihood grow with the number of
-        variables, so with many they are scaled back.
+        Entropy above the likeliest run's counts twice, so that slices of one cloud cannot outvote
+        clear groups. That of the proportions keeps a run from gaining by merging groups that
+        overlap. Differences in likelihood grow with the variables, so with many they are scaled.
         """
         total, width = self.table.total, max(self.table.p / _USUAL_VARIABLES, 1)
         merits = np.array([run.score for run in runs]) / total
         if self.family.adaptive:
             entropies = np.array([run.entropy for run in runs]) / total
-            excess = np.maximum(entropies - entropies[merits.round(7).argmax()], 0)
-            merits = merits / width + _SUPPORT * support - _ENTROPY * excess
-            spreads = np.array([self.outlook.explained(run.labels, run.k) for run in runs])
-            merits += _SPREAD * np.minimum(spreads / np.sqrt(width), _MOST_SPREAD)
+            entropies += np.maximum(entropies - entropies[merits.round(7).argmax()], 0)
+            shares = np.array([run.clusters.sizes for run in runs]) / total
+            balance = -(shares * np.log(shares)).sum(axis=1)
+            merits = merits / width - entropies + _BALANCE * balance + _SUPPORT * support
         # Runs that differ only by rounding keep their order, so that units cannot decide.
         return np.round(merits - merits.max(), 7)
 
