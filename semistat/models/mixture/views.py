@@ -41,7 +41,8 @@ class AdaptiveViews(FittedMixture[AdaptiveEstimate]):
             else self._positions(variables, _MOST_RESPONSES)
         )
         coefficients = self._estimate.coefficients
-        assert coefficients is not None and cases.design is not None
+        assert coefficients is not None
+        assert cases.design is not None
         # Each row is moved along its own regression to where the other covariates are held.
         y, moves = cases.x.copy(), path.held - cases.design
         for c in range(self.k):
