@@ -29,7 +29,7 @@ def mixture(
     known: Any = None,
     membership: str | None = None,
     slopes: str = "own",
-    n_init: int = 10,
+    n_init: int = 7,
     max_iter: int = 500,
     tol: float = 1e-5,
     init: Any = None,
@@ -72,11 +72,12 @@ def mixture(
         Whether the coefficients of the right-hand side differ between clusters. The intercepts
         always do.
     n_init : int
-        The number of starts.
+        How many ways of splitting the rows are tried at each k, with and without the warps.
     max_iter : int
         The most iterations from a start.
     tol : float
-        Stop when an iteration changes the log-likelihood per row by less than this.
+        Stop when the log-likelihood still to be gained is below this for each row, counting at
+        most 1,000 rows.
     init : array-like, optional
         A starting label for each row, in place of the starts.
     missing : {"model", "drop", "raise"}

@@ -74,7 +74,7 @@ class AdaptiveWords(FittedMixture[AdaptiveEstimate]):
             return self._estimate.typicality(self._data.cases)
 
     def _close_ks(self) -> list[int]:
-        return close_rivals(self._selection, self._criterion)
+        return close_rivals(self._selection, self._criterion, total=self._data.cases.total)
 
     def _facts(self) -> dict[str, Any]:
         data, facts = self._data, {}
