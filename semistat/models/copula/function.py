@@ -24,7 +24,7 @@ from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.methods import METHODS
-from semistat.models.copula.redundancy import redundancy
+from semistat.models.copula.redundancy import best_row, redundancy
 from semistat.models.copula.result import CopulaMixtureResult
 from semistat.numerics.columns.rounding import tie_offsets
 from semistat.numerics.copulas import COPULAS, Copula
@@ -163,7 +163,7 @@ def copula_mixture(
     contest = fit_candidates(problem, candidates)
     kept = estimator(_INDEPENDENCE).kept_rows(problem.x)
     table = contest.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
-    row = int(sound_candidates(contest, table, redundancy)[criterion].idxmin())
+    row = best_row(table, sound_candidates(contest, table, redundancy), criterion)
     return CopulaMixtureResult(contest.decided(table, criterion, row))
 
 
