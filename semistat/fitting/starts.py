@@ -31,7 +31,7 @@ from semistat.numerics.partition.ward import WardTree
 
 _RANK_RIDGE = 0.05  # Keeps the polish on ranks to differences that single variables show.
 _ORIENTED_AXES = 4
-FIXED_EFFORT = 10  # The largest n_init that draws nothing.
+_FIXED_EFFORT = 10  # The largest n_init that draws nothing.
 _OUTLYING_SHARE = 0.03
 _MOST_OUTLYING_ROWS = 1000
 
@@ -157,13 +157,13 @@ def screened_partitions(
 
     Many partitions are polished by a cheap model, on the values and on their ranks. That model
     has one covariance, so a model with more lists what it `also` wants. For `n_init` from 2 to
-    `FIXED_EFFORT` nothing is drawn, so that the seed does not decide between near rivals.
+    `_FIXED_EFFORT` nothing is drawn, so that the seed does not decide between near rivals.
     """
     z = standardized(x)
     found = starting_partitions(z, k, [Start(kmeans if n_init == 1 else bisected, reach=1.0)], rng)
     if n_init == 1 or k == 1:
         return found
-    wanted = [*_FIXED[: 2 * n_init], *islice(cycle(_DRAWN), 2 * max(n_init - FIXED_EFFORT, 0))]
+    wanted = [*_FIXED[: 2 * n_init], *islice(cycle(_DRAWN), 2 * max(n_init - _FIXED_EFFORT, 0))]
     rough = starting_partitions(z, k, wanted, rng)
     ranked = ranks(z)
     for view, weights, ridge in [

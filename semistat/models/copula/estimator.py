@@ -10,7 +10,6 @@ from semistat._errors import FitFailure
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.race import Trial, raced
 from semistat.fitting.starts import (
-    FIXED_EFFORT,
     Start,
     bisected,
     evenly_spaced,
@@ -54,10 +53,6 @@ class CopulaEstimator:
             starts = screened_partitions(
                 tried, k, self.n_init, rng, [Start(bisected, orientations, 1.0)]
             )
-            if self.n_init > FIXED_EFFORT:  # It costs as much as the fit, and seldom wins.
-                from semistat.fitting.pilot import pilot_partitions
-
-                starts += pilot_partitions(tried, [k], rng).values()
         else:
             tried, starts = x, [init[kept]]
 

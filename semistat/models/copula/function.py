@@ -81,8 +81,7 @@ def copula_mixture(
         answer and far more slowly, always by OSQP or always through cvxpy.
     n_init : int
         The effort spent on starts. Up to 10 they are a fixed list, which a cheap model screens;
-        more adds random ones and `mixture`'s partition. With 1,
-        the only start is k-means, as in the paper.
+        more adds random ones. With 1, the only start is k-means, as in the paper.
     max_iter : int
         The most iterations for the winning start.
     tol : float
