@@ -6,13 +6,13 @@ import pytest
 
 import semistat as ss
 
-MIXTURES = ["sced", "elliptical_mixture", "copula_mixture"]
+MIXTURES = ["sced", "elliptical_mixture", "copula_mixture", "mixture"]
 
 
 @pytest.fixture(params=MIXTURES)
 def mixture(request):
     """Each mixture's function, at k = 2. Through a partial, formulas see the test's names."""
-    return partial(getattr(ss, request.param), k=2, progress=False)
+    return partial(getattr(ss, request.param), k=2, missing="drop", progress=False)
 
 
 @pytest.fixture

@@ -119,7 +119,6 @@ def test_bad_k(mixture, clean, k):
 @pytest.mark.parametrize(
     ("option", "value", "allowed"),
     [
-        ("method", "best", "one of"),
         ("criterion", "aic", "one of"),
         ("missing", "keep", "'drop', 'raise'"),
         ("n_init", 0, "at least 1"),
@@ -140,7 +139,6 @@ def test_bad_option(mixture, clean, option, value, allowed):
     ("formula", "phrase"),
     [
         ("a + b", "exactly one '~'"),
-        ("a + b ~ c", "Covariates"),
         ("~ a + (b", "')' is missing"),
         ("~ a + b)", "nothing opens"),
         ("~ a +", "a term must follow"),
@@ -211,3 +209,11 @@ def test_counts_past_their_limits(mixture, clean):
     for keyword in ("n_init", "n_jobs"):
         with refusal(ValueError, keyword, "the limit is"):
             mixture("~ .", clean, **{keyword: 10**10})
+
+
+@pytest.mark.parametrize("function", [ss.sced, ss.elliptical_mixture, ss.copula_mixture])
+def test_method_and_covariates_of_the_papers_mixtures(function, clean):
+    with refusal(ValueError, "method", "one of"):
+        function("~ .", clean, method="best")
+    with refusal(ss.FormulaError, "Covariates", "mixture()"):
+        function("a + b ~ c", clean)

@@ -164,7 +164,7 @@ def test_units(mixture, clean, factor, shift):
     assert fit.llf + clean.size * np.log(factor) == pytest.approx(expected.llf, abs=0.05)
 
 
-@pytest.mark.parametrize("function", [ss.sced, ss.copula_mixture])
+@pytest.mark.parametrize("function", [ss.sced, ss.copula_mixture, ss.mixture])
 def test_each_column_in_its_own_units(function, clean):
     factors = np.array([1e-7, 1, 1e7])
     expected, fit = function("~ .", clean, 2), function("~ .", clean * factors, 2)

@@ -97,6 +97,16 @@ def test_one_wild_outlier_does_not_take_over(function, clean, wild):
     np.testing.assert_allclose(fit.scatter, expected.scatter, atol=0.25)
 
 
+@pytest.mark.parametrize("wild", [[1e3, 20, 30], [1e12, -1e12, 1e12]])
+def test_one_wild_outlier_does_not_take_over_mixture(clean, wild):
+    expected = ss.mixture("~ .", clean, 2)
+    clean.loc[120] = wild
+    fit = ss.mixture("~ .", clean, 2)
+    np.testing.assert_array_equal(fit.labels[:120], expected.labels)
+    np.testing.assert_allclose(fit.centers, expected.centers, atol=0.2)
+    assert fit.typicality.idxmin() == 120
+
+
 def test_markup_in_a_name_stays_text(mixture, clean, tmp_path):
     name = "<b>x</b> & 50%_$ $\\frac"
     fit = mixture("~ .", clean[["a", "b"]].rename(columns={"a": name}))

@@ -34,15 +34,15 @@ TABLES = {
 
 
 def stepmix(codes, numbers, k):
-    """Its log-likelihood and labels, from the best of 20 starts."""
+    """Its log-likelihood and posterior, from the best of 20 starts."""
     from stepmix.stepmix import StepMix
 
     parts = {"codes": {"model": "categorical", "n_columns": codes.shape[1]}}
     if numbers.shape[1]:
         parts["numbers"] = {"model": "gaussian_diag", "n_columns": numbers.shape[1]}
     table = np.c_[codes.apply(lambda column: pd.factorize(column, sort=True)[0]), numbers]
-    model = StepMix(k, measurement=parts, n_init=20, abs_tol=1e-8, random_state=0, progress_bar=0)
-    return model.fit(table).score(table) * len(table), model.predict(table)
+    model = StepMix(k, measurement=parts, n_init=20, abs_tol=1e-7, random_state=0, progress_bar=0)
+    return model.fit(table).score(table) * len(table), model.predict_proba(table)
 
 
 def simulated_items(seed):
@@ -53,13 +53,27 @@ def simulated_items(seed):
     return pd.DataFrame(codes).add_prefix("item")
 
 
+def under_the_prior(codes, posterior):
+    """The log-likelihood that EM reaches from a posterior, with mixture()'s prior of one row."""
+    tables = [pd.get_dummies(column).to_numpy(dtype=float) for _, column in codes.items()]
+    for _ in range(2000):
+        joint = posterior.mean(axis=0)
+        for table in tables:
+            counts = table.T @ posterior + 1 / table.shape[1]
+            joint = joint * (table @ (counts / counts.sum(axis=0)))
+        posterior = joint / joint.sum(axis=1, keepdims=True)
+    return np.log(joint.sum(axis=1)).sum()
+
+
 def likelihood_row(name, codes, k, targets):
-    fit = ss.mixture("~ C(.)", codes, k, progress=False)
-    theirs, _ = stepmix(codes, codes[[]], k)
-    # A prior of under one count a level costs well under half a unit for each probability.
-    allowance = 0.1 * fit.df_model
-    targets.check(f"{name}, k = {k}: llf above StepMix's", fit.llf - theirs, at_least=-allowance)
-    return {"data": name, "k": k, "mixture": f"{fit.llf:.2f}", "StepMix": f"{theirs:.2f}"}
+    ours = ss.mixture("~ C(.)", codes, k, progress=False).llf
+    theirs, posterior = stepmix(codes, codes[[]], k)
+    level = under_the_prior(codes, posterior)
+    targets.check(
+        f"{name}, k = {k}: llf above StepMix's with the prior", ours - level, at_least=-0.1
+    )
+    figures = {"mixture": ours, "StepMix": theirs, "StepMix's solution with the prior": level}
+    return {"data": name, "k": k} | {key: f"{llf:.2f}" for key, llf in figures.items()}
 
 
 if __name__ == "__main__":
@@ -78,7 +92,7 @@ if __name__ == "__main__":
         formula = "~ . + " + " + ".join(f"C({column})" for column in codes)
         labels = {
             "mixture": ss.mixture(formula, table, 2).labels,
-            "StepMix": stepmix(codes, numbers, 2)[1],
+            "StepMix": stepmix(codes, numbers, 2)[1].argmax(axis=1),
             "numbers alone": ss.mixture("~ .", numbers, 2).labels,
             "categories alone": ss.mixture("~ C(.)", codes, 2).labels,
         }
