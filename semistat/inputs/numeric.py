@@ -82,7 +82,10 @@ def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
 
 
 def _is_categorical(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.CategoricalDtype) or "dictionary" in str(column.dtype)
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype):
+        return False
+    return isinstance(dtype, pd.CategoricalDtype) or "dictionary" in str(dtype)
 
 
 def _is_number(value: object) -> bool:

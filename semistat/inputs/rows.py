@@ -27,17 +27,16 @@ def complete_rows(
     """The columns of the `optional` terms come along, and may have gaps."""
     required = {name for term in terms for name in term.columns}
     used = required.union(*(term.columns for term in optional))
-    columns = {
-        name: column
-        for name, (_, column) in zip(column_names(frame), frame.items(), strict=True)
-        if name in used
-    }
+    names = column_names(frame)
+    places = [j for j, name in enumerate(names) if name in used]
+    part = frame.iloc[:, places].reset_index(drop=True)
+    columns = {names[j]: column for j, (_, column) in zip(places, part.items(), strict=True)}
     kept, gaps = np.ones(len(frame), dtype=bool), {}
     for name, column in columns.items():
         if name in required and (absent := is_missing(column)).any():
             kept &= ~absent
             gaps[name] = int(absent.sum())
-    return CompleteRows(kept, taken_rows(columns, kept if gaps else slice(None)), gaps)
+    return CompleteRows(kept, taken_rows(columns, kept) if gaps else columns, gaps)
 
 
 def observed_rows(

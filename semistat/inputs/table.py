@@ -45,7 +45,7 @@ def as_column(values: Any) -> pd.Series | None:
 
 
 def taken_rows(
-    columns: Mapping[str, pd.Series], rows: BoolArray | IntArray | slice
+    columns: Mapping[str, pd.Series], rows: BoolArray | IntArray
 ) -> dict[str, pd.Series]:
     return {name: column.iloc[rows].reset_index(drop=True) for name, column in columns.items()}
 

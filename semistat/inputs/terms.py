@@ -86,6 +86,8 @@ class Term:
 
     def numbers(self, columns: Mapping[str, pd.Series], remedy: str) -> FloatArray:
         """`values` as float64, computed from float64. They are not yet checked to be finite."""
+        if self.code is None:
+            return as_numbers(columns[self.columns[0]], self.label, remedy)
         with self.float_arguments(columns, remedy) as arguments:
             return as_numbers(self.values(arguments), self.label, remedy)
 
