@@ -16,7 +16,7 @@ from semistat.fitting.adaptive.table import Table
 from semistat.fitting.starts import Start
 from semistat.inference.matching import best_assignment
 from semistat.inputs.cases import UNKNOWN
-from semistat.numerics.partition.kmeans import kmeans_labels
+from semistat.numerics.partition.kmeans import bisected_labels
 from semistat.numerics.partition.lines import line_labels
 from semistat.numerics.partition.views import pulled_in, sphered, standardized
 
@@ -35,16 +35,17 @@ def flattest(z: FloatArray) -> FloatArray:
     return np.round(white @ np.linalg.eigh(fourth)[1][:, :1], 6)
 
 
+# These draw nothing, so that the seed does not decide between near rivals.
 _FIRST = (
-    Start(starts.kmeans),
+    Start(starts.bisected),
     Start(starts.ward, starts.half_sphered, 0.9),
-    Start(starts.kmeans, starts.half_sphered, 0.9),
+    Start(starts.bisected, starts.half_sphered, 0.9),
     Start(starts.ward),
-    Start(starts.kmeans, sphered, 0.9),
-    Start(starts.kmeans, flattest),
+    Start(starts.bisected, sphered, 0.9),
+    Start(starts.bisected, flattest),
     Start(starts.outlying_group, reach=0.999),
 )
-_ROBUST = (Start(starts.kmeans, reach=0.85), Start(starts.kmeans, starts.half_sphered, 0.7))
+_ROBUST = (Start(starts.bisected, reach=0.85), Start(starts.bisected, starts.half_sphered, 0.7))
 _FURTHER = (Start(starts.random_rows), Start(starts.random_scales), Start(starts.kmeans, sphered))
 
 
@@ -64,11 +65,11 @@ class Outlook:
     _views: dict[tuple[starts.View, float], FloatArray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, single: Run, table: Table, rng: np.random.Generator) -> Self:
+    def of(cls, single: Run, table: Table) -> Self:
         """From the fit of one cluster to the rows of `table`."""
         distinct = len(table.weights)
         size = min(max(min(round(table.total), 2 * distinct, _USUAL_ROWS), distinct), _MOST_ROWS)
-        rows = systematic_sample(table.weights, size, rng)
+        rows = systematic_sample(table.weights, size)
         residuals = _filled(single) - single.clusters.coefficients[0].T @ table.design.rows
         numbers = standardized(residuals.T, table.cases.weights)
         points = numbers[rows]
@@ -94,7 +95,7 @@ class Outlook:
             found += [self._lines(k, rng) for _ in range(2)]
         return list(map(self._spread, found))
 
-    def from_smaller(self, smaller: Run, rng: np.random.Generator) -> list[IntArray]:
+    def from_smaller(self, smaller: Run) -> list[IntArray]:
         """From the fit with one cluster fewer: its clusters that split most clearly, each cut in
         two; and k-means in the metric of its scatters, where groups stand out more."""
         labels, k, found = smaller.labels, smaller.k, []
@@ -104,7 +105,7 @@ class Outlook:
                 continue
             points = self.points[inside]
             points = pulled_in(starts.half_sphered(points - np.median(points, axis=0)), 0.95)
-            halves = kmeans_labels(points, 2, rng, 2).astype(bool)
+            halves = bisected_labels(points, 2).astype(bool)
             if 0 < halves.sum() < len(halves):
                 split = np.where(labels == c, UNKNOWN, labels)
                 split[members] = np.where(halves, k, c)
@@ -117,7 +118,7 @@ class Outlook:
         )
         centred = (_filled(smaller) - smaller.warped.warps.pivots[:, None])[:, self.rows]
         white = pulled_in(np.linalg.solve(np.linalg.cholesky(scatter), centred).T, 0.95)
-        return [*splits, self._spread(starts.kmeans(np.round(white, 5), k + 1, rng))]
+        return [*splits, self._spread(bisected_labels(np.round(white, 5), k + 1))]
 
     def explained(self, labels: IntArray, k: int) -> float:
         """What the clusters' means would add to each row's log-likelihood, were the columns
@@ -146,12 +147,12 @@ class Outlook:
     def _with_covariates(self, k: int, count: int, rng: np.random.Generator) -> Iterator[IntArray]:
         table = self.table
         if table.membership is not None:
-            yield starts.kmeans(
+            yield starts.bisected(
                 np.hstack([self.points, table.membership.rows.T[self.rows]]), k, rng
             )
         if table.cases.design is not None:
             both = standardized(np.hstack([table.cases.x, table.cases.design])[self.rows])
-            yield from (starts.kmeans(view(both), k, rng) for view in (np.asarray, sphered))
+            yield from (starts.bisected(view(both), k, rng) for view in (np.asarray, sphered))
             yield from (self._lines(k, rng) for _ in range(count))
 
     def _lines(self, k: int, rng: np.random.Generator) -> IntArray:

@@ -1,4 +1,4 @@
-"""Samples of weighted rows, on which the starts are made and compared."""
+"""Samples of weighted rows, on which the starts are made and compared. Nothing is drawn."""
 
 from dataclasses import replace
 
@@ -14,21 +14,26 @@ _LEAST_SHARE = 0.005  # The sample grows with the data, so that it still holds a
 _RARE_ROWS = 20  # About this many rows of each known class and each covariate's level are kept.
 
 
-def systematic_sample(weights: FloatArray, size: int, rng: np.random.Generator) -> IntArray:
-    """Rows in proportion to their weights, with repeats.
+def systematic_sample(weights: FloatArray, size: int) -> IntArray:
+    """Rows in proportion to their weights, with repeats. The rows come sorted, so it is stratified.
 
     Whole weights that sum to `size` give each row as often as its weight.
     """
-    marks = (np.arange(size) + rng.uniform(0.001, 0.999, size)) * (weights.sum() / size)
+    marks = (np.arange(size) + _scattered(size)) * (weights.sum() / size)
     return np.searchsorted(np.cumsum(weights), marks)
 
 
-def screening_cases(cases: Cases, rng: np.random.Generator) -> Cases:
+def _scattered(size: int) -> FloatArray:
+    """Numbers in (0, 1) that cover it evenly and have no period, by the golden ratio."""
+    return 0.001 + 0.998 * (np.arange(1, size + 1) * (np.sqrt(5) - 1) / 2 % 1)
+
+
+def screening_cases(cases: Cases) -> Cases:
     """`cases` itself, unless a sample would be clearly smaller."""
     size = int(max(_FEWEST_ROWS, _ROWS_PER_VARIABLE * cases.x.shape[1], _LEAST_SHARE * len(cases)))
     if len(cases) <= 1.25 * size:
         return cases
-    counts = np.bincount(systematic_sample(cases.frequencies, size, rng), minlength=len(cases))
+    counts = np.bincount(systematic_sample(cases.frequencies, size), minlength=len(cases))
     rarity = np.zeros(len(cases))
     for columns in (cases.design, cases.membership):
         if columns is not None:
@@ -36,6 +41,6 @@ def screening_cases(cases: Cases, rng: np.random.Generator) -> Cases:
     if cases.known is not None:
         rarity += (cases.known != UNKNOWN) / np.bincount(cases.known + 1)[cases.known + 1]
     if rarity.any():
-        counts = np.maximum(counts, rng.random(len(cases)) < _RARE_ROWS * rarity)
+        counts = np.maximum(counts, _scattered(len(cases)) < _RARE_ROWS * rarity)
     rows = np.flatnonzero(counts)
     return replace(cases.take(rows), weights=counts[rows].astype(float))

@@ -41,12 +41,13 @@ class Search:
         rng: np.random.Generator,
         runner: Runner,
     ) -> None:
-        self.family, self._n_init = family, n_init
+        # Where the likelihood alone decides, more starts can only help.
+        self.family, self._n_init = family, n_init * (1 if family.adaptive else 2)
         self._runner = replace(runner, progress=False)  # Its maps are many, and each is brief.
         self._seed = int(rng.integers(2**63))
         cells, sample = (
             Cells.of(cases.x, cases.weights, spikes=family.adaptive),
-            screening_cases(cases, rng),
+            screening_cases(cases),
         )
         self.full = Table.of(cases, cells)
         self.table = self.full if sample is cases else Table.of(sample, cells)
@@ -58,7 +59,7 @@ class Search:
         self._singles = [self._from_labels(unlabelled, np.zeros(len(sample), dtype=np.intp), 1)]
         if self._bendable.any() and (bent := self._bent(self._singles[0])).warped.warps.bends.any():
             self._singles.append(bent)
-        self._outlooks = [Outlook.of(single, self.table, rng) for single in self._singles]
+        self._outlooks = [Outlook.of(single, self.table) for single in self._singles]
 
     def ladder(
         self, ks: Collection[int], init: IntArray | None = None
@@ -121,7 +122,7 @@ class Search:
         if smaller is not None and smaller.k > 1:
             regularity = smaller.regularity
             outlook = self._outlooks[-1 if smaller.warped.warps.bends.any() else 0]
-            for posterior, votes in posteriors(table, outlook.from_smaller(smaller, rng), k):
+            for posterior, votes in posteriors(table, outlook.from_smaller(smaller), k):
                 yield Entry(posterior, smaller.warped, outlook.lengths, regularity, votes)
         for single, outlook in zip(self._singles, self._outlooks, strict=True):
             for posterior, votes in posteriors(table, outlook.partitions(k, self._n_init, rng), k):
