@@ -1,6 +1,7 @@
 """Build the site, with the vignettes executed: ``python docs/build.py [folder]``."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import jupytext
 import nbformat
 from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
+
+import semistat
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
@@ -37,6 +40,21 @@ def render_vignette(folder: Path, source: Path) -> None:
         (folder / name).write_bytes(picture)
 
 
+def stage_page(source: Path, target: Path) -> None:
+    """Copy a page, turning its links into the checkout into links within the site."""
+    text = source.read_text(encoding="utf-8")
+    text = re.sub(r"\]\(\.\./(vignettes/\w+)\.py\)", r"](\1.md)", text)
+    text = text.replace("](../data/README.md", "](datasets.md")
+    # The site has no source files: a public name leads to its docstring instead.
+    text = re.sub(r"\[(`(\w+)[^`]*`)\]\(\.\./semistat/[^)]*\)", r"[\1](api.md#semistat.\2)", text)
+    if source.name == "api.md":
+        text += "\n## Docstrings\n\n"
+        text += "".join(
+            f"::: semistat.{name}\n" for name in sorted(semistat.__all__, key=str.lower)
+        )
+    target.write_text(text, encoding="utf-8")
+
+
 def main() -> None:
     # The kernels inherit this. Under any other backend the pages would lack their plots.
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
@@ -44,6 +62,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         pages = Path(scratch, "docs")
         shutil.copytree(DOCS, pages, ignore=shutil.ignore_patterns("*.py", "*.yml", "__pycache__"))
+        for page in DOCS.glob("*.md"):
+            stage_page(page, pages / page.name)
         shutil.copy(ROOT / "data" / "README.md", pages / "datasets.md")
         (vignettes := pages / "vignettes").mkdir()
         with ProcessPoolExecutor(2) as pool:

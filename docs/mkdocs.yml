@@ -22,24 +22,33 @@ plugins:
             show_source: false
 nav:
   - Which model: index.md
+  - Getting started: vignettes/01_penguins.md
+  - Coming from other software: switching.md
   - Formulas and data: formulas.md
-  - Methods:
+  - Models:
+      - mixture: mixture.md
+      - Covariates: covariates.md
       - sced: sced.md
       - elliptical_mixture: elliptical_mixture.md
       - copula_mixture: copula_mixture.md
       - el_strata: el_strata.md
   - Using a fit:
       - Results: results.md
+      - Plots, tables and the report: plots.md
       - Inference: inference.md
+      - Saving, and scikit-learn: storage.md
       - Parallel work and Dask: parallel.md
   - Vignettes:
-      - vignettes/01_getting_started.md
+      - vignettes/07_regressions.md
+      - vignettes/08_blocked_trial.md
+      - vignettes/05_strata.md
+      - vignettes/06_iris.md
       - vignettes/02_pima.md
       - vignettes/03_optdigits.md
       - vignettes/04_copulas.md
-      - vignettes/05_strata.md
   - Reference:
       - Accuracy: accuracy.md
+      - Calibration: calibration.md
       - Speed: speed.md
       - Data sets: datasets.md
       - API: api.md

@@ -1,18 +1,21 @@
-"""Run all four models on the bundled data, and write one report."""
+"""Run all five models on the bundled data, and write one report."""
 
 import semistat as ss
 
-iris, pima = ss.datasets.load("iris"), ss.datasets.load("pima")
+penguins, iris = ss.datasets.load("penguins"), ss.datasets.load("iris")
 digits = ss.datasets.load("optdigits").query("digit in (3, 5, 8)")
+barley = ss.datasets.load("barley")
 
-flowers = ss.sced("~ . - species", iris, k=3)
-print(flowers.summary(), end="\n\n")
+# Nine birds lack their sex and stay in the fit. Two lack everything, and are dropped.
+birds = ss.mixture("~ . - species - island - year + C(sex)", penguins)
+print(birds.summary(), end="\n\n")
+print(birds.relate("species").summary(), end="\n\n")
 
-women = ss.sced("~ log(glucose) + log(insulin) + mass + pressure + log(age)", pima)
-print(women.summary(), end="\n\n")
-
+print(ss.sced("~ . - species", iris, k=3).summary(), end="\n\n")
 print(ss.elliptical_mixture("~ . - digit", digits, k=3).summary(), end="\n\n")
 print(ss.copula_mixture("~ sepal_length + petal_length", iris, k=3).summary(), end="\n\n")
-print(ss.el_strata("time ~ treatment", ss.datasets.load("cml")).summary(), end="\n\n")
 
-print("Wrote", flowers.report("semistat-report.html", boot=200, gof=199))
+trial = ss.el_strata("yield ~ site:C(year) + variety", barley, strata="variety")
+print(trial.summary(), end="\n\n")
+
+print("Wrote", birds.report("semistat-report.html", boot=200, gof=199))

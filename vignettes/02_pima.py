@@ -1,6 +1,9 @@
 # %% [markdown]
 # # Pima, with sced
 #
+# **These data have been withdrawn upstream,** because the records were apparently shared without
+# informed consent. Choose other data for new work; `ss.datasets.describe("pima")` has the details.
+#
 # Do routine clinical measurements on 768 Pima women fall into groups, and do the groups have
 # anything to do with diabetes? The diagnosis stays out of the fit.
 #
@@ -17,8 +20,8 @@ pima.isna().sum()
 
 # %% [markdown]
 # Insulin is missing for nearly half of the women. `sced` drops incomplete rows, warns, and puts
-# the count in the summary. Glucose, insulin and age are skewed, and elliptical clusters are
-# symmetric, so we take logs in the formula.
+# the count in the summary; `mixture` would keep them. Glucose, insulin and age are skewed, and the
+# clusters of `sced` are symmetric, so we take logs in the formula.
 #
 # ## Choosing k
 
@@ -28,12 +31,12 @@ fit = ss.sced(formula, pima, k=range(1, 6))
 ax = fit.plot("criterion")
 
 # %% [markdown]
-# SPIC and BIC agree on two clusters.
+# SPIC, the criterion of `sced`, and BIC agree on two clusters.
 #
-# ## Estimates, standard errors and D
+# ## Estimates, standard errors and the test of fit
 
 # %%
-boot, test = fit.bootstrap(200), fit.gof(199)
+boot, test = fit.bootstrap(100), fit.gof(99)
 fit.summary(boot=boot, gof=test)
 
 # %% [markdown]
@@ -73,7 +76,7 @@ ss.sced(f"{formula} - log(age)", pima, k=range(1, 4)).selection[["k", "spic", "s
 # ## Conclusion
 #
 # The complete cases divide into a younger and an older group, with diabetes in about a quarter and
-# about a half. The division rests on age: without it SPIC finds one cluster, and D shows that the
-# model misses the shape of the age distribution. So read the clusters as a summary of a skewed
-# population, not as two types of patient. The standard errors describe the 392 complete cases
-# only.
+# about a half. The division rests on age: without it SPIC finds one cluster, and the model misses
+# the shape of the age distribution. So read the clusters as a summary of a skewed population, not
+# as two types of patient. Both have a stability above 0.9, which shows only that the cut can be
+# repeated. The standard errors describe the 392 complete cases only.

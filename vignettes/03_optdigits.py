@@ -40,9 +40,8 @@ print(f"accuracy: {ss.metrics.accuracy(digits['digit'], fit.labels):.3f}")
 pd.crosstab(digits["digit"], fit.labels)
 
 # %% [markdown]
-# Eight digits each have a cluster largely to themselves. The trouble is the 1s, which are written
-# in two styles: a plain bar, which shares a cluster with the 8s, and one with a flag, which takes
-# the tenth.
+# Seven digits each have a cluster largely to themselves. The 1s take two, because they are written
+# in two styles: a plain bar, and one with a flag. That leaves the 3s and the 9s to share one.
 #
 # ## What separates them, and what moves together
 
@@ -66,12 +65,13 @@ ax = fit.plot("precision")
 axes = fit.plot("qq")
 
 # %% [markdown]
-# Not closely. The flat stretch at zero is the blank pixels, and the upper tails are heavier than
+# Not closely. These plots would follow the dashed line for Gaussian clusters.
+# The flat stretch at zero is the blank pixels, and the upper tails are heavier than
 # the lower. D in the summary is large for the same reason: no symmetric law matches a pixel that is
 # nearly always blank.
 #
 # ## Conclusion
 #
-# Without labels, the fit puts about 86% of the images with their own digit, and its largest error
-# is one merger, of plain 1s with 8s. Use it here as a clustering, and not as a density for the
-# pixels.
+# Without labels, the fit puts about four images in five with their own digit. Its largest error is
+# one merger, and another seed can merge another pair. Use it here as a clustering, and not as a
+# density for the pixels.

@@ -1,22 +1,13 @@
-# ---
-# jupyter:
-#   jupytext:
-#     formats: py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
-# ---
-
 # %% [markdown]
 # # Copula mixtures: Iris and RNA-seq
 #
 # `copula_mixture` gives each cluster its own centre, spreads and dependence, and learns each
-# variable's shape from the data. It suits clusters that are skewed, or unlike in size and slant.
+# variable's shape from the data. A *copula* is the dependence between the variables, apart from
+# their shapes.
 #
 # ## Iris: do sepals and petals grow together?
 #
-# We cluster on the two lengths, without the species, and let the pseudo-BIC choose the copula.
+# We cluster on the two lengths, without the species, and let BIC choose the copula.
 
 # %%
 import numpy as np
@@ -40,10 +31,10 @@ pd.crosstab(iris["species"], fit.labels)
 
 # %% [markdown]
 # Setosa stands alone, and 11 of the other 100 flowers fall in the wrong cluster. The bootstrap says
-# how sure the correlations are, and D tests the model as a whole.
+# how sure the correlations are, and the distance D tests the model as a whole.
 
 # %%
-fit.summary(boot=200, gof=99)
+fit.summary(boot=100, gof=49)
 
 # %%
 axes = fit.plot("margins")
@@ -51,7 +42,8 @@ axes = fit.plot("margins")
 # %% [markdown]
 # **Conclusion.** In the two long-petalled clusters the lengths are tightly linked, with
 # correlations above 0.8. In setosa the correlation is about 0.3, and its interval includes 0. A
-# model with one scatter matrix for all clusters could not show that difference.
+# model with one scatter matrix for all clusters could not show that difference. The two clusters
+# overlap, so the summary warns that the intervals may be too short.
 #
 # ## RNA-seq: which genes tell two cell lines apart?
 #
@@ -96,6 +88,6 @@ bands = changes.groupby(genes.labels).median().assign(genes=genes.labels.value_c
 bands.sort_values("fitted samples").round(2)
 
 # %% [markdown]
-# **Conclusion.** The held-back samples put the bands in the same order. The outer ones keep nearly
-# all of their fold change, so their genes are specific to one line. The bands near zero shrink
-# towards it, since part of what placed a gene there was counting noise.
+# **Conclusion.** The outer bands keep nearly all of their fold change in the held-back samples, so
+# their genes are specific to one line. The bands nearer zero shrink towards it, some of them all
+# the way, since part of what placed a gene there was counting noise.

@@ -19,14 +19,14 @@ import semistat as ss
 
 cml = ss.datasets.load("cml")
 treatments = ss.el_strata("time ~ treatment", cml)
-treatments.summary(boot=200)
+treatments.summary()
 
 # %%
 ax = treatments.plot()
 
 # %% [markdown]
 # Treatments 2 and 3 share a mean, and patients on treatment 1 are observed about 550 days longer.
-# The evidence is modest: ICL alone would keep all three together.
+# The evidence is modest: the test that all three are equal gives p = 0.02.
 #
 # Does the difference between the sexes depend on the treatment? A bar in the formula adds two
 # populations, and the strata are then clustered by the difference between them.
@@ -51,16 +51,12 @@ years = ss.el_strata("move ~ year", days)
 ax = years.plot()
 
 # %%
-years.summary(boot=100, gof=99)
+years.summary(boot=100).tables["Clusters"].round(2)
 
 # %% [markdown]
 # 2017 stands alone as the calmest year and 2008 as the wildest, nearly six times as volatile. Both
-# are stable under the bootstrap, as is the quiet cluster of 2004 to 2006, 2012 to 2014 and 2016.
-# The boundaries in the middle are less sure, and 1999 keeps a cluster of its own only about half
-# of the time. The path shows how the years fuse as the penalty grows.
-
-# %%
-ax = years.plot("path")
+# nearly always come back in the bootstrap. The lower `stability` of the clusters between them says
+# that their boundaries are less sure.
 
 # %% [markdown]
 # ## Beside Tukey's test
@@ -104,7 +100,7 @@ monday.conf_int().assign(estimate=monday.params)
 # %% [markdown]
 # ## Conclusion
 #
-# Volatility falls into seven levels, of which the extremes are firm. No year has a Monday effect
+# Volatility falls into six levels, of which the extremes are firm. No year has a Monday effect
 # of its own, and the interval for the common effect includes 0.
 #
 # One caution: the method takes rows to be independent, and volatile days come in runs. The
