@@ -6,6 +6,7 @@ FOLDER holds CSV files of numeric columns and the true group in `label`.
 """
 
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,8 @@ def all_labels(seed, x, truth):
         right["mixture"] += np.sum(fit.predict(x.iloc[test]).map(fit.classes) == answers)
         for name, peer in (
             ("LDA", LinearDiscriminantAnalysis),
-            ("QDA", QuadraticDiscriminantAnalysis),
+            # The default tolerance refuses classes that are merely well correlated.
+            ("QDA", partial(QuadraticDiscriminantAnalysis, tol=1e-12)),
         ):
             try:
                 model = make_pipeline(StandardScaler(), peer()).fit(
