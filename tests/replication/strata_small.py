@@ -45,9 +45,9 @@ class Design:
         block = np.resize(np.arange(self.rows[0]), len(g))
         return pd.DataFrame({"y": y + rng.normal(0, 3, self.rows[0])[block], "g": g, "b": block})
 
-    def fit(self, data, seed):
+    def fit(self, data, seed, k=None):
         formula = "y ~ C(b) + g" if self.blocks else "y ~ g"
-        return ss.el_strata(formula, data, strata="g", rng=seed, n_jobs=1, progress=False)
+        return ss.el_strata(formula, data, strata="g", k=k, rng=seed, n_jobs=1, progress=False)
 
     def described(self):
         return {
@@ -137,7 +137,7 @@ def verdicts(seed, design):
 
 def covered(seed, design):
     data = design.draw(seed)
-    pairs = design.fit(data, seed).pairs()
+    pairs = design.fit(data, seed, k=1).pairs()  # The grouping does not enter the intervals.
     return {
         "pairs()": ((pairs["lower"] <= 0) & (pairs["upper"] >= 0)).all(),
         "Tukey": not tukey_separates(*_classical(design, data)).any(),

@@ -21,6 +21,8 @@ _ATOMS = 16  # The borrowed shape is summed up in this many equally likely value
 # How far Bartlett's statistic must pass chance, in its standard deviations, for variances to part.
 _MARGIN_FOR_ERRORS, _MARGIN_FOR_WEIGHTS = 1.0, 2.0
 _WIDELY = 6.0  # The prior df at which the true SDs commonly differ twofold.
+# How much to borrow is estimated too. By simulation, that leaves this share of the df.
+_ESTIMATED_PRIOR = 0.7
 # Excess kurtosis over squared skewness, as in a gamma law.
 _KURTOSIS = 1.5
 # In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
@@ -106,6 +108,7 @@ class Experiment:
         kept = (above > 0) / (1 + (prior_df / _WIDELY) ** 2)
         # Heavy tails make a variance as uncertain as a Gaussian one from fewer rows.
         df = (df + (1 - kept) * prior_df) / (1 + kurtosis / 2)
+        df = df * _ESTIMATED_PRIOR if prior_df else df
         return Errors(variances + kept * above, np.maximum(df, 1))
 
     @cached_property
