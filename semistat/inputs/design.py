@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, listing
+from semistat._errors import DataError, FormulaError, listing
 from semistat._types import FloatArray, IntArray
 from semistat.inputs.effects import Effect, Effects, Mention
 from semistat.inputs.levels import Level, find_levels, level_codes, look_alikes
@@ -42,7 +42,13 @@ class Predictor:
     def values(self, columns: Columns) -> FloatArray:
         """Shape (n, width) for numbers; for a factor (n, 1), the position of each level."""
         if self.levels is None:
-            return _numbers(self.term, columns)
+            values = _numbers(self.term, columns)
+            if values.shape[1] != self.width:
+                raise FormulaError(
+                    f"The term {self.label!r} gave {values.shape[1]} columns, and {self.width} in "
+                    "the fit. It must give the same columns for any rows."
+                )
+            return values
         codes, unseen = self.codes(columns)
         if unseen:
             raise DataError(

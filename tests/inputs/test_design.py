@@ -137,3 +137,9 @@ def test_refused_data(data):
     for side in ("I(x - x.mean())", "pd.qcut(x, 3)", "I(x > x.median())"):
         with refusal(ss.FormulaError, "depends on the other rows"):
             learned(side, data).terms[0].check_reusable()
+
+
+def test_term_that_changes_its_width_is_refused(data):
+    design = learned("pd.get_dummies(i)", data)
+    with refusal(ss.FormulaError, "gave 4 columns, and 3 in the fit"):
+        table(design, data.assign(i=np.arange(200) % 4))
