@@ -18,7 +18,9 @@ from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.copulas.base import Copula, climb
 
-MIN_EIGENVALUE = 0.0005  # with two variables, |tau| is at most 0.98
+# With two variables, |tau| is at most 0.965. A higher bound cuts thin bands into pieces, and with a
+# lower one, rows on a curve keep the iteration from settling.
+MIN_EIGENVALUE = 0.0015
 DF_BOUNDS = (2.0, 100.0)
 _FIRST_DF = 10.0
 _SCORE_STEP = 1 / 128

@@ -75,7 +75,7 @@ def test_perfect_dependence_stops_at_a_bound_with_finite_density(name):
     family, u = COPULAS[name], np.repeat(np.linspace(0.01, 0.99, 200)[:, None], 2, axis=1)
     params = fitted(name, u)
     assert family.at_bound(params, 2).all()
-    largest = 0.98 if name in ("gaussian", "t") else 0.95
+    largest = 0.965 if name in ("gaussian", "t") else 0.95
     assert family.kendall_tau(params, 2).item() == pytest.approx(largest, abs=0.002)
     corners = np.array([[a, b] for a in (1e-10, 1 - 1e-10) for b in (1e-10, 1 - 1e-10)])
     assert np.isfinite(logpdf(name, corners, params[0])).all()
