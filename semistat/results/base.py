@@ -1,169 +1,36 @@
-"""What every fit can do: summarise, resample, test, plot and report."""
+"""What every fit can do: summarise, resample, test, plot, report and save."""
 
 import hashlib
-import inspect
 import os
-from abc import ABCMeta, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import ConvergenceWarning, counted, listing
-from semistat._types import BoolArray, FloatArray, Progress, Seed
+from semistat._errors import listing
+from semistat._files import checked_destination, replacing
+from semistat._types import Progress, Seed
 from semistat.display import report
-from semistat.display.summary import Summary, Table
-from semistat.fitting.call import Call
+from semistat.display.summary import Summary
 from semistat.inference import resampling
 from semistat.inference.parallel import Runner
-from semistat.inference.protocol import Resampler
 from semistat.inputs.options import check_choice, check_count, check_rng, check_running
-from semistat.results.bootstrap import BootstrapResult, Caution
-from semistat.results.frozen import Frozen
+from semistat.results.bootstrap import BootstrapResult
+from semistat.results.core import Observations, Plot, ResultCore
 from semistat.results.gof import Discrepancy, GofResult
+from semistat.results.saving.writing import save_fit
 from semistat.results.write_up import WriteUp
+
+__all__ = ["Observations", "Plot", "Result"]
 
 Earlier = TypeVar("Earlier", BootstrapResult, GofResult)
 
 
-@dataclass(frozen=True)
-class Plot:
-    draw: Callable[..., Any]  # Takes `ax`, then its own keywords; returns Axes.
-    caption: str  # For the report. A plot with an empty caption is left out of it.
-
-    @property
-    def options(self) -> list[str]:
-        return list(inspect.signature(self.draw).parameters)[1:]
-
-    def figure(self, boot: BootstrapResult | None) -> tuple[str, Callable[[Any], Any]]:
-        """For the report, which shares its bootstrap with the plots that take one."""
-        return self.caption, partial(self.draw, boot=boot) if "boot" in self.options else self.draw
-
-
-@dataclass(frozen=True, eq=False)
-class Observations:
-    """What a likelihood was computed from, so that fits can be checked to be comparable."""
-
-    kept: BoolArray  # (input rows,)
-    names: list[str]
-    values: FloatArray  # (kept rows, names)
-    likelihood: str = "density"  # Likelihoods of different sorts cannot be ranked.
-
-
-class _CheckedOnceBuilt(ABCMeta):
-    """Checks a result after the last `__init__` has run, so that no model can forget to."""
-
-    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
-        result = super().__call__(*arguments, **keywords)
-        result._warn_if_not_finite()
-        return result
-
-
-class Result(Frozen, metaclass=_CheckedOnceBuilt):
-    """A model supplies the abstract members, and gets the rest."""
-
-    _title: ClassVar[str]
-    _method: ClassVar[str]  # A paragraph for the report.
-    _reference: ClassVar[str]
-
-    def __init__(self, call: Call, selection: pd.DataFrame, criterion: str) -> None:
-        """`selection` has one true value in `selected`, and a column named `criterion`."""
-        self._call, self._selection, self._criterion = call, selection, criterion
-
-    @property
-    @abstractmethod
-    def k(self) -> int:
-        """The number of clusters."""
-
-    @property
-    @abstractmethod
-    def llf(self) -> float:
-        """The log-likelihood."""
-
-    @property
-    @abstractmethod
-    def converged(self) -> bool:
-        """Whether the estimator met its stopping rule."""
-
-    @property
-    @abstractmethod
-    def params(self) -> pd.Series:
-        """The headline parameters."""
-
-    @property
-    @abstractmethod
-    def labels(self) -> pd.Series:
-        """The cluster of each row or stratum."""
-
-    @abstractmethod
-    def augment(self) -> pd.DataFrame:
-        """The input rows, with ``cluster`` and ``uncertainty`` added."""
-
-    @abstractmethod
-    def _observations(self) -> Observations: ...
-
-    @abstractmethod
-    def _resampler(self) -> Resampler: ...
-
-    @abstractmethod
-    def _measure_discrepancy(self) -> Discrepancy: ...
-
-    @abstractmethod
-    def _facts(self) -> dict[str, Any]:
-        """The model's own lines at the head of the summary, such as its method."""
-
-    @abstractmethod
-    def _tables(self) -> list[Table]:
-        """The estimates. The first is titled "Clusters" and indexed by cluster."""
-
-    @abstractmethod
-    def _plots(self) -> dict[str, Plot]:
-        """Each kind of plot, the default first. That of the selection is named "criterion"."""
-
-    def _fit_facts(self) -> dict[str, Any]:
-        """The lines that follow the log-likelihood, such as BIC."""
-        return {}
-
-    def _notes(self) -> list[str]:
-        """Plain sentences on how to read the tables, printed under them."""
-        return []
-
-    def _findings(self) -> list[str]:
-        """What was found, in a few plain sentences. They open the report."""
-        return [f"The fit has {counted(self.k, 'cluster')}."]
-
-    def _doubts(self) -> list[str]:
-        """The model's own reasons to distrust the fit. `WriteUp` adds those that any can have."""
-        return []
-
-    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
-        """Warnings to stand beside the bootstrap's intervals, given the clusters' stability."""
-        return []
-
-    def _k_is_at_limit(self) -> bool:
-        """Whether a wider search might have chosen more clusters."""
-        return False
-
-    def _selection_table(self) -> Table:
-        """The candidates, as the summary shows them."""
-        frame = self.selection
-        if "reason" in frame and not frame["reason"].fillna("").any():
-            frame = frame.drop(columns="reason")
-        return Table("Candidates", frame.assign(selected=np.where(frame["selected"], "*", "")))
-
-    @property
-    def nobs(self) -> float:
-        """The number of rows used."""
-        return int(self._observations().kept.sum())
-
-    @property
-    def selection(self) -> pd.DataFrame:
-        """One row for each candidate. ``selected`` marks the choice, and ``reason`` a failure."""
-        return self._selection.copy()
+class Result(ResultCore):
+    """A model supplies the abstract members of `ResultCore`, and gets the rest."""
 
     @property
     def bse(self) -> pd.Series:
@@ -287,12 +154,41 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
         -------
         Path
         """
-        destination = report.checked_destination(path)
+        destination = checked_destination(path, "fit.html")
         boot, gof = self._inferences(boot, gof)
         plots = {kind: p.figure(boot) for kind, p in self._plots().items() if p.caption}
         sections = self._write_up(boot, gof).sections(self._findings(), plots)
-        report.replace_file(destination, report.render_report(title or self._title, sections))
+        page = report.render_report(title or self._title, sections)
+        with replacing(destination) as draft:
+            draft.write_text(page, encoding="utf-8")
         return destination
+
+    def save(self, path: str | os.PathLike[str], *, data: bool = True) -> Path:
+        """Write the fit to one file, which `semistat.load` opens in this release and later ones.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. If writing fails, an existing file stays as it was.
+        data : bool
+            Whether to store the input table, with all its columns. Without it the fit keeps its
+            estimates and predicts, but cannot resample or plot. The page on storage lists what
+            such a file still tells of the data.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import semistat as ss
+        >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ss.load(fit.save(f"{folder}/cml.semistat")).params.equals(fit.params)
+        True
+        """
+        return save_fit(self, path, data)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw one of the model's plots, which its class lists. This never calls ``show``.
@@ -337,13 +233,6 @@ class Result(Frozen, metaclass=_CheckedOnceBuilt):
     def _fingerprint(self) -> str:
         estimates = np.append(self.params.to_numpy(dtype=float), [self.llf, self.nobs])
         return hashlib.sha256(estimates.tobytes()).hexdigest()
-
-    def _warn_if_not_finite(self) -> None:
-        params = self.params
-        names = [] if np.isfinite(self.llf) else ["llf"]
-        if names := [*names, *params.index[~np.isfinite(params.to_numpy(dtype=float))]]:
-            note = f"The fit gave no finite value for {listing(names)}. Do not rely on it."
-            self._call = self._call.warned([note], ConvergenceWarning)
 
     def _inferences(self, boot: Any, gof: Any) -> tuple[BootstrapResult | None, GofResult | None]:
         # Check both before running either.

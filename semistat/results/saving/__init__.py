@@ -1,0 +1,1 @@
+"""The format of a saved fit, and how one is written. `semistat.storage` makes a result of it."""
