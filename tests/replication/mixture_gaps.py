@@ -86,7 +86,7 @@ def coverage(options, targets):
         covered = np.mean(runs["covered"].tolist(), axis=0)[1:].mean()
         bias = np.abs(np.mean(runs["error"].tolist(), axis=0))[1:].max()
         if missing == "model":
-            targets.check("coverage of centres", covered, at_least=0.92, at_most=0.98)
+            targets.check("coverage of centres", round(covered, 6), at_least=0.92, at_most=0.98)
             targets.check("largest bias of a centre, in SDs", bias, at_most=0.03)
         else:
             targets.check("coverage of centres after dropping rows", covered, at_most=0.92)
