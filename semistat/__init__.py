@@ -10,19 +10,26 @@ from semistat._errors import ConvergenceWarning, DataError, DataWarning, Formula
 
 if _typing.TYPE_CHECKING:
     from semistat import datasets, metrics, simulate, transforms
+    from semistat._clusterer import Clusterer
     from semistat.display.summary import Summary
     from semistat.models.copula import CopulaMixtureResult, copula_mixture
     from semistat.models.elliptical import EllipticalMixtureResult, elliptical_mixture
+    from semistat.models.mixture.function import mixture
+    from semistat.models.mixture.result import MixtureResult
     from semistat.models.sced import SCEDResult, sced
     from semistat.models.strata import StrataResult, el_strata
     from semistat.results.bootstrap import BootstrapResult
     from semistat.results.comparison import compare
     from semistat.results.gof import GofResult
+    from semistat.results.k_test import KTestResult
+    from semistat.results.relate import RelateResult
+    from semistat.storage import load
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BootstrapResult",
+    "Clusterer",
     "ConvergenceWarning",
     "CopulaMixtureResult",
     "DataError",
@@ -30,6 +37,9 @@ __all__ = [
     "EllipticalMixtureResult",
     "FormulaError",
     "GofResult",
+    "KTestResult",
+    "MixtureResult",
+    "RelateResult",
     "SCEDResult",
     "StrataResult",
     "Summary",
@@ -38,7 +48,9 @@ __all__ = [
     "datasets",
     "el_strata",
     "elliptical_mixture",
+    "load",
     "metrics",
+    "mixture",
     "sced",
     "simulate",
     "transforms",

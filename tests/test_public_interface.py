@@ -8,12 +8,13 @@ import pytest
 
 import semistat as ss
 
-FITTING = [ss.sced, ss.elliptical_mixture, ss.copula_mixture, ss.el_strata]
+FITTING = [ss.mixture, ss.sced, ss.elliptical_mixture, ss.copula_mixture, ss.el_strata]
 
 
 def public(owner, prefix=""):
     """(dotted name, object) for all that a user can reach by tab completion."""
-    for name in dir(owner):
+    # What Clusterer inherits is scikit-learn's, and changes with its version.
+    for name in vars(owner) if owner is ss.Clusterer else dir(owner):
         if not name.startswith("_"):
             member = getattr(owner, name)
             yield prefix + name, member
@@ -61,6 +62,7 @@ def test_fitting_functions_agree(function):
     defaults = {each.name: each.default for each in arguments(function)}
     assert list(defaults)[:2] == ["formula", "data"]
     assert list(defaults.items())[-4:] == [
-        ("missing", "drop"), ("rng", 0), ("n_jobs", None), ("progress", "auto"),
+        ("missing", "model" if function is ss.mixture else "drop"),
+        ("rng", 0), ("n_jobs", None), ("progress", "auto"),
     ]  # fmt: skip
     assert ">>>" in function.__doc__

@@ -2,8 +2,6 @@
 
 import base64
 import io
-import os
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,28 +30,6 @@ def render_report(title: str, sections: Sequence[Section]) -> str:
     environment.filters.update(table_html=table_html, png=_png, printable=printable)
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     return environment.from_string(source).render(title=title, sections=sections)
-
-
-def checked_destination(path: str | os.PathLike[str]) -> Path:
-    """Fails now, and not after a long bootstrap, if the file has nowhere to go."""
-    destination = Path(path).expanduser().resolve()
-    if destination.is_dir():
-        raise IsADirectoryError(f"{str(path)!r} is a folder. Give a file name, such as 'fit.html'.")
-    if not destination.parent.is_dir():
-        raise FileNotFoundError(f"The folder {str(destination.parent)!r} does not exist.")
-    return destination
-
-
-def replace_file(destination: Path, text: str) -> None:
-    """Write beside the destination and rename, so that a failure leaves the old file whole."""
-    draft = destination.with_name(f".semistat-{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        if destination.exists():
-            draft.chmod(destination.stat().st_mode)
-        os.replace(draft, destination)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _png(draw: Callable[[Any], Any]) -> str:

@@ -6,8 +6,6 @@ import pandas as pd
 
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
-from semistat.fitting.adaptive.run import Run
-from semistat.fitting.adaptive.search import Search
 from semistat.fitting.problem import MixtureProblem
 from semistat.fitting.selection import (
     Candidate,
@@ -18,6 +16,8 @@ from semistat.fitting.selection import (
 )
 from semistat.inference.parallel import Failure
 from semistat.models.mixture.criteria import compared, held_out_criteria, likelihood_criteria
+from semistat.models.mixture.em.run import Run
+from semistat.models.mixture.em.search import Search
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 
@@ -87,7 +87,7 @@ def _fit(
         lost = final and name in found and min(rivals, default=found[name]) < found[name]
         ended = estimator.finished(run, roughly=lost)
         estimate = in_order_of_size(estimator.estimate(ended))
-        if not final:
+        if not final and ended.converged:
             found = held_out_criteria(ended.run, search.spread(ended.run))
     except RECOVERABLE as error:
         return Failure(str(error))

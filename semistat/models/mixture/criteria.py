@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semistat.fitting.adaptive.finish import Finish
-from semistat.fitting.adaptive.run import Run
+from semistat.models.mixture.em.finish import Finish
+from semistat.models.mixture.em.run import Run
 
 _SMALL_CLUSTER = 2.0
 
@@ -50,7 +50,7 @@ def held_out_criteria(run: Run, spread: float) -> dict[str, float]:
 
 def likelihood_criteria(ended: Finish, df: float) -> dict[str, float]:
     run = ended.run
-    llf = float(run.log_densities @ run.table.weights)
+    llf = run.llf
     bic = -2 * llf + df * np.log(run.table.total)
     found = {"llf": llf, "df": df, "bic": bic, "icl": bic + 2 * run.entropy}
     # Latent classes overlap by their nature, so distinctness cannot be asked of them.

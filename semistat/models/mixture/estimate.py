@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.adaptive.parameters import Parameters
-from semistat.fitting.adaptive.steps import Expectation, Regularity
-from semistat.fitting.adaptive.table import Table, Warped
 from semistat.fitting.estimate import MixtureEstimate
 from semistat.inference.projectors import EllipticalProjector, Projector
 from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.models.mixture.em.parameters import Parameters
+from semistat.models.mixture.em.steps import Expectation, Regularity
+from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive import logit
 from semistat.numerics.adaptive.tails import Tail
 from semistat.numerics.adaptive.warps import Warps

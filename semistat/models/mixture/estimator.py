@@ -6,16 +6,16 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import IntArray
-from semistat.fitting.adaptive import finish
-from semistat.fitting.adaptive.finish import Finish
-from semistat.fitting.adaptive.kernel_refinement import refined
-from semistat.fitting.adaptive.parameters import Parameters
-from semistat.fitting.adaptive.run import DFS, Family, Run
-from semistat.fitting.adaptive.search import Search
-from semistat.fitting.adaptive.steps import Regularity
-from semistat.fitting.adaptive.table import Table
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.models.mixture.em import finish
+from semistat.models.mixture.em.finish import Finish
+from semistat.models.mixture.em.kernel_refinement import refined
+from semistat.models.mixture.em.parameters import Parameters
+from semistat.models.mixture.em.run import DFS, Family, Run
+from semistat.models.mixture.em.search import Search
+from semistat.models.mixture.em.steps import Regularity
+from semistat.models.mixture.em.table import Table
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.numerics.adaptive import logit
 from semistat.numerics.adaptive.tails import KernelTail, StudentTail
@@ -68,7 +68,8 @@ class AdaptiveEstimator:
         return Search(cases, self._family(cases), self.warp == "auto", self.n_init, rng, runner)
 
     def finished(self, run: Run, *, roughly: bool = False) -> Finish:
-        allowed = finish.allowance(run, self.tol)
+        """The run itself is taken on."""
+        allowed, found = finish.allowance(run, self.tol), Parameters.of(run)
         if roughly:
             allowed = max(allowed, _ROUGH_ALLOWANCE * run.table.total)
         try:
@@ -77,8 +78,8 @@ class AdaptiveEstimator:
             if not run.family.adaptive:
                 raise
             # The search props up a cluster that the likelihood lets go; the user still gets k.
-            run = replace(run, held_out=False).placed(run.clusters, run.scatters)
-            ended = Finish(run, [float(run.log_densities @ run.table.weights)], False)
+            run = found.resumed(run.table, run.family)
+            return Finish(run, [run.llf], False)
         if self.tails == "kernel" and run.table.p:
             last = refined(ended.run, self.max_iter, _KERNEL_SLACK * allowed)
             return last._replace(history=ended.history + last.history)

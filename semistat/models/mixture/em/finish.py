@@ -8,8 +8,8 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE
 from semistat._types import FloatArray
-from semistat.fitting.adaptive.run import Run
-from semistat.fitting.adaptive.steps import Clusters, Expectation, Geometry
+from semistat.models.mixture.em.run import Run
+from semistat.models.mixture.em.steps import Clusters, Expectation, Geometry
 from semistat.numerics.adaptive.pooling import factorized
 
 # The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
@@ -31,42 +31,47 @@ def allowance(run: Run, tol: float) -> float:
 
 
 def finished(run: Run, max_iter: int, allowed: float) -> Finish:
-    """Stops when the steps still to come, at the present rate, would gain less than `allowed`."""
+    """Stops when the steps still to come, at the present rate, would gain less than `allowed`.
+
+    The run itself is taken on, here and in `settled`, since a copy would double the memory.
+    """
     history: list[float] = []
-    longest = _FIRST_LONGEST_LEAP
-
-    def stepped(run: Run) -> Run:
-        run = copy(run)
-        run.step(bend=True)
-        history.append(float(run.log_densities @ run.table.weights))
-        return run
-
-    trail = [stepped(replace(run, held_out=False))]
+    trail: list[Run] = []
+    run.held_out, longest = False, _FIRST_LONGEST_LEAP
     while len(history) < max_iter:
-        trail.append(stepped(trail[-1]))
-        before, last = trail[-2].movement, trail[-1].movement
-        rate = min(np.sqrt(last / before), _SLOWEST_RATE) if before else 0.0
-        # Just after a leap the quick modes hide the slow one, so one step cannot end the run.
-        if last < allowed * (1 - (rate if len(trail) > 2 else max(rate, 0.8))) ** 2:
-            return Finish(trail[-1], history, True)
-        trail[-2] = _lightened(trail[-2])
+        run.step(bend=True)
+        history.append(run.llf)
+        trail.append(_lightened(run))
+        if len(trail) > 1:
+            before, last = trail[-2].movement, run.movement
+            rate = min(np.sqrt(last / before), _SLOWEST_RATE) if before else 0.0
+            # Just after a leap the quick modes hide the slow one, so one step says little of it.
+            if last < allowed * (1 - (rate if len(trail) > 2 else max(rate, 0.8))) ** 2:
+                return Finish(run, history, True)
         if len(trail) == 3 and len(history) < max_iter:
-            trail, longest = _leap(trail, longest, history)
-    return Finish(trail[-1], history, False)
+            longest = _leap(run, trail, longest, history)
+            trail = [_lightened(run)]
+    return Finish(run, history, False)
 
 
 def settled(run: Run, max_iter: int, allowed: float) -> Finish:
     """As `finished`, with the tuning checked at the end: with very many rows, what looked best
     short of convergence may not be."""
-    ended = finished(run, max_iter, allowed)
+    held_out, ended = run.held_out, finished(run, max_iter, allowed)
     for _ in range(_MOST_RETUNINGS):
-        again = ended.run.judged() if run.held_out else copy(ended.run)
-        moved = again.tune()
-        if len(ended.history) >= max_iter or not (again.keep_needed_warps() or moved):
+        if len(ended.history) >= max_iter or not _retuned(run, held_out):
             break
-        further = finished(again, max_iter - len(ended.history), allowed)
+        further = finished(run, max_iter - len(ended.history), allowed)
         ended = further._replace(history=ended.history + further.history)
     return ended
+
+
+def _retuned(run: Run, held_out: bool) -> bool:
+    """The run changes only if something moved."""
+    again = run.judged() if held_out else copy(run)
+    if moved := again.tune() | again.keep_needed_warps():
+        run.become(again)
+    return moved
 
 
 def _lightened(run: Run) -> Run:
@@ -80,24 +85,25 @@ def _lightened(run: Run) -> Run:
     return replace(run, warped=warped, expectation=expectation, statistics=statistics)
 
 
-def _leap(trail: list[Run], longest: float, history: list[float]) -> tuple[list[Run], float]:
-    """Go on from far along the path of three runs, if that helps. Also the next longest leap."""
-    first, second, third = (run.log_densities for run in trail)
-    bend = (third - 2 * second + first) ** 2 @ trail[0].table.weights
+def _leap(run: Run, trail: list[Run], longest: float, history: list[float]) -> float:
+    """Take the run far along its last three states, if that helps. Returns the next `longest`."""
+    first, second, third = (each.log_densities for each in trail)
+    bend = (third - 2 * second + first) ** 2 @ run.table.weights
     length = min(float(np.sqrt(2 * trail[1].movement / bend)), longest) if bend else 1.0
     if length < 1.3:
-        return trail[-1:], longest
+        return longest
     try:
         with np.errstate(all="ignore"):
-            run = _extrapolated(trail, length)
-            run.step(bend=True)
+            far = _extrapolated(trail, length)
+            far.step(bend=True)
     except RECOVERABLE:
-        return trail[-1:], max(length / 2, 2.0)
+        return max(length / 2, 2.0)
     # Regularised steps need not raise the score; a leap may lose as much as they would.
-    if run.score < trail[2].score - 2 * length * max(trail[1].score - trail[2].score, 0) - 1e-9:
-        return trail[-1:], max(length / 2, 2.0)
-    history.append(float(run.log_densities @ run.table.weights))
-    return [run], longest * (3 if length == longest else 1)
+    if far.score < run.score - 2 * length * max(trail[1].score - run.score, 0) - 1e-9:
+        return max(length / 2, 2.0)
+    run.become(far)
+    history.append(run.llf)
+    return longest * (3 if length == longest else 1)
 
 
 def _extrapolated(trail: list[Run], length: float) -> Run:
@@ -121,9 +127,8 @@ def _extrapolated(trail: list[Run], length: float) -> Run:
         None if logits[0] is None else ahead(*logits),
         level_counts,
     )
-    if (warps := run.warped.warps).bends.any():
-        bends = run.bender.bounded(ahead(*(each.warped.warps.bends for each in trail)))
-        run.warped = run.table.warped(warps.bent(bends), normalize=True)
+    bends = run.bender.bounded(ahead(*(each.warped.warps.bends for each in trail)))
+    run.warped = run.table.warped(run.warped.warps.bent(bends), normalize=True)
     scatters = factorized(ahead(*(each.scatters.matrices for each in trail)))
     regularized = {name: getattr(run.scatters, name) for name in scatters._fields[3:]}
     return run.placed(clusters, scatters._replace(**regularized))

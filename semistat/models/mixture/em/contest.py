@@ -12,12 +12,12 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.adaptive import finish
-from semistat.fitting.adaptive.bending import Bender
-from semistat.fitting.adaptive.run import Family, Run
-from semistat.fitting.adaptive.steps import Regularity
-from semistat.fitting.adaptive.table import Table, Warped
 from semistat.inference.parallel import Failure, Runner
+from semistat.models.mixture.em import finish
+from semistat.models.mixture.em.bending import Bender
+from semistat.models.mixture.em.run import Family, Run
+from semistat.models.mixture.em.steps import Regularity
+from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive.tails import student_tail
 
 _HEAT_ITERATIONS = 6

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray
-from semistat.fitting.adaptive.steps import Clusters, Expectation, precisions
-from semistat.fitting.adaptive.table import Table, Warped
+from semistat.models.mixture.em.steps import Clusters, Expectation, precisions
+from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive import passes
 from semistat.numerics.adaptive.pooling import Scatters
 from semistat.numerics.adaptive.warps import BEND_SD

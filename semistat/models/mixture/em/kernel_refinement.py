@@ -8,9 +8,9 @@ from copy import copy
 import numpy as np
 
 from semistat._errors import FitFailure
-from semistat.fitting.adaptive import steps
-from semistat.fitting.adaptive.finish import Finish
-from semistat.fitting.adaptive.run import Run
+from semistat.models.mixture.em import steps
+from semistat.models.mixture.em.finish import Finish
+from semistat.models.mixture.em.run import Run
 from semistat.numerics.adaptive import passes
 from semistat.numerics.adaptive.pooling import factorized
 from semistat.numerics.adaptive.tails import KernelTail
@@ -33,7 +33,7 @@ def refined(run: Run, max_iter: int, allowed: float) -> Finish:
         if (change * last) @ run.table.weights < 0:
             damping *= 0.8
         last, converged = change, bool(0.5 * change**2 @ run.table.weights < allowed)
-        history.append(float(run.log_densities @ run.table.weights))
+        history.append(run.llf)
     generator = _fitted_tail(run, for_slope=False).generator
     factor = generator.gaussian_median_factor()
     run.tail = KernelTail(generator.rescaled(factor))

@@ -10,12 +10,12 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting import starts
-from semistat.fitting.adaptive.run import Run
-from semistat.fitting.adaptive.sampling import systematic_sample
-from semistat.fitting.adaptive.table import Table
 from semistat.fitting.starts import Start
 from semistat.inference.matching import best_assignment
 from semistat.inputs.cases import UNKNOWN
+from semistat.models.mixture.em.run import Run
+from semistat.models.mixture.em.sampling import systematic_sample
+from semistat.models.mixture.em.table import Table
 from semistat.numerics.partition.kmeans import bisected_labels
 from semistat.numerics.partition.lines import line_labels
 from semistat.numerics.partition.views import pulled_in, sphered, standardized

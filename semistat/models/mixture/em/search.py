@@ -9,16 +9,16 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, IntArray
-from semistat.fitting.adaptive import bending
-from semistat.fitting.adaptive.contest import Contest, Entry
-from semistat.fitting.adaptive.parameters import Parameters
-from semistat.fitting.adaptive.partitions import Outlook, posteriors, squared_lengths
-from semistat.fitting.adaptive.run import Family, Run
-from semistat.fitting.adaptive.sampling import screening_cases
-from semistat.fitting.adaptive.steps import Regularity
-from semistat.fitting.adaptive.table import Table
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.cases import Cases
+from semistat.models.mixture.em import bending
+from semistat.models.mixture.em.contest import Contest, Entry
+from semistat.models.mixture.em.parameters import Parameters
+from semistat.models.mixture.em.partitions import Outlook, posteriors, squared_lengths
+from semistat.models.mixture.em.run import Family, Run
+from semistat.models.mixture.em.sampling import screening_cases
+from semistat.models.mixture.em.steps import Regularity
+from semistat.models.mixture.em.table import Table
 from semistat.numerics.adaptive.warps import Warps
 from semistat.numerics.columns.cells import Cells
 from semistat.numerics.columns.scaling import quantile
@@ -141,6 +141,7 @@ class Search:
         return entry.begun(table, self.family, False).advanced(_ITERATIONS)
 
     def _adapted(self, run: Run) -> Run:
+        run = copy(run)
         with suppress(*RECOVERABLE):
             run = self._tuned(run)
             if self._bendable.any():

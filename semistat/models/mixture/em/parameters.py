@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.fitting.adaptive import steps
-from semistat.fitting.adaptive.bending import Bender
-from semistat.fitting.adaptive.run import Family, Run
-from semistat.fitting.adaptive.steps import Clusters, Expectation, Regularity
-from semistat.fitting.adaptive.table import Table, Warped
+from semistat.models.mixture.em import steps
+from semistat.models.mixture.em.bending import Bender
+from semistat.models.mixture.em.run import Family, Run
+from semistat.models.mixture.em.steps import Clusters, Expectation, Regularity
+from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive.pooling import factorized
 from semistat.numerics.adaptive.tails import Tail
 from semistat.numerics.adaptive.warps import Warps

@@ -9,9 +9,9 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.adaptive import bending, steps
-from semistat.fitting.adaptive.steps import Clusters, Expectation, Geometry, Regularity, Statistics
-from semistat.fitting.adaptive.table import Table, Warped
+from semistat.models.mixture.em import bending, steps
+from semistat.models.mixture.em.steps import Clusters, Expectation, Geometry, Regularity, Statistics
+from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive.pooling import Scatters
 from semistat.numerics.adaptive.tails import Tail, student_tail
 
@@ -76,6 +76,13 @@ class Run:
         geometry, posterior, _ = self.expectation
         pull = self.tail.pull(geometry.distances, self.table.gaps.seen)
         return posterior if isinstance(pull, float) else posterior * pull
+
+    @property
+    def llf(self) -> float:
+        return float(self.log_densities @ self.table.weights)
+
+    def become(self, other: Self) -> None:
+        vars(self).update(vars(other))
 
     def begun(self, posterior: FloatArray, lengths: FloatArray) -> Self:
         """After the first iteration. Rows with large squared `lengths` count for less in it."""
@@ -215,7 +222,7 @@ class Run:
                 trial = self._with_tail(student_tail(dfs[place]))
                 if trial.score < self.score - direction * _WORTHWHILE:  # A tie goes to the lighter.
                     break
-                vars(self).update(vars(trial))
+                self.become(trial)
                 place += direction
             if self.tail.df != dfs[start]:
                 return

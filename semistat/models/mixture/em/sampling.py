@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.adaptive.table import Basis
 from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.models.mixture.em.table import Basis
 
 _FEWEST_ROWS = 1000
 _ROWS_PER_VARIABLE = 30

@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from semistat.fitting.adaptive.bending import Bender
-from semistat.fitting.adaptive.run import Family, Run
-from semistat.fitting.adaptive.steps import Regularity
-from semistat.fitting.adaptive.table import Table
 from semistat.inputs.cases import Cases
+from semistat.models.mixture.em.bending import Bender
+from semistat.models.mixture.em.run import Family, Run
+from semistat.models.mixture.em.steps import Regularity
+from semistat.models.mixture.em.table import Table
 from semistat.numerics.adaptive.tails import GaussianTail
 from semistat.numerics.adaptive.warps import Warps
 from semistat.numerics.columns.cells import Cells

@@ -1,1 +1,0 @@
-"""The search behind `mixture`. The other mixtures start from its partitions too."""
