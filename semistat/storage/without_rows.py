@@ -100,7 +100,7 @@ class _BareMixture(_WithoutRows, FittedMixture[Any]):
         self._selection, self._criterion = parts.selection, parts.criterion
         self._estimator, self._estimate = parts.estimator, parts.estimate
         self._clusters = pd.RangeIndex(parts.estimate.k, name="cluster")
-        self._rule = getattr(parts, "rule", None)
+        self._rule = str(getattr(parts, "rule", ""))
 
     @property
     def entropy(self) -> float:
@@ -110,9 +110,9 @@ class _BareMixture(_WithoutRows, FittedMixture[Any]):
         data = self._data
         if data.covariate_columns:  # They would be copied from the fitted rows.
             raise _refusal(_MIXTURE_KEEPS)
-        blank = data._blank({}, 1, data.design)
+        blank: dict[str, Any] = {"cases": data._blank({}, 1, data.design), "frame": pd.DataFrame()}
         stand_in = copy.copy(self)
-        stand_in._data = MixtureData(**vars(data) | {"cases": blank, "frame": pd.DataFrame()})
+        stand_in._data = MixtureData(**vars(data) | blank)
         return FittedMixture.simulate(stand_in, round(self.nobs) if n is None else n, rng)
 
     def _stored_tables(self) -> list[Table]:

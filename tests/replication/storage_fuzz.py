@@ -34,7 +34,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for trial in range(options.trials):
             rng = np.random.default_rng([options.seed, trial])
-            which, mutation = rng.integers(len(targets)), MUTATIONS[trial % len(MUTATIONS)]
+            mutation = MUTATIONS[trial % len(MUTATIONS)]
+            which = rng.choice([i for i, target in enumerate(targets) if target.suits(mutation)])
             start = time.process_time()
             try:
                 outcome = targets[which].outcome(mutation, rng, Path(folder))

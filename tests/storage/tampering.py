@@ -93,12 +93,12 @@ def places(node):
             yield from places(node[key])
 
 
-def with_code(content, code, **more):
+def with_code(content, code, marker, **more):
     """The file with `code` as its first term."""
     manifest, members = opened(content)
     term = next(owner for owner, key in places(manifest) if key == "code")
-    term.update(code=code.replace("X", "_column_0_"), **more)
-    return manifest, members, term
+    term.update(code=code.replace("X", "_column_0_").replace("MARKER", str(marker)), **more)
+    return sealed(manifest, members)
 
 
 def _pick(items, rng):
@@ -154,12 +154,7 @@ def reshaped(content, rng, marker):
 
 
 def hostile(content, rng, marker):
-    if b"el_strata" in json.dumps(opened(content)[0]["model"]).encode():
-        return retyped(content, rng, marker)  # It has no terms.
-    code = _pick(_WRAPPERS, rng).format(_pick(HOSTILE, rng))
-    manifest, members, term = with_code(content, code)
-    term["code"] = term["code"].replace("MARKER", str(marker))
-    return sealed(manifest, members)
+    return with_code(content, _pick(_WRAPPERS, rng).format(_pick(HOSTILE, rng)), marker)
 
 
 MUTATIONS = [flipped, cut, dropped, retyped, resized, reshaped, hostile]
@@ -170,22 +165,27 @@ class Target:
 
     def __init__(self, path):
         self.content, self.new = path.read_bytes(), table(6, 1)
+        self.has_terms = opened(self.content)[0]["model"] != "el_strata"
         self.expected = self._numbers(ss.load(path, context=CONTEXT))
+
+    def suits(self, mutation):
+        return self.has_terms or mutation is not hostile
 
     def _numbers(self, fit):
         found = quietly(answers, fit, self.new)
         return repr([value for name, value in found.items() if name != "names"])
 
     def outcome(self, mutation, rng, folder):
-        """ "refused" or "correct". Anything else raises."""
-        path, marker = folder / "mutant.semistat", folder / "marker"
+        """Whether the mutant is refused, refused on use, or correct. Anything else raises."""
+        path, marker, stage = folder / "mutant.semistat", folder / "marker", "refused"
         path.write_bytes(mutation(self.content, rng, marker))
         try:
-            fit = ss.load(path, context=CONTEXT)
+            fit, stage = ss.load(path, context=CONTEXT), "refused on use"
+            assert mutation is not hostile, "a hostile term was admitted"
             assert self._numbers(fit) == self.expected, "it loaded, and gave other numbers"
             quietly(fit.summary)
         except (ss.DataError, ss.FormulaError):
-            return "refused"
+            return stage
         finally:
             assert not list(folder.glob("marker*")), "code from the file ran"
         return "correct"

@@ -104,9 +104,7 @@ def test_a_term_that_could_not_be_loaded_is_not_saved(tmp_path):
 
 @pytest.mark.parametrize("code", HOSTILE, ids=lambda code: ascii(code[:40]))
 def test_hostile_terms_are_refused(code, sound, tmp_path):
-    manifest, members, term = with_code(sound, code)
-    term["code"] = term["code"].replace("MARKER", str(tmp_path / "marker"))
-    (path := tmp_path / "fit").write_bytes(sealed(manifest, members))
+    (path := tmp_path / "fit").write_bytes(with_code(sound, code, tmp_path / "marker"))
     with pytest.raises(ss.FormulaError):
         ss.load(path, context=CONTEXT)
     assert os.listdir(tmp_path) == ["fit"]
@@ -121,9 +119,9 @@ def test_hostile_terms_are_refused(code, sound, tmp_path):
     ],
 )
 def test_a_name_cannot_be_pointed_elsewhere(names, sound, tmp_path):
-    manifest, members, term = with_code(sound, "f('MARKER',X)", **names)
-    term["code"] = term["code"].replace("MARKER", str(tmp_path / "marker"))
-    (path := tmp_path / "fit").write_bytes(sealed(manifest, members))
+    (path := tmp_path / "fit").write_bytes(
+        with_code(sound, "f('MARKER',X)", tmp_path / "marker", **names)
+    )
     with pytest.raises(ss.FormulaError):
         ss.load(path, context=CONTEXT)
 

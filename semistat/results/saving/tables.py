@@ -116,7 +116,7 @@ def _write_column(column: pd.Series | pd.Index, store: Store) -> dict[str, Any]:
             "ordered": bool(dtype.ordered),
         }
         return {"kind": "category", "codes": store.put(array.codes), **parts}
-    if isinstance(array, tuple(_MASKED.values())):
+    if type(array) in _MASKED.values():
         values = array.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
         return {"kind": "nullable", "values": store.put(values), "gaps": store.put(array.isna())}
     if isinstance(dtype, pd.StringDtype):

@@ -218,7 +218,9 @@ class TermCheck:
         return Found(Kind.COLUMN if name in words.NUMERIC_METHODS else Kind.LABELS)
 
     def _conversion(self, method: str, argument: Found) -> Found:
-        target = self._look_up(argument.value)[0] if argument.kind is Kind.NAME else argument.value
+        target = argument.value
+        if argument.kind is Kind.NAME:
+            target = self._look_up(target)[0]
         if method == "astype":
             allow(isinstance(target, str) and target in words.TYPES, "such a call of 'astype'")
             return Found(Kind.LABELS if target == "str" else Kind.COLUMN)

@@ -100,7 +100,7 @@ def _discreet(call: Call) -> Call:
 
 
 def _without_unused_ranges(estimate: Any) -> Any:
-    """The least, middle and greatest value are those of single rows. Only a warp needs them."""
+    """The median and the ends of the range can be values of rows. Only a warp needs them."""
     if (warps := getattr(estimate, "warps", None)) is None:
         return estimate
     spreads = np.sqrt(np.diagonal(estimate.scatters, axis1=1, axis2=2).max(axis=0))
