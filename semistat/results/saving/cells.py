@@ -46,6 +46,13 @@ def read_zone(node: Any) -> dt.tzinfo | None:
     return ZoneInfo(node)
 
 
+def in_zone(times: Any, node: Any) -> Any:
+    """pandas' times, from UTC. Given a name, pandas takes the zone from its own usual library."""
+    if (zone := read_zone(node)) is None:
+        return times
+    return times.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
+
+
 def write_frequency(offset: Any) -> list[Any]:
     """By its class, because pandas has changed the short names."""
     options = {name: value for name, value in offset.kwds.items() if name != "calendar"}
@@ -79,8 +86,7 @@ def _read_numpy(dtype: Any, shape: Any, content: Any) -> np.ndarray:
 
 
 def _read_timestamp(instant: Any, zone: Any) -> Any:
-    stamp = pd.Timestamp(typed(read_cell(instant), np.datetime64))
-    return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(read_zone(zone))
+    return in_zone(pd.Timestamp(typed(read_cell(instant), np.datetime64)), zone)
 
 
 def _clock(kind: Any) -> tuple[Any, ...]:

@@ -167,8 +167,7 @@ def _read_values(node: Any, store: Store) -> Any:
         case "duration":
             return _times(node, store, "m")
         case "datetime":
-            times, zone = pd.DatetimeIndex(_times(node, store, "M")), cells.read_zone(node["zone"])
-            return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
+            return cells.in_zone(pd.DatetimeIndex(_times(node, store, "M")), node["zone"])
         case "period":
             dtype = pd.PeriodDtype(cells.read_frequency(node["frequency"]))
             return pd.arrays.PeriodArray(_vector(node["values"], store, "i"), dtype=dtype)
