@@ -14,6 +14,7 @@ from semistat.numerics.adaptive.pooling import factorized
 
 # The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
 _MOST_TOLERANT_ROWS = 1000
+_PLAIN_STRICTNESS = 20.0  # A plain fit is checked against other software, digit by digit.
 _MOST_RETUNINGS = 2
 _SLOWEST_RATE = 0.98
 _FIRST_LONGEST_LEAP = 4.0
@@ -27,7 +28,8 @@ class Finish(NamedTuple):
 
 def allowance(run: Run, tol: float) -> float:
     """The log-likelihood that a converged run may still have to gain."""
-    return tol * min(run.table.total, _MOST_TOLERANT_ROWS)
+    strictness = 1.0 if run.family.adaptive or not run.table.p else _PLAIN_STRICTNESS
+    return tol * min(run.table.total, _MOST_TOLERANT_ROWS) / strictness
 
 
 def finished(run: Run, max_iter: int, allowed: float) -> Finish:
