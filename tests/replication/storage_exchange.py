@@ -3,7 +3,8 @@
     python -m tests.replication.storage_exchange write FOLDER
     python -m tests.replication.storage_exchange check FOLDER
 
-`write` made tests/storage/format_1. It refuses a folder that exists, as those files must stay.
+`write` made tests/storage/format_1, which omits inferences.json because summaries and refits may
+improve. It refuses a folder that exists, as those files must stay.
 """
 
 import json
