@@ -77,7 +77,7 @@ def mixture(
         The most iterations from a start.
     tol : float
         Stop when the log-likelihood still to be gained is below this for each row, counting at
-        most 1,000 rows.
+        most 1,000 rows. Under a plain `scatter` the bound is 20 times less.
     init : array-like, optional
         A starting label for each row, in place of the starts.
     missing : {"model", "drop", "raise"}
