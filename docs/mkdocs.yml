@@ -36,7 +36,8 @@ nav:
       - Results: results.md
       - Plots, tables and the report: plots.md
       - Inference: inference.md
-      - Saving, and scikit-learn: storage.md
+      - Saving a fit: storage.md
+      - In scikit-learn: scikit_learn.md
       - Parallel work and Dask: parallel.md
   - Vignettes:
       - vignettes/07_regressions.md
