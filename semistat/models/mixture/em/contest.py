@@ -31,8 +31,9 @@ _SAME = 0.97  # The adjusted Rand index at which two runs count as one.
 _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalists.
 
 # The weights of the merit. They were chosen on public labelled data, and are flat near the best.
-_SUPPORT = 1.2
-_BALANCE = 0.5
+_BALANCE = 0.4
+_CLARITY = 0.25
+_CLEAR = 0.05  # An entropy by row below which little more is gained.
 _USUAL_VARIABLES = 6
 
 
@@ -95,18 +96,19 @@ class Contest:
         proportions, plus the `support`: a run's mean adjusted Rand index with where the starts
         led. A plain family has its likelihood alone.
 
-        Entropy above the likeliest run's counts twice, so that slices of one cloud cannot outvote
-        clear groups. That of the proportions keeps a run from gaining by merging groups that
-        overlap. Differences in likelihood grow with the variables, so with many they are scaled.
+        The posterior's entropy counts by its logarithm too, so that slices of one cloud cannot
+        outvote groups that are really clear. That of the proportions keeps a run from gaining by
+        merging groups that overlap. Differences in likelihood grow with the variables, so with
+        many they are scaled.
         """
         total, width = self.table.total, max(self.table.p / _USUAL_VARIABLES, 1)
         merits = np.array([run.score for run in runs]) / total
         if self.family.adaptive:
             entropies = np.array([run.entropy for run in runs]) / total
-            entropies += np.maximum(entropies - entropies[merits.round(7).argmax()], 0)
+            entropies += _CLARITY * np.log(entropies + _CLEAR)
             shares = np.array([run.clusters.sizes for run in runs]) / total
             balance = -(shares * np.log(shares)).sum(axis=1)
-            merits = merits / width - entropies + _BALANCE * balance + _SUPPORT * support
+            merits = merits / width - entropies + _BALANCE * balance + support
         # Runs that differ only by rounding keep their order, so that units cannot decide.
         return np.round(merits - merits.max(), 7)
 
