@@ -24,6 +24,7 @@ from semistat.models.mixture.estimator import AdaptiveEstimator
 _COLUMNS = ("llf", "llf_loo", "df", "auto", "cv", "bic", "icl")
 _CLOSE = 6.0  # On the deviance scale, ...
 _CLOSE_BY_ROW = 0.03  # ... or this much for each row, if that is more.
+_ROWS_PER_DEFAULT_CLUSTER = 3
 _PATIENCE = 2  # The default search stops this far past the best k.
 
 
@@ -58,7 +59,9 @@ def _fits(
     problem: MixtureProblem, estimator: AdaptiveEstimator, figures: dict[int, dict[str, float]]
 ) -> Iterator[tuple[int, AdaptiveEstimate | Failure]]:
     """The outcome at each k in turn. The criteria of those that succeed go into `figures`."""
-    possible = [k for k in problem.ks if k <= problem.n_distinct]
+    most = max(problem.cases.total / _ROWS_PER_DEFAULT_CLUSTER, problem.ks[0])
+    wanted = [k for k in problem.ks if k <= most or not problem.default_range]
+    possible = [k for k in wanted if k <= problem.n_distinct]
     try:
         search = estimator.search(problem.cases, problem.call.rng(), problem.call.runner)
         for k, winner in search.ladder(possible, problem.init):
@@ -68,7 +71,7 @@ def _fits(
             )
     except RECOVERABLE as error:
         yield possible[0], Failure(str(error))
-    for k in problem.ks[len(possible) :]:
+    for k in wanted[len(possible) :]:
         yield k, Failure(too_few_rows(problem.n_distinct))
 
 

@@ -42,7 +42,8 @@ def held_out_criteria(run: Run, spread: float) -> dict[str, float]:
 
     return {
         "llf_loo": run.score,
-        "cv": -2 * run.score,
+        # The search placed each further cluster with every row in view.
+        "cv": -2 * (run.score - (run.k - 1) * (p + 1)),
         "auto": criterion(_HOW_MANY),
         "any_groups": criterion(_ANY_GROUPS),
     }

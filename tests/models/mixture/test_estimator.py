@@ -154,3 +154,12 @@ def test_a_small_cluster_survives_the_sampling_of_starts():
 
 def test_a_far_row_has_a_finite_density(warped_fit):
     assert np.isfinite(warped_fit.logpdf({"a": [1e300, -1e300], "b": [1.0, 1e300]})).all()
+
+
+def test_the_default_range_gives_no_row_a_cluster_of_its_own():
+    assert ss.mixture("~ .", np.random.default_rng(0).normal(size=(3, 2))).k == 1
+
+
+def test_cv_does_not_go_on_splitting_gaussian_clusters():
+    x = np.random.default_rng(0).normal(size=(200, 3)) + 5 * (np.arange(200) % 2)[:, None]
+    assert ss.mixture("~ .", x, criterion="cv").k == 2
