@@ -49,6 +49,7 @@ nav:
       - vignettes/04_copulas.md
   - Reference:
       - Accuracy: accuracy.md
+      - Accuracy of the papers' models: accuracy_papers.md
       - Calibration: calibration.md
       - Speed: speed.md
       - Data sets: datasets.md
