@@ -32,6 +32,7 @@ _PLAIN_ALLOWANCE = 0.05  # Of log-likelihood, when that alone ranks the finalist
 
 # The weights of the merit. They were chosen on public labelled data, and are flat near the best.
 _BALANCE = 0.4
+_HANDFUL = 2.0  # The charge is this over the smallest cluster's rows.
 _CLARITY = 0.25
 _CLEAR = 0.05  # An entropy by row below which little more is gained.
 _USUAL_VARIABLES = 6
@@ -66,6 +67,7 @@ class Contest:
     table: Table
     family: Family
     held_out: bool
+    all_rows: float  # Of the data, of which the table may be a sample.
 
     def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> Run:
         """A few iterations from every start, and more from the best that differ."""
@@ -98,8 +100,9 @@ class Contest:
 
         The posterior's entropy counts by its logarithm too, so that slices of one cloud cannot
         outvote groups that are really clear. That of the proportions keeps a run from gaining by
-        merging groups that overlap. Differences in likelihood grow with the variables, so with
-        many they are scaled.
+        merging groups that overlap, and a charge for its smallest cluster keeps it from doing so by
+        giving the spare one a handful of odd rows. Differences in likelihood grow with the
+        variables, so with many they are scaled.
         """
         total, width = self.table.total, max(self.table.p / _USUAL_VARIABLES, 1)
         merits = np.array([run.score for run in runs]) / total
@@ -109,6 +112,7 @@ class Contest:
             shares = np.array([run.clusters.sizes for run in runs]) / total
             balance = -(shares * np.log(shares)).sum(axis=1)
             merits = merits / width - entropies + _BALANCE * balance + support
+            merits -= _HANDFUL / (self.all_rows * shares.min(axis=1))
         # Runs that differ only by rounding keep their order, so that units cannot decide.
         return np.round(merits - merits.max(), 7)
 

@@ -108,7 +108,7 @@ class Search:
             return replace(single, table=self.table)
         rng = np.random.default_rng([self._seed, k])
         entries = list(self._entries(k, smaller, rng))
-        contest = Contest(self.table, self.family, self.family.adaptive)
+        contest = Contest(self.table, self.family, self.family.adaptive, self.full.total)
         if contest.held_out:
             with suppress(*RECOVERABLE):
                 return contest.winner(entries, rng, self._runner)
