@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
@@ -70,7 +71,9 @@ class Runner:
         return following(self.progress, label, total)
 
     def _outcomes(self, cargo: _Cargo, pairs: Sequence[Any]) -> Generator[Any, None, None]:
-        if self.n_jobs == 1 or len(pairs) < 2:
+        # Only a program that has imported joblib can have configured it.
+        unconfigured = self.n_jobs is None and "joblib" not in sys.modules
+        if self.n_jobs == 1 or len(pairs) < 2 or unconfigured:
             yield from (_run(cargo, *pair) for pair in pairs)
             return
         import joblib
