@@ -135,7 +135,7 @@ def _osqp(rows: FloatArray, targets: FloatArray) -> FloatArray | None:
         verbose=False,
     )
     outcome = solver.solve(raise_error=False)
-    if outcome.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
+    if outcome.info.status == "interrupted":
         hand_back_interrupt()
     return outcome.x if outcome.info.status == "solved" else None
 
