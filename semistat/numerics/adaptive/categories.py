@@ -13,7 +13,11 @@ def level_counts(
     codes: IntArray, n_levels: IntArray, weights: FloatArray, prior: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Each cluster's count of each level with the prior's, and that of the level's variable."""
-    counts = _counts(codes, weights, len(prior)) + prior
+    return with_totals(_counts(codes, weights, len(prior)) + prior, n_levels)
+
+
+def with_totals(counts: FloatArray, n_levels: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The counts by level, and beside each the total of its variable."""
     totals = np.add.reduceat(counts, np.cumsum(n_levels) - n_levels, axis=1)
     return counts, np.repeat(totals, n_levels, axis=1)
 

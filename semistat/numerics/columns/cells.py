@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.numerics.columns.rounding import tally
+from semistat.numerics.columns.rounding import tally, usual_gap
 from semistat.numerics.columns.scaling import quantile
 
 # A spike holds this share of the rows, and this many times the rows of the values beside it.
@@ -35,8 +35,7 @@ class Cells:
                 atoms[j] = values.sum()
                 steps[j] = widths[j] = 1e-8 * (abs(atoms[j]) or 1.0)
                 continue
-            gaps, top = np.diff(values), int(counts.argmax())
-            steps[j] = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2]
+            steps[j], top = usual_gap(values), int(counts.argmax())
             widths[j] = max(steps[j], _spike_width(values, counts, top) if spikes else 0.0)
             atoms[j], tied = values[top], tied or counts[top] > _RARE_TIES * counts.sum() + 1
         return cls(steps, atoms, widths, bool(tied))

@@ -26,8 +26,7 @@ def rounding_variances(x: FloatArray, weights: FloatArray | None = None) -> Floa
         values, counts = tally(column, weights)
         if len(values) < 2:
             continue
-        gaps, share = np.diff(values), counts.max() / counts.sum()
-        variances[j] = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2] ** 2 / 12
+        variances[j], share = usual_gap(values) ** 2 / 12, counts.max() / counts.sum()
         if share > _ATOM_SHARE:
             distances = np.abs(values - values[counts.argmax()])
             others = distances > 0
@@ -109,6 +108,12 @@ def tally(column: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, F
         return values, counts.astype(np.float64)
     values, codes = np.unique(column[seen], return_inverse=True)
     return values, np.bincount(codes, weights[seen], len(values)).astype(np.float64)
+
+
+def usual_gap(values: FloatArray) -> float:
+    """The lower median of the gaps between distinct, rising values."""
+    gaps = np.diff(values)
+    return np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2]
 
 
 def _storage_error(values: FloatArray) -> float:

@@ -10,6 +10,7 @@ from semistat._errors import RECOVERABLE
 from semistat._types import FloatArray
 from semistat.models.mixture.em.run import Run
 from semistat.models.mixture.em.steps import Clusters, Expectation, Geometry
+from semistat.numerics.adaptive.categories import with_totals
 from semistat.numerics.adaptive.pooling import factorized
 
 # The tolerance is by row up to this many rows. Past it, the error must shrink as the noise does.
@@ -120,9 +121,7 @@ def _extrapolated(trail: list[Run], length: float) -> Run:
     level_counts = None
     if levels[0] is not None:
         counts = positive(*(counts for counts, _ in levels))
-        n_levels = run.table.n_levels
-        totals = np.add.reduceat(counts, np.cumsum(n_levels) - n_levels, axis=1)
-        level_counts = counts, np.repeat(totals, n_levels, axis=1)
+        level_counts = with_totals(counts, run.table.n_levels)
     clusters = Clusters(
         ahead(*coefficients),
         positive(*sizes),
