@@ -14,7 +14,7 @@ import semistat
 from semistat._errors import DataError, listing
 from semistat._types import FloatArray, IntArray
 from semistat.inputs.options import check_choice
-from semistat.inputs.table import as_frame
+from semistat.inputs.table.frames import as_frame
 
 _MODELS = ("mixture", "sced", "elliptical_mixture", "copula_mixture")
 _OWN_ARGUMENTS = {"formula": "formula", "k": "k", "rng": "random_state", "data": "fit(X)"}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import DataError, listing
-from semistat.inputs.counts import read_counts
+from semistat.inputs.table.counts import read_counts
 
 __all__ = ["rna_seq"]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display.formatting import label_text, plot_text
-from semistat.display.views import Axis
+from semistat.display.plot_data import Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ import numpy as np
 from semistat._errors import counted
 from semistat._types import BoolArray, FloatArray
 from semistat.display import canvas, margin_plots
-from semistat.display.views import Contours, Margin, View
+from semistat.display.plot_data import Contours, Margin, View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from semistat.display import canvas, mixture_plots
+from semistat.display import canvas, diagnostic_plots
 from semistat.display.formatting import plot_text
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def plot_gap(ax: Any, table: pd.DataFrame, chosen: int) -> Axes:
     """`table` is indexed by k, and has the columns gap and gap_se."""
     point = (chosen, table["gap"][chosen])
     label = "gap, with one standard error (higher is better)"
-    ax = mixture_plots.plot_criterion(ax, table[["gap"]], point, label)
+    ax = diagnostic_plots.plot_criterion(ax, table[["gap"]], point, label)
     ax.errorbar(table.index, table["gap"], table["gap_se"], fmt="none", c=canvas.INK, capsize=3)
     return ax
 

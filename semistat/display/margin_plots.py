@@ -10,7 +10,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.display import canvas
-from semistat.display.views import Margin
+from semistat.display.plot_data import Margin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.numerics.density.radial import RadialGenerator
 
 _BLOCK_VALUES = 2_000_000  # Rows are scored in blocks of about this many values, to bound memory.

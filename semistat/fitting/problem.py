@@ -9,9 +9,9 @@ import numpy as np
 from semistat._errors import DataError, DataWarning, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.call import Call
-from semistat.inputs.cases import UNKNOWN, Cases
-from semistat.inputs.mixture import Extras, read_mixture
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.data import MixtureData
+from semistat.inputs.mixtures.reader import Extras, read_mixture
 from semistat.inputs.options import MAX_K, check_k, check_limit
 from semistat.numerics.columns.scaling import collinear_columns
 

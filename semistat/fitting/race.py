@@ -17,7 +17,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import Runner
 from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
-from semistat.numerics.partition.views import distinct_indices, ranks
+from semistat.numerics.partition.coordinates import distinct_indices, ranks
 
 Shared = TypeVar("Shared")
 Fit = TypeVar("Fit")

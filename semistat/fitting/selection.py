@@ -13,8 +13,8 @@ from semistat.fitting.call import Call
 from semistat.fitting.estimate import Estimate, MixtureEstimator
 from semistat.fitting.problem import MixtureProblem
 from semistat.inference.parallel import SERIAL, Failure, Runner
-from semistat.inputs.cases import Cases
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.mixtures.cases import Cases
+from semistat.inputs.mixtures.data import MixtureData
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,14 +12,7 @@ import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.columns.rounding import rounding_variances
-from semistat.numerics.partition.kmeans import (
-    bisected_labels,
-    cluster_medians,
-    kmeans_labels,
-    nearest_center,
-)
-from semistat.numerics.partition.polish import polished
-from semistat.numerics.partition.views import (
+from semistat.numerics.partition.coordinates import (
     distinct_partitions,
     pull,
     pulled_in,
@@ -27,6 +20,13 @@ from semistat.numerics.partition.views import (
     sphered,
     standardized,
 )
+from semistat.numerics.partition.kmeans import (
+    bisected_labels,
+    cluster_medians,
+    kmeans_labels,
+    nearest_center,
+)
+from semistat.numerics.partition.polish import polished
 from semistat.numerics.partition.ward import WardTree
 
 _RANK_RIDGE = 0.05  # Keeps the polish on ranks to differences that single variables show.

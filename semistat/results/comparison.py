@@ -8,11 +8,11 @@ import pandas as pd
 from semistat._errors import DataError, DataWarning, listing, warn
 from semistat._types import FloatArray, IntArray, Progress, Seed
 from semistat.inference.parallel import Runner
-from semistat.inputs.cases import UNKNOWN
+from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.options import check_count, check_rng, check_running
 from semistat.metrics import adjusted_rand
 from semistat.results.base import Result
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.fitted import FittedMixture
 
 _ERRORS = 2  # A difference of no more than this many standard errors is within its error.
 

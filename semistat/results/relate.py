@@ -12,7 +12,7 @@ from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
 from semistat.inference.bch import NO_TEST, Outcome
-from semistat.inputs.outside import Outside
+from semistat.inputs.mixtures.outside import Outside
 from semistat.results.frozen import Frozen
 
 _POOR_ENTROPY = 0.6

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from semistat.fitting.call import Call
-from semistat.inputs.cases import UNKNOWN
-from semistat.inputs.design import Design, Predictor
-from semistat.inputs.effects import MAX_ORDER
-from semistat.inputs.mixture import MAX_COVARIATES
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.formula.design import Design, Predictor
+from semistat.inputs.formula.effects import MAX_ORDER
+from semistat.inputs.mixtures.cases import UNKNOWN
+from semistat.inputs.mixtures.data import MixtureData
+from semistat.inputs.mixtures.reader import MAX_COVARIATES
 from semistat.inputs.options import MAX_K
-from semistat.inputs.table import column_names
+from semistat.inputs.table.frames import column_names
 from semistat.models.strata.estimator import StrataEstimate
 from semistat.models.strata.layout import Layout
 from semistat.results.saving.codecs import require

@@ -8,11 +8,11 @@ from typing import Any
 from semistat.fitting.call import Call
 from semistat.fitting.selection import MixtureFit
 from semistat.inference.parallel import Runner
-from semistat.inputs.cases import Cases
-from semistat.inputs.design import Block, Design, Predictor
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.formula.design import Block, Design, Predictor
+from semistat.inputs.mixtures.cases import Cases
+from semistat.inputs.mixtures.data import MixtureData
 from semistat.inputs.options import check_running
-from semistat.inputs.strata import StrataData
+from semistat.inputs.strata.reader import StrataData
 from semistat.models.copula import CopulaMixtureResult
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
@@ -34,7 +34,7 @@ from semistat.models.strata.layout import Layout
 from semistat.models.strata.weights import GivenWeights, UniformWeights, Weights
 from semistat.numerics.adaptive.tails import GaussianTail, KernelTail, StudentTail
 from semistat.numerics.adaptive.warps import Warps
-from semistat.numerics.columns.cells import Cells
+from semistat.numerics.columns.resolution import Resolution
 from semistat.numerics.copulas import COPULAS
 from semistat.numerics.density.margins import Margins
 from semistat.numerics.density.moment_weights import WEIGHT_SOLVERS
@@ -53,7 +53,15 @@ from semistat.storage import consistency, without_rows
 # A record names its holder as the class names itself.
 HOLDERS: tuple[type, ...] = (
     *(Call, MixtureData, Cases, StoredTerm, Predictor, Block, Design, RadialGenerator),
-    *(AdaptiveEstimate, AdaptiveEstimator, Warps, Cells, GaussianTail, StudentTail, KernelTail),
+    *(
+        AdaptiveEstimate,
+        AdaptiveEstimator,
+        Warps,
+        Resolution,
+        GaussianTail,
+        StudentTail,
+        KernelTail,
+    ),
     *(SCEDEstimate, SCEDEstimator, SparseEstimate, Units, Prior, RefinedEstimator, PaperEstimator),
     *(CopulaEstimate, CopulaEstimator, Margins, Deterministic, Stochastic),
     *(StrataData, Layout, Experiment, Samples, Adjustment, StrataEstimator, Hull),

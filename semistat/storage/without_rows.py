@@ -13,14 +13,14 @@ import pandas as pd
 from semistat._errors import DataError
 from semistat._types import Seed
 from semistat.display.summary import Summary, Table, facts_table
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.mixtures.data import MixtureData
 from semistat.models.copula import CopulaMixtureResult
 from semistat.models.elliptical import EllipticalMixtureResult
 from semistat.models.mixture.result import MixtureResult
 from semistat.models.sced import SCEDResult
 from semistat.models.strata import StrataResult
 from semistat.results.base import Result
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.fitted import FittedMixture
 
 _MIXTURE_KEEPS = "its estimates, selection, a short summary, predict, predict_proba and logpdf"
 _STRATA_KEEP = "params, labels, pvalue, a short summary and means() at alpha=0.05"

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import semistat as ss
-from semistat.inputs.design import learn_design
-from semistat.inputs.effects import parse_effects
+from semistat.inputs.formula.design import learn_design
+from semistat.inputs.formula.effects import parse_effects
 from tests.inputs.test_refused import refusal
 
 

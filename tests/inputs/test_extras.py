@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import semistat as ss
-from semistat.inputs.mixture import Extras, read_mixture
+from semistat.inputs.mixtures.reader import Extras, read_mixture
 from tests.inputs.test_refused import refusal
 
 

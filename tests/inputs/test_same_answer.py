@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import semistat as ss
-from semistat.inputs.mixture import read_mixture
+from semistat.inputs.mixtures.reader import read_mixture
 from tests.inputs.conftest import assert_same_fit
 
 INDEXES = {

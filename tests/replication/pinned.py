@@ -9,6 +9,7 @@ import argparse
 import json
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -70,9 +71,10 @@ def numbers(frame):
 def record(recipe, data):
     fit = recipe(data)
     found = answers(fit, table(20, 99)) | {"selection": numbers(fit.selection)}
-    found |= {"bootstrap": numbers(fit.bootstrap(3, rng=5).draws)}
-    found |= {"parametric": numbers(fit.bootstrap(2, kind="parametric", rng=5).draws)}
-    found |= {"gof": [(gof := fit.gof(2)).statistic, *gof.draws]}
+    with suppress(ss.DataError):  # Some fits are too fragile to resample.
+        found |= {"bootstrap": numbers(fit.bootstrap(3, rng=5).draws)}
+        found |= {"parametric": numbers(fit.bootstrap(2, kind="parametric", rng=5).draws)}
+        found |= {"gof": [(gof := fit.gof(2)).statistic, *gof.draws]}
     if not isinstance(fit, ss.StrataResult):
         found |= {"history": numbers(fit.history), "simulate": numbers(fit.simulate(20))}
         found |= {"df": [fit.df_model]}
@@ -92,8 +94,8 @@ def labelled(path):
 
 
 def differences(before, after):
-    for part in before.keys() - {"seconds"}:
-        old, new = np.array(before[part]), np.array(after[part])
+    for part in (before.keys() | after.keys()) - {"seconds"}:
+        old, new = np.array(before.get(part, [])), np.array(after.get(part, []))
         if old.shape != new.shape or part == "names":
             if not np.array_equal(old, new):
                 yield part, np.inf

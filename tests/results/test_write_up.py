@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import semistat as ss
-from semistat.results import mixture_words
+from semistat.results.mixtures import findings
 
 PENGUINS = ss.datasets.load("penguins").dropna()
 FORMULA = "~ bill_length_mm + bill_depth_mm + flipper_length_mm + body_mass_g"
@@ -74,7 +74,7 @@ def test_a_close_k_is_one_within_six_of_the_criterion(fit, monkeypatch):
 
 def test_tiny_and_blurred_clusters_are_named_by_their_weight():
     posterior = np.array([[1, 0, 0], [0.4, 0.6, 0], [0, 0, 1]])
-    tiny, blurred = mixture_words.weak_clusters(posterior, np.array([50, 30, 4]))
+    tiny, blurred = findings.weak_clusters(posterior, np.array([50, 30, 4]))
     assert "cluster 2:" in tiny
     assert "cluster 1 " in blurred
 
@@ -107,7 +107,7 @@ def test_a_figure_that_is_not_finite_is_never_silent(
 
 def test_the_largest_cluster_is_described_against_the_rest():
     centers, shares = pd.DataFrame({"x": [0.0, 3]}), pd.DataFrame({"c = y": [0.1, 0.8]})
-    assert mixture_words.portraits(centers, shares, np.array([0.9, 0.1])) == [
+    assert findings.portraits(centers, shares, np.array([0.9, 0.1])) == [
         "Cluster 0 is low in x.",
         "Cluster 1 is high in x; it often has c = y (80%).",
     ]

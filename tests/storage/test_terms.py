@@ -9,7 +9,7 @@ from numpy import sin  # noqa: F401  (the formulas use these)
 from scipy import special
 
 import semistat as ss
-from semistat.inputs.namespace import STANDARD
+from semistat.inputs.formula.namespace import STANDARD
 from semistat.results.saving import vocabulary
 from tests.storage.examples import CONTEXT, example, halved, quietly, table
 from tests.storage.tampering import HOSTILE, opened, sealed, with_code

@@ -17,7 +17,7 @@ from semistat.fitting.starts import (
     screened_partitions,
 )
 from semistat.inference.parallel import Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.methods import Method
 from semistat.models.copula.update import Problem, State

@@ -13,14 +13,14 @@ from semistat._errors import DataError, counted, listing
 from semistat._types import FloatArray
 from semistat.display import cluster_plots, copula_plots
 from semistat.display.summary import Table
-from semistat.inputs.counts import read_counts
+from semistat.inputs.table.counts import read_counts
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.generator import MarginGenerator
-from semistat.results.assumptions import two_peaks
 from semistat.results.base import Plot
 from semistat.results.bootstrap import Caution
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.assumptions import two_peaks
+from semistat.results.mixtures.fitted import FittedMixture
 
 _PAIRS_SHOWN = 10
 _LEAST_STABILITY, _LEAST_ENTROPY = 0.85, 0.8

@@ -11,7 +11,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
     Metric,
     SparseEstimate,
@@ -20,9 +20,9 @@ from semistat.models.elliptical.estimate import (
 )
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.density.log_radius import spline_generator
+from semistat.numerics.partition.coordinates import distinct_partitions
 from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.partition.kmedian import SparseKMedian, permutation_threshold
-from semistat.numerics.partition.views import distinct_partitions
 from semistat.numerics.scatter.glasso import GlassoSolution, GlassoSolver, log_determinant
 from semistat.numerics.scatter.poet import growth_ratios, poet
 from semistat.numerics.scatter.tyler import spatial_signs, tyler_shape

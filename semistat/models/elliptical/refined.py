@@ -13,7 +13,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.race import Trial, raced
 from semistat.fitting.starts import bisected, evenly_spaced, kmeans, screened_partitions
 from semistat.inference.parallel import SERIAL, Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
     FEW_VARIABLES,
     SparseEstimate,
@@ -30,7 +30,7 @@ from semistat.models.elliptical.refined_step import (
 from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Views, sparse_median
 from semistat.numerics.columns.rounding import relative_rounding_variances
 from semistat.numerics.columns.scaling import clipped_standardization
-from semistat.numerics.partition.views import distinct_partitions
+from semistat.numerics.partition.coordinates import distinct_partitions
 from semistat.numerics.scatter.glasso import GlassoSolver, without_edges
 from semistat.numerics.scatter.shrinkage import Prior
 

@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import special
 
 from semistat._types import IntArray
-from semistat.display import elliptical_plots, mixture_plots
+from semistat.display import diagnostic_plots, elliptical_plots
 from semistat.display.summary import Table
 from semistat.fitting.selection import MixtureFit
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.gap import Estimator
-from semistat.results.assumptions import two_peaks, unequal_spreads
 from semistat.results.base import Plot
-from semistat.results.elliptical import EllipticalResult
+from semistat.results.mixtures.assumptions import two_peaks, unequal_spreads
+from semistat.results.mixtures.shared_scatter import EllipticalResult
 
 _SUMMARY_VARIABLES = 15
 _SUMMARY_EDGES = 5
@@ -173,11 +173,11 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         if self._rule == "score":
             point = (self.k, table["charged"][self.k])
             label = "charged score (higher is better)"
-            return mixture_plots.plot_criterion(ax, table[["charged"]], point, label)
+            return diagnostic_plots.plot_criterion(ax, table[["charged"]], point, label)
         if self._chose_k():
             return elliptical_plots.plot_gap(ax, table, self.k)
         point, label = (self.k, table["log_w"][self.k]), "log dispersion (one k has no gap)"
-        return mixture_plots.plot_criterion(ax, table[["log_w"]], point, label)
+        return diagnostic_plots.plot_criterion(ax, table[["log_w"]], point, label)
 
     def _plot_centers(self, ax: Any, variables: Any = None) -> Any:
         p = len(self._data.names)

@@ -11,8 +11,8 @@ from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.problem import MixtureProblem
 from semistat.fitting.selection import MixtureFit
-from semistat.inputs.design import Design
-from semistat.inputs.mixture_data import observed_cells
+from semistat.inputs.formula.design import Design
+from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.numerics.columns.scaling import collinear_columns

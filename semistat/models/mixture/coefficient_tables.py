@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from semistat.display.summary import Table
-from semistat.inputs.mixture_data import MixtureData
+from semistat.inputs.mixtures.data import MixtureData
 from semistat.results.bootstrap import BootstrapResult
 
 _MOST_ROWS = 100

@@ -10,14 +10,14 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimate
 from semistat.inference.projectors import EllipticalProjector, Projector
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.models.mixture.em.parameters import Parameters
 from semistat.models.mixture.em.steps import Expectation, Regularity
 from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive import logit
 from semistat.numerics.adaptive.tails import Tail
 from semistat.numerics.adaptive.warps import Warps
-from semistat.numerics.columns.cells import Cells
+from semistat.numerics.columns.resolution import Resolution
 
 _BLOCK_VALUES = 1_000_000  # Rows are scored in blocks of about this many values, to bound memory.
 
@@ -37,7 +37,7 @@ class AdaptiveEstimate(MixtureEstimate):
     pooling: float  # The pooled scatter counts as this many rows for each variable.
     shared: bool
     shrinkage: float
-    cells: Cells  # How the training values were recorded; a refit keeps to that.
+    cells: Resolution  # How the training values were recorded; a refit keeps to that.
     df: float
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import IntArray
 from semistat.inference.parallel import Failure, Runner
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.models.mixture.em import finish
 from semistat.models.mixture.em.finish import Finish
 from semistat.models.mixture.em.kernel_refinement import refined

@@ -6,7 +6,7 @@ from typing import Any
 from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
 from semistat.fitting.problem import mixture_problem
-from semistat.inputs.mixture import Extras
+from semistat.inputs.mixtures.reader import Extras
 from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.mixture.checks import checked, reviewed
 from semistat.models.mixture.choice import fit_mixture

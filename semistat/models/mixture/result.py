@@ -11,10 +11,10 @@ from semistat._errors import DataError, DataWarning, FormulaError, listing, warn
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
 from semistat.fitting.estimate import mixture_parameter_names
-from semistat.inputs.filling import filled
-from semistat.inputs.mixture_data import holds_a_value
+from semistat.inputs.mixtures.data import holds_a_value
+from semistat.inputs.mixtures.filling import filled
 from semistat.inputs.options import check_count
-from semistat.inputs.table import as_frame, spread_rows
+from semistat.inputs.table.frames import as_frame, spread_rows
 from semistat.models.mixture.coefficient_tables import coefficient_name, membership_name
 from semistat.models.mixture.views import AdaptiveViews
 from semistat.models.mixture.words import AdaptiveWords, warp_text

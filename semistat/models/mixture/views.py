@@ -9,11 +9,11 @@ import pandas as pd
 from semistat._errors import listing
 from semistat._types import FloatArray
 from semistat.display import regression_plots
-from semistat.inputs.design import Design
-from semistat.inputs.sweep import Sweep, sweep
+from semistat.inputs.formula.design import Design
+from semistat.inputs.formula.sweep import Sweep, sweep
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.results.base import Plot
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.fitted import FittedMixture
 
 _MOST_RESPONSES = 9
 

@@ -12,15 +12,15 @@ from semistat._threads import single_thread
 from semistat._types import FloatArray
 from semistat.display.formatting import cell_text, in_words
 from semistat.display.summary import Table
-from semistat.inputs.cases import UNKNOWN
-from semistat.inputs.mixture_data import observed_cells
+from semistat.inputs.mixtures.cases import UNKNOWN
+from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.choice import close_rivals
 from semistat.models.mixture.coefficient_tables import coefficient_tables
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.results.bootstrap import BootstrapResult
 from semistat.results.gof import GofResult
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
 
 _AIMS = {

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.density.kernel_generator import KernelGenerator
-from semistat.numerics.partition.separation import Geometry, triangular_inverse
+from semistat.numerics.partition.huber_kmeans import Geometry, triangular_inverse
 
 _STEPS = 2
 # The generator describes the present radii only, so a step may not go far from them. A longer

@@ -12,14 +12,14 @@ from semistat.fitting.estimate import EllipticalEstimate
 from semistat.fitting.race import Trial, raced
 from semistat.fitting.starts import evenly_spaced, screened_partitions
 from semistat.inference.parallel import Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
 from semistat.numerics.density.peaks import clear_peaks
 from semistat.numerics.density.unimodal import nearest_falling
+from semistat.numerics.partition.huber_kmeans import Geometry, geometry_of, triangular_inverse
 from semistat.numerics.partition.kmeans import cluster_medians
-from semistat.numerics.partition.separation import Geometry, geometry_of, triangular_inverse
 from semistat.numerics.partition.spreads import most_unequal
 
 _SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...

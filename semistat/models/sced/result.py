@@ -7,8 +7,8 @@ import pandas as pd
 
 from semistat.display.summary import Table
 from semistat.models.sced.estimator import SCEDEstimate, SCEDEstimator
-from semistat.results.assumptions import two_peaks, unequal_spreads
-from semistat.results.elliptical import EllipticalResult
+from semistat.results.mixtures.assumptions import two_peaks, unequal_spreads
+from semistat.results.mixtures.shared_scatter import EllipticalResult
 
 
 class SCEDResult(EllipticalResult[SCEDEstimate]):

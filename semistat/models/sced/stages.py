@@ -13,7 +13,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.models.sced.ascent import PseudoLikelihood
 from semistat.numerics.density.kernel_generator import KernelGenerator, Radii
-from semistat.numerics.partition.separation import Geometry, nearest, separate
+from semistat.numerics.partition.huber_kmeans import Geometry, nearest, separate
 
 _FEWEST_ROWS = 1.5  # A cluster of one row is an outlier, which the generator's tail should hold.
 _PRIOR_ROWS_PER_VARIABLE = 0.1

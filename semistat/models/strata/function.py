@@ -10,7 +10,7 @@ from semistat._errors import RECOVERABLE, ConvergenceWarning, DataError, DataWar
 from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
 from semistat.inputs.options import check_choice, check_count, check_level, check_limit
-from semistat.inputs.strata import read_strata
+from semistat.inputs.strata.reader import read_strata
 from semistat.models.strata import permutation, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
 from semistat.models.strata.experiment import PRIOR_DFS

@@ -8,7 +8,7 @@ import pandas as pd
 from semistat._errors import DataError, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display.formatting import label_text
-from semistat.inputs.strata import Adjusters, StrataData
+from semistat.inputs.strata.reader import Adjusters, StrataData
 from semistat.models.strata.experiment import Experiment
 from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.means.adjustment import Adjustment, adjust_for, balancing_weights

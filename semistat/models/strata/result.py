@@ -12,7 +12,7 @@ from semistat._types import BoolArray
 from semistat.display import strata_plots
 from semistat.display.formatting import label_text
 from semistat.inputs.options import check_level, check_limit
-from semistat.inputs.table import spread_rows, with_columns
+from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.models.strata import contrasts
 from semistat.models.strata.resampler import StrataResampler
 from semistat.models.strata.rules import DirectRule

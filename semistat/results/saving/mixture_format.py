@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from semistat.inputs.cases import UNKNOWN
-from semistat.inputs.mixture import MAX_COVARIATES, MAX_LEVELS
+from semistat.inputs.mixtures.cases import UNKNOWN
+from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
 from semistat.results.saving.cells import Cell
 from semistat.results.saving.codecs import (
     COUNT,
@@ -164,7 +164,7 @@ MIXTURE = _fit(
         df=NUMBER,
         recording=rows(
             Record(
-                "Cells",
+                "Resolution",
                 steps=floats(P),
                 commonest=("atoms", floats(P)),
                 commonest_widths=("atom_widths", floats(P)),

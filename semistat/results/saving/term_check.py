@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from semistat.inputs.stateful import LEARNING
-from semistat.inputs.terms import MAX_OPERATIONS
+from semistat.inputs.formula.stateful import LEARNING
+from semistat.inputs.formula.terms import MAX_OPERATIONS
 from semistat.results.saving import vocabulary as words
 from semistat.results.saving.term_kinds import (
     BARE,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from semistat._errors import FormulaError
-from semistat.inputs.namespace import STANDARD, Borrowed
-from semistat.inputs.stateful import MAX_BASIS
-from semistat.inputs.terms import Term
+from semistat.inputs.formula.namespace import STANDARD, Borrowed
+from semistat.inputs.formula.stateful import MAX_BASIS
+from semistat.inputs.formula.terms import Term
 from semistat.results.saving.cells import Cell
 from semistat.results.saving.codecs import FLAG, TEXT, Codec, Maybe, Record, Several, Store, require
 from semistat.results.saving.term_check import UNSEEN, TermCheck

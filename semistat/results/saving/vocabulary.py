@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat.inputs.namespace import STANDARD
-from semistat.inputs.stateful import LEARNING
+from semistat.inputs.formula.namespace import STANDARD
+from semistat.inputs.formula.stateful import LEARNING
 
 _ELEMENTWISE = """
     abs absolute fabs sign negative reciprocal square sqrt cbrt power float_power exp exp2 expm1 log

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
 import semistat as ss
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.refined_step import _pooled_scatter
 from semistat.models.elliptical.shape import fit_shape
 from semistat.numerics.scatter.glasso import solve_compiled

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from sklearn.mixture import GaussianMixture
 
 import semistat as ss
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.metrics import accuracy, adjusted_rand
 
 TEXTBOOK = {"tails": "gaussian", "warp": "none"}

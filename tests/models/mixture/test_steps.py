@@ -3,14 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.mixture.em.bending import Bender
 from semistat.models.mixture.em.run import Family, Run
 from semistat.models.mixture.em.steps import Regularity
 from semistat.models.mixture.em.table import Table
 from semistat.numerics.adaptive.tails import GaussianTail
 from semistat.numerics.adaptive.warps import Warps
-from semistat.numerics.columns.cells import Cells
+from semistat.numerics.columns.resolution import Resolution
 
 N, P = 80, 5
 LABELS = np.arange(N) % 2
@@ -20,7 +20,7 @@ X = RNG.normal(size=(N, P)) + 1.5 * LABELS[:, None]
 
 
 def first_step(cases, regularity, labels=LABELS, held_out=True, shared_slopes=False):
-    table = Table.of(cases, Cells.of(cases.x, cases.weights))
+    table = Table.of(cases, Resolution.of(cases.x, cases.weights))
     warped = table.warped(Warps(-np.ones(P), np.ones(P), *np.zeros((2, P)), np.ones(P)))
     family = Family(regularity, (np.inf,), shared_slopes)
     run = Run(

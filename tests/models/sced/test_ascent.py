@@ -5,7 +5,7 @@ from scipy import optimize, special
 import semistat as ss
 from semistat.models.sced.ascent import PseudoLikelihood
 from semistat.models.sced.stages import Sample
-from semistat.numerics.partition.separation import geometry_of
+from semistat.numerics.partition.huber_kmeans import geometry_of
 
 
 @pytest.fixture(params=["marginal", "at labels"])

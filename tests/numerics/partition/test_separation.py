@@ -4,19 +4,19 @@ import pytest
 from scipy import special
 
 import semistat as ss
-from semistat.numerics.partition import separation
+from semistat.numerics.partition import huber_kmeans
 
 
 def objective(x, geometry, lam):
-    _, radii = separation.nearest(x, geometry, np.zeros(x.shape[1]))
-    return special.huber(lam, np.minimum(radii, separation.LOSS_CAP * lam)).sum()
+    _, radii = huber_kmeans.nearest(x, geometry, np.zeros(x.shape[1]))
+    return special.huber(lam, np.minimum(radii, huber_kmeans.LOSS_CAP * lam)).sum()
 
 
 def descents(x, labels, k, lam, steps):
     exact = np.zeros(x.shape[1])
-    geometry = separation.geometry_of(x, labels, k, exact + 1e-9)
+    geometry = huber_kmeans.geometry_of(x, labels, k, exact + 1e-9)
     for _ in range(steps):
-        geometry = separation.descend(x, *separation.nearest(x, geometry, exact), k, lam, exact)
+        geometry = huber_kmeans.descend(x, *huber_kmeans.nearest(x, geometry, exact), k, lam, exact)
         yield geometry
 
 

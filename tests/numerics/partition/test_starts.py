@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from scipy.cluster import hierarchy
 
+from semistat.numerics.partition.coordinates import (
+    distinct_partitions,
+    pulled_in,
+    sphered,
+    standardized,
+)
 from semistat.numerics.partition.kmeans import bisected_labels, kmeans_labels
 from semistat.numerics.partition.polish import polished
-from semistat.numerics.partition.views import distinct_partitions, pulled_in, sphered, standardized
 from semistat.numerics.partition.ward import WardTree
 
 RNG = np.random.default_rng

@@ -12,13 +12,13 @@ from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting import starts
 from semistat.fitting.starts import Start
 from semistat.inference.matching import best_assignment
-from semistat.inputs.cases import UNKNOWN
+from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.models.mixture.em.run import Run
 from semistat.models.mixture.em.sampling import systematic_sample
 from semistat.models.mixture.em.table import Table
+from semistat.numerics.partition.coordinates import pulled_in, sphered, standardized
 from semistat.numerics.partition.kmeans import bisected_labels
 from semistat.numerics.partition.lines import line_labels
-from semistat.numerics.partition.views import pulled_in, sphered, standardized
 
 _USUAL_ROWS = 1000
 _MOST_ROWS = 2500

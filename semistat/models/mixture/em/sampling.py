@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.models.mixture.em.table import Basis
 
 _FEWEST_ROWS = 1000

@@ -10,7 +10,7 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, IntArray
 from semistat.inference.parallel import Failure, Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.mixture.em import bending
 from semistat.models.mixture.em.contest import Contest, Entry
 from semistat.models.mixture.em.parameters import Parameters
@@ -20,7 +20,7 @@ from semistat.models.mixture.em.sampling import screening_cases
 from semistat.models.mixture.em.steps import Regularity
 from semistat.models.mixture.em.table import Table
 from semistat.numerics.adaptive.warps import Warps
-from semistat.numerics.columns.cells import Cells
+from semistat.numerics.columns.resolution import Resolution
 from semistat.numerics.columns.scaling import quantile
 
 _HIGHEST_RUNG = 12  # A larger k that is asked for alone is fitted without the ones below it.
@@ -46,7 +46,7 @@ class Search:
         self._runner = replace(runner, progress=False)  # Its maps are many, and each is brief.
         self._seed = int(rng.integers(2**63))
         cells, sample = (
-            Cells.of(cases.x, cases.weights, spikes=family.adaptive),
+            Resolution.of(cases.x, cases.weights, spikes=family.adaptive),
             screening_cases(cases),
         )
         self.full = Table.of(cases, cells)

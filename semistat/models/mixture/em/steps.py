@@ -6,10 +6,10 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray
-from semistat.inputs.cases import UNKNOWN
+from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.models.mixture.em.table import Table, Warped
 from semistat.numerics.adaptive import categories, logit, passes
-from semistat.numerics.adaptive.held_out import divide_by_squared_shares, held_out_distances
+from semistat.numerics.adaptive.leave_one_out import divide_by_squared_shares, held_out_distances
 from semistat.numerics.adaptive.pooling import Scatters, pooled_scatters, regressions
 from semistat.numerics.adaptive.posterior import normalized
 from semistat.numerics.adaptive.shared_slopes import shared_regressions

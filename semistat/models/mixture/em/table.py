@@ -8,10 +8,10 @@ import numpy as np
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.numerics.adaptive.gaps import Gaps
 from semistat.numerics.adaptive.warps import BEND_SD, Warps
-from semistat.numerics.columns.cells import Cells
+from semistat.numerics.columns.resolution import Resolution
 
 _PRIOR_ROWS = 1.0  # What the Dirichlet prior adds to a cluster's counts of one variable, in all.
 
@@ -61,10 +61,10 @@ class Table:
     membership: Basis | None
     codes: IntArray | None  # (q, n), the levels of all the categories numbered in one run
     weights: FloatArray
-    cells: Cells | None  # None if nothing is to be fitted
+    cells: Resolution | None  # None if nothing is to be fitted
 
     @classmethod
-    def of(cls, cases: Cases, cells: Cells | None = None) -> Self:
+    def of(cls, cases: Cases, cells: Resolution | None = None) -> Self:
         """With `cells` the table is for fitting, and its covariates are made orthonormal."""
         x, weights = np.array(cases.x.T, float, order="C"), np.array(cases.frequencies, float)
         gaps = Gaps.of(np.isnan(x))

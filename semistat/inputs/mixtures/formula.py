@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from semistat._errors import FormulaError
-from semistat.inputs import syntax
-from semistat.inputs.effects import Effects, Mention, parse_effects, parse_mention
-from semistat.inputs.terms import Term
+from semistat.inputs.formula import syntax
+from semistat.inputs.formula.effects import Effects, Mention, parse_effects, parse_mention
+from semistat.inputs.formula.terms import Term
 
 _EXAMPLE = "~ a + b"
 

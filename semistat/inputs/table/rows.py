@@ -8,10 +8,10 @@ import pandas as pd
 
 from semistat._errors import DataError, counted
 from semistat._types import BoolArray
-from semistat.inputs.numeric import is_missing
+from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_choice
-from semistat.inputs.table import column_names, taken_rows
-from semistat.inputs.terms import Term
+from semistat.inputs.table.columns import is_missing
+from semistat.inputs.table.frames import column_names, taken_rows
 
 
 @dataclass(frozen=True, eq=False)

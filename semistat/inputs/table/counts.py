@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import DataError, counted
-from semistat.inputs.numeric import as_numbers, is_missing
-from semistat.inputs.table import as_frame
+from semistat.inputs.table.columns import as_numbers, is_missing
+from semistat.inputs.table.frames import as_frame
 
 
 def read_counts(counts: Any) -> pd.DataFrame:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from semistat._errors import DataError, listing
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs.design import Columns, Design, learn_design
-from semistat.inputs.effects import Effects
-from semistat.inputs.levels import factorize, look_alikes
+from semistat.inputs.formula.design import Columns, Design, learn_design
+from semistat.inputs.formula.effects import Effects
+from semistat.inputs.formula.levels import factorize, look_alikes
+from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_limit
-from semistat.inputs.rows import training_rows
-from semistat.inputs.strata_formula import parse_strata_formula
-from semistat.inputs.table import as_frame, column_names
-from semistat.inputs.terms import Term
+from semistat.inputs.strata.formula import parse_strata_formula
+from semistat.inputs.table.frames import as_frame, column_names
+from semistat.inputs.table.rows import training_rows
 
 MAX_STRATA = 200_000
 _MAX_DESIGN_VALUES = 50_000_000

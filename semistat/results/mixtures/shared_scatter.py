@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import special
 
 from semistat._types import FloatArray
-from semistat.display import mixture_plots
+from semistat.display import diagnostic_plots
 from semistat.fitting.estimate import EllipticalEstimate
 from semistat.numerics.density.radial import RadialGenerator, log_shell_volume
 from semistat.results.base import Plot
-from semistat.results.mixture import FittedMixture
+from semistat.results.mixtures.fitted import FittedMixture
 
 Elliptical = TypeVar("Elliptical", bound=EllipticalEstimate)
 
@@ -81,7 +81,7 @@ class EllipticalResult(FittedMixture[Elliptical]):
         return pd.DataFrame({"fitted": generator.log(radii**2), "Gaussian": gaussian}, radii)
 
     def _plot_generator(self, ax: Any) -> Any:
-        return mixture_plots.plot_against_gaussian(ax, self._radial_curves(), "log generator")
+        return diagnostic_plots.plot_against_gaussian(ax, self._radial_curves(), "log generator")
 
     def _plot_radii(self, ax: Any) -> Any:
         curves, p = self._radial_curves(), self._estimate.generator.p
@@ -91,4 +91,4 @@ class EllipticalResult(FittedMixture[Elliptical]):
         mass, edges = np.histogram(distances, 30, (radii[0], radii[-1]), weights=self._posterior)
         histogram = (mass / self.nobs / np.diff(edges), edges)
         densities = np.exp(curves.add(log_surface, axis=0))
-        return mixture_plots.plot_against_gaussian(ax, densities, "density", histogram)
+        return diagnostic_plots.plot_against_gaussian(ax, densities, "density", histogram)

@@ -11,21 +11,21 @@ from semistat._errors import DataError
 from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray, Progress, Seed
 from semistat.display import inference_plots
+from semistat.fitting.cross_validation import Folds, held_out_scores
 from semistat.fitting.distance import mixture_distance
 from semistat.fitting.estimate import Estimate, MixtureEstimator
-from semistat.fitting.held_out import Folds, held_out_scores
 from semistat.fitting.last_cluster import LastCluster
 from semistat.fitting.problem import canonical_order
 from semistat.fitting.replicas import Grids, Replicas
 from semistat.fitting.resampler import MixtureResampler
 from semistat.inference.parallel import Runner
 from semistat.inference.shares import WorstTable
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.options import check_count, check_rng, check_running
 from semistat.numerics.columns.rounding import recording_grids
 from semistat.results.gof import Discrepancy
 from semistat.results.k_test import KTestResult
-from semistat.results.mixture_views import MixtureViews
+from semistat.results.mixtures.plots import MixtureViews
 
 
 class MixtureChecks(MixtureViews[Estimate]):

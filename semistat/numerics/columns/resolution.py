@@ -17,7 +17,7 @@ _RARE_TIES = 0.002  # Below this share for every commonest value, rounding canno
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Resolution:
     """A value stands for one rounding step. A spike, as at a detection limit, stands for somewhat
     more than its rows would take up at the density of their neighbours."""
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.mixture_data import MixtureData
-from semistat.inputs.numeric import as_numbers, holds_numbers, is_missing
-from semistat.inputs.table import column_names
-from semistat.inputs.terms import Term
+from semistat.inputs.formula.terms import Term
+from semistat.inputs.mixtures.data import MixtureData
+from semistat.inputs.table.columns import as_numbers, holds_numbers, is_missing
+from semistat.inputs.table.frames import column_names
 
 _REACH = 10  # How many ranges of the observed values an inverse may lie beyond them.
 _HALVINGS = 100

@@ -7,17 +7,17 @@ import pandas as pd
 
 from semistat._errors import DataError, counted
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.cases import UNKNOWN
-from semistat.inputs.levels import (
+from semistat.inputs.formula.levels import (
     Level,
     check_not_identifier,
     find_levels,
     level_codes,
     look_alikes,
 )
-from semistat.inputs.numeric import as_numbers, is_missing
-from semistat.inputs.table import as_column, column_names
-from semistat.inputs.terms import unknown_name
+from semistat.inputs.formula.terms import unknown_name
+from semistat.inputs.mixtures.cases import UNKNOWN
+from semistat.inputs.table.columns import as_numbers, is_missing
+from semistat.inputs.table.frames import as_column, column_names
 
 MAX_TOTAL_WEIGHT = 1e15  # Whole numbers are exact in float64 up to about here.
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from semistat._errors import DataError, counted, listing
 from semistat._types import IntArray
-from semistat.inputs.cases import UNKNOWN
+from semistat.inputs.mixtures.cases import UNKNOWN
 
 Level = str | int | float | bool
 

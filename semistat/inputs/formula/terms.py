@@ -14,11 +14,11 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import FloatArray, IntArray
-from semistat.inputs import syntax
-from semistat.inputs.namespace import STANDARD, Borrowed, is_constant, overrides_standard
-from semistat.inputs.numeric import as_numbers
-from semistat.inputs.stateful import learns, run
-from semistat.inputs.table import taken_rows
+from semistat.inputs.formula import syntax
+from semistat.inputs.formula.namespace import STANDARD, Borrowed, is_constant, overrides_standard
+from semistat.inputs.formula.stateful import learns, run
+from semistat.inputs.table.columns import as_numbers
+from semistat.inputs.table.frames import taken_rows
 
 MAX_OPERATIONS = 350
 _LEARNING_ROWS = 2_000_000  # Larger or fractional weights are scaled to about this total.

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray
-from semistat.inputs.design import Design
-from semistat.inputs.levels import factorize
-from semistat.inputs.numeric import as_numbers, holds_numbers
-from semistat.inputs.rows import complete_rows
-from semistat.inputs.table import taken_rows
+from semistat.inputs.formula.design import Design
+from semistat.inputs.formula.levels import factorize
+from semistat.inputs.table.columns import as_numbers, holds_numbers
+from semistat.inputs.table.frames import taken_rows
+from semistat.inputs.table.rows import complete_rows
 
 _GRID_POINTS = 200
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from semistat._errors import FormulaError
-from semistat.inputs import syntax
-from semistat.inputs.levels import Level, plain_level
-from semistat.inputs.terms import Term, parse_term
+from semistat.inputs.formula import syntax
+from semistat.inputs.formula.levels import Level, plain_level
+from semistat.inputs.formula.terms import Term, parse_term
 
 MAX_EFFECTS = 5_000
 MAX_ORDER = 10  # Predictors in one interaction.

@@ -14,12 +14,12 @@ from semistat.fitting.estimate import Estimate
 from semistat.fitting.frequencies import whole_total
 from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit
-from semistat.inputs.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng, check_table_size
-from semistat.inputs.outside import read_outside
-from semistat.inputs.table import free_name, spread_rows, with_columns
+from semistat.inputs.table.frames import free_name, spread_rows, with_columns
 from semistat.results.base import Observations
-from semistat.results.mixture_checks import MixtureChecks
+from semistat.results.mixtures.diagnostics import MixtureChecks
 from semistat.results.relate import RelateResult, related
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import user_frame
-from semistat.inputs.stateful import LEARNING
+from semistat.inputs.formula.stateful import LEARNING
 
 
 def _categorical(values: pd.Series) -> pd.Series:

@@ -9,13 +9,13 @@ import pandas as pd
 
 from semistat._errors import DataError, DataWarning, counted, listing, warn
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs.cases import UNKNOWN, Cases
-from semistat.inputs.design import Columns, Design, Predictor
-from semistat.inputs.levels import Level
-from semistat.inputs.rows import complete_rows, observed_rows
-from semistat.inputs.table import as_column, as_frame, column_names
-from semistat.inputs.terms import Term
-from semistat.inputs.vectors import aligned
+from semistat.inputs.formula.design import Columns, Design, Predictor
+from semistat.inputs.formula.levels import Level
+from semistat.inputs.formula.terms import Term
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.table.frames import as_column, as_frame, column_names
+from semistat.inputs.table.rows import complete_rows, observed_rows
+from semistat.inputs.table.vectors import aligned
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from semistat._errors import FormulaError, listing
-from semistat.inputs import syntax
-from semistat.inputs.effects import Effect, Effects, parse_effects, parse_mention
-from semistat.inputs.namespace import user_namespace
-from semistat.inputs.terms import Term, parse_term
+from semistat.inputs.formula import syntax
+from semistat.inputs.formula.effects import Effect, Effects, parse_effects, parse_mention
+from semistat.inputs.formula.namespace import user_namespace
+from semistat.inputs.formula.terms import Term, parse_term
 
 _FORMS = (
     "'y ~ group', 'y ~ a:b' for crossed strata, 'y ~ group | population', or "

@@ -10,7 +10,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimator, searched
 from semistat.fitting.frequencies import pieces, reweighted
 from semistat.inference.parallel import Failure, Runner
-from semistat.inputs.cases import Cases
+from semistat.inputs.mixtures.cases import Cases
 
 _MOST_PIECES = 200_000
 

@@ -11,11 +11,11 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, listing
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.effects import Effect, Effects, Mention
-from semistat.inputs.levels import Level, find_levels, level_codes, look_alikes
-from semistat.inputs.numeric import as_numbers, holds_labels
+from semistat.inputs.formula.effects import Effect, Effects, Mention
+from semistat.inputs.formula.levels import Level, find_levels, level_codes, look_alikes
+from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_limit, check_table_size
-from semistat.inputs.terms import Term
+from semistat.inputs.table.columns import as_numbers, holds_labels
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

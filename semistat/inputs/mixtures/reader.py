@@ -9,19 +9,19 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs.cases import UNKNOWN, Cases
-from semistat.inputs.design import Columns, Design, Predictor, learn_design, learn_predictor
-from semistat.inputs.effects import Effects, Mention
-from semistat.inputs.levels import check_not_identifier, look_alikes
-from semistat.inputs.mixture_data import MixtureData, holds_a_value, observed_cells
-from semistat.inputs.mixture_formula import Listing, formula_sides, parse_listing
-from semistat.inputs.namespace import user_namespace
-from semistat.inputs.numeric import is_boolean
+from semistat.inputs.formula.design import Columns, Design, Predictor, learn_design, learn_predictor
+from semistat.inputs.formula.effects import Effects, Mention
+from semistat.inputs.formula.levels import check_not_identifier, look_alikes
+from semistat.inputs.formula.namespace import user_namespace
+from semistat.inputs.formula.terms import Term
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.data import MixtureData, holds_a_value, observed_cells
+from semistat.inputs.mixtures.formula import Listing, formula_sides, parse_listing
 from semistat.inputs.options import check_choice, check_limit
-from semistat.inputs.rows import observed_rows, training_rows
-from semistat.inputs.table import as_frame, column_names, taken_rows
-from semistat.inputs.terms import Term
-from semistat.inputs.vectors import (
+from semistat.inputs.table.columns import is_boolean
+from semistat.inputs.table.frames import as_frame, column_names, taken_rows
+from semistat.inputs.table.rows import observed_rows, training_rows
+from semistat.inputs.table.vectors import (
     named_column,
     read_known,
     read_vector,

@@ -10,15 +10,15 @@ import pandas as pd
 
 from semistat._errors import listing
 from semistat._types import FloatArray
-from semistat.display import cluster_plots, margin_plots, mixture_plots
+from semistat.display import cluster_plots, diagnostic_plots, margin_plots
 from semistat.display.formatting import in_words
-from semistat.display.views import View
+from semistat.display.plot_data import View
 from semistat.fitting.estimate import Estimate
-from semistat.inputs.mixture import MixtureData
+from semistat.inputs.mixtures.reader import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
-from semistat.results import mixture_words
 from semistat.results.base import Plot, Result
-from semistat.results.scene import Scene
+from semistat.results.mixtures import findings
+from semistat.results.mixtures.scene import Scene
 
 _CLOSE_DEVIANCE = 6.0  # A Bayes factor of 20, below which evidence is not called strong.
 _DEVIANCE_CRITERIA = ("bic", "icl", "spic")
@@ -54,9 +54,7 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _findings(self) -> list[str]:
         cases = self._data.cases
-        sentences = [
-            mixture_words.sizes(self._estimate.proportions, self._selection["k"].nunique())
-        ]
+        sentences = [findings.sizes(self._estimate.proportions, self._selection["k"].nunique())]
         if self.k == 1:
             return sentences
         scene = self._scene()
@@ -69,13 +67,13 @@ class MixtureViews(Result, Generic[Estimate]):
             if scene.shares:
                 names, levels = scene.telling_levels(list(scene.shares), scene.shares)
                 shares = pd.DataFrame(levels, columns=names)
-            sentences += mixture_words.portraits(centers, shares, self._estimate.proportions)
-        return [*sentences, mixture_words.certainty(self._posterior, cases.frequencies)]
+            sentences += findings.portraits(centers, shares, self._estimate.proportions)
+        return [*sentences, findings.certainty(self._posterior, cases.frequencies)]
 
     def _doubts(self) -> list[str]:
         return [
-            *mixture_words.close_choice(self.k, self._close_ks()),
-            *mixture_words.weak_clusters(self._posterior, self._data.cases.frequencies),
+            *findings.close_choice(self.k, self._close_ks()),
+            *findings.weak_clusters(self._posterior, self._data.cases.frequencies),
         ]
 
     def _plots(self) -> dict[str, Plot]:
@@ -100,7 +98,7 @@ class MixtureViews(Result, Generic[Estimate]):
             "criterion": Plot(
                 self._plot_criterion, "The criterion against the number of clusters."
             ),
-            "history": Plot(lambda ax: mixture_plots.plot_history(ax, self.history), ""),
+            "history": Plot(lambda ax: diagnostic_plots.plot_history(ax, self.history), ""),
         }
         default = "density" if alone else "clusters" if p else "profile"
         return {default: plots[default]} | plots
@@ -159,7 +157,7 @@ class MixtureViews(Result, Generic[Estimate]):
     def _plot_criterion(self, ax: Any) -> Any:
         """For a criterion where lower is better."""
         chosen = self._selection[self._selection["selected"]].iloc[0]
-        return mixture_plots.plot_criterion(
+        return diagnostic_plots.plot_criterion(
             ax,
             self._criterion_curves(),
             (chosen["k"], chosen[self._criterion]),

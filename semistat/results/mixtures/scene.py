@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, IntArray
-from semistat.display.views import Axis, Contours, Margin, View
+from semistat.display.plot_data import Axis, Contours, Margin, View
 from semistat.fitting.estimate import MixtureEstimate
-from semistat.inputs.cases import UNKNOWN, Cases
-from semistat.numerics.pictures import separation, smoothing
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.numerics.pictures import discriminants, smoothing
 
 ENCLOSED = (0.9, 0.5)
 _DRAWN_VALUES = 1_000_000  # For each cluster's curves and contours.
@@ -53,8 +53,10 @@ class Scene:
         """The variables, from that which separates the clusters best."""
         if self.estimate.k == 1:
             return list(range(len(self.names)))
-        overlaps = [separation.share_overlap(shares) for shares in self.shares.values()]
-        numeric = separation.column_overlaps([cloud[:, : self.p] for cloud in self._plain_clouds])
+        overlaps = [discriminants.share_overlap(shares) for shares in self.shares.values()]
+        numeric = discriminants.column_overlaps(
+            [cloud[:, : self.p] for cloud in self._plain_clouds]
+        )
         return np.argsort([*numeric, *overlaps], kind="stable").tolist()
 
     def shortlist(self, count: int) -> list[int]:
@@ -88,11 +90,11 @@ class Scene:
         used = sorted(self.ranking[: max(2, int(np.sum(widths <= _PLANE_COLUMNS)))])
         clouds = self._clouds(20 + 5 * widths[len(used) - 1])
         features = [self._features(cloud, used, _JITTER) for cloud in clouds]
-        shapes = separation.Shapes.of(features)
-        plane = separation.best_plane(shapes)
+        shapes = discriminants.Shapes.of(features)
+        plane = discriminants.best_plane(shapes)
         if len(numeric := sorted([j for j in self.ranking if j < self.p][:_PAIR_VARIABLES])) > 1:
-            raw = separation.Shapes.of([cloud[:, numeric] for cloud in clouds])
-            pair, confusion = separation.best_pair(raw, range(len(numeric)))
+            raw = discriminants.Shapes.of([cloud[:, numeric] for cloud in clouds])
+            pair, confusion = discriminants.best_pair(raw, range(len(numeric)))
             if confusion <= shapes.along(plane).confusion() + _TOLERATED_CONFUSION:
                 return self.view([numeric[i] for i in pair])
         return self._plane_view(used, plane, features)

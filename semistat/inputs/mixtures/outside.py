@@ -8,15 +8,15 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, counted
 from semistat._types import BoolArray, FloatArray
-from semistat.inputs import syntax
-from semistat.inputs.design import Columns, learn_predictor
-from semistat.inputs.effects import Mention
-from semistat.inputs.levels import Level, check_not_identifier, look_alikes
-from semistat.inputs.mixture_data import MixtureData
-from semistat.inputs.mixture_formula import parse_listing
-from semistat.inputs.namespace import user_namespace
-from semistat.inputs.rows import complete_rows, observed_rows
-from semistat.inputs.table import as_frame, column_names
+from semistat.inputs.formula import syntax
+from semistat.inputs.formula.design import Columns, learn_predictor
+from semistat.inputs.formula.effects import Mention
+from semistat.inputs.formula.levels import Level, check_not_identifier, look_alikes
+from semistat.inputs.formula.namespace import user_namespace
+from semistat.inputs.mixtures.data import MixtureData
+from semistat.inputs.mixtures.formula import parse_listing
+from semistat.inputs.table.frames import as_frame, column_names
+from semistat.inputs.table.rows import complete_rows, observed_rows
 
 _EXAMPLE = "outcome + region"
 

@@ -1,0 +1,1 @@
+"""A formula: its syntax, its terms, the names that they may use, and design matrices."""
