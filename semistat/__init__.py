@@ -23,7 +23,7 @@ if _typing.TYPE_CHECKING:
     from semistat.results.gof import GofResult
     from semistat.results.k_test import KTestResult
     from semistat.results.relate import RelateResult
-    from semistat.storage import load
+    from semistat.storage.loading import load
 
 __version__ = "0.1.0"
 
@@ -74,7 +74,7 @@ _HOMES = {
     "MixtureResult": "models.mixture.result",
     "KTestResult": "results.k_test",
     "RelateResult": "results.relate",
-    "load": "storage",
+    "load": "storage.loading",
     "Clusterer": "_clusterer",
 }
 

@@ -57,3 +57,10 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_not_saved(keeps: str) -> DataError:
+    return DataError(
+        f"This needs the fitted rows, and the fit was saved with data=False. It still has {keeps}. "
+        "For the rest, load a file that was saved with data=True."
+    )

@@ -14,7 +14,7 @@ import semistat
 PACKAGE = Path(semistat.__file__).parent
 # A layer imports only from those of lower rank.
 RANKS = {"inputs": 0, "numerics": 0, "inference": 0, "display": 0}
-RANKS |= {"fitting": 1, "results": 2, "models": 3, "storage": 4}
+RANKS |= {"fitting": 1, "storage": 2, "results": 3, "models": 4}
 MODELS = {folder.parent.name for folder in PACKAGE.glob("models/*/__init__.py")}
 OWNERS = {
     "formulaic": "inputs",

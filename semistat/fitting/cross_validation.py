@@ -8,7 +8,7 @@ import numpy as np
 from semistat._errors import ConvergenceWarning, DataError, warn
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimator, searched
-from semistat.fitting.frequencies import pieces, reweighted
+from semistat.fitting.units import pieces, units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
 
@@ -17,7 +17,7 @@ _MOST_PIECES = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """A weighted row is dealt out in pieces, as its repeats would be."""
+    """A weighted row is split among the folds, as its repeats would be."""
 
     count: int
     rows: IntArray  # (pieces,)
@@ -73,8 +73,7 @@ def _fold(
     shared: tuple[Cases, MixtureEstimator[Any], int, Folds], fold: int, rng: np.random.Generator
 ) -> tuple[FloatArray, bool]:
     cases, estimator, k, folds = shared
-    kept = folds.mass(folds.folds != fold, len(cases))
-    training = cases.take(kept > 0) if cases.weights is None else reweighted(cases, kept)
+    training = units_of(cases).subset(folds.mass(folds.folds != fold, len(cases)))
     # Afresh: a start at the full fit would bring in a partition that the held-out rows chose.
     estimate = searched(estimator, training, k, rng)
     held = replace(cases, known=None).take(folds.mass(folds.folds == fold, len(cases)) > 0)

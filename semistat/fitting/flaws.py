@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from semistat.fitting.estimate import Estimate
-from semistat.fitting.selection import Contest
+from semistat.fitting.selection import FittedCandidates
 from semistat.inference.parallel import Failure
 from semistat.numerics.columns.rounding import has_spike
 from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
 
 
 def sound_candidates(
-    contest: Contest[Estimate],
+    fitted: FittedCandidates[Estimate],
     table: pd.DataFrame,
     flaw_of: Callable[[Estimate], str] = lambda _: "",
 ) -> pd.DataFrame:
@@ -26,11 +26,11 @@ def sound_candidates(
 
     A model's own flaws count for less than hidden peaks. Some row always remains.
     """
-    x = contest.problem.x
+    x = fitted.problem.x
     peaks = clear_peaks(x[:, 0]) if x.shape[1] == 1 else np.zeros(0, dtype=np.intp)
     most = len(peaks) if x.shape[1] == 1 and has_spike(x[:, 0]) else len(x)
     verdicts = {}
-    for row, outcome in enumerate(contest.outcomes):
+    for row, outcome in enumerate(fitted.outcomes):
         if not isinstance(outcome, Failure):
             labels = outcome.classify(x[peaks])[0].argmax(axis=1)
             flaw = "a spike of ties draws a cluster" if outcome.k > most else flaw_of(outcome)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,12 @@ class Candidate(Generic[Estimate]):
         return ", ".join(f"{name} = {value}" for name, value in {"k": self.k, **self.tags}.items())
 
 
+class Totals(NamedTuple):
+    llf: float
+    nobs: float
+    entropy: float  # Relative, from 0 to 1.
+
+
 @dataclass(frozen=True, eq=False)
 class MixtureFit(Generic[Estimate]):
     """All that a mixture's result is made from."""
@@ -37,34 +43,15 @@ class MixtureFit(Generic[Estimate]):
     estimate: Estimate
     selection: pd.DataFrame
     criterion: str  # The column of `selection` that decided.
+    rule: str = ""  # How that column was read, in a model that has several ways.
+    totals: Totals | None = None  # As saved. Without its rows, a fit cannot compute them.
 
 
 @dataclass(frozen=True, eq=False)
-class Contest(Generic[Estimate]):
-    """The candidates, fitted."""
-
+class FittedCandidates(Generic[Estimate]):
     problem: MixtureProblem
     candidates: Sequence[Candidate[Estimate]]
     outcomes: Sequence[Estimate | Failure]
-
-    @classmethod
-    def of(
-        cls,
-        problem: MixtureProblem,
-        candidates: Sequence[Candidate[Estimate]],
-        outcomes: Sequence[Estimate | Failure],
-    ) -> "Contest[Estimate]":
-        """Refuses a contest in which every candidate failed."""
-        reasons = [
-            outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)
-        ]
-        if len(reasons) == len(outcomes):
-            others = " or any other candidate" if len(reasons) > 1 else ""
-            raise DataError(
-                f"No fit was found for {candidates[0]}{others}: {reasons[0]}. "
-                "Try fewer clusters, or other variables."
-            )
-        return cls(problem, candidates, outcomes)
 
     def table(self, columns: Callable[[Estimate], Mapping[str, Any]]) -> pd.DataFrame:
         """One row a candidate: k, its tags, `columns` (which include llf), converged and reason."""
@@ -107,51 +94,60 @@ class Contest(Generic[Estimate]):
         return notes
 
 
-def fit_candidates(
+# Gives the outcome of each candidate in turn, and may stop early.
+Sweep = Callable[[MixtureProblem, Sequence[Candidate[Estimate]]], list[Estimate | Failure]]
+
+
+def independently(
     problem: MixtureProblem, candidates: Sequence[Candidate[Estimate]]
-) -> Contest[Estimate]:
-    """Parallel over the candidates, or over the starts if there is only one.
-
-    Clusters come back in order of falling proportion. A candidate's seed depends on k alone, so
-    choosing k gives the same fit as asking for that k.
-    """
+) -> list[Estimate | Failure]:
+    """Parallel over the candidates, or over the starts if there is only one."""
     call = problem.call
-    inner = call.runner if len(candidates) == 1 else SERIAL
-    outer = SERIAL if len(candidates) == 1 else call.runner
-    shared = _Shared(problem.cases, problem.init, problem.n_distinct, call, inner)
+    inner, outer = (call.runner, SERIAL) if len(candidates) == 1 else (SERIAL, call.runner)
+    shared = problem.cases, problem.init, call, inner
     with inner.following("fitting"):
-        outcomes = outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
-    return Contest.of(problem, candidates, outcomes)
-
-
-@dataclass(frozen=True, eq=False)
-class _Shared:
-    cases: Cases
-    init: IntArray | None
-    n_distinct: int
-    call: Call
-    runner: Runner
+        return outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
 
 
 def _fit_candidate(
-    shared: _Shared, candidate: Candidate[Estimate], _: np.random.Generator
+    shared: tuple[Cases, IntArray | None, Call, Runner],
+    candidate: Candidate[Estimate],
+    _: np.random.Generator,
 ) -> Estimate:
-    k = candidate.k
-    if k > shared.n_distinct:
-        raise FitFailure(too_few_rows(shared.n_distinct))
-    estimate = candidate.estimator.fit(
-        shared.cases, k, shared.init, shared.call.rng(k), shared.runner
-    )
-    return in_order_of_size(estimate)
+    """The seed depends on k alone, so that choosing k gives the same fit as asking for that k."""
+    cases, init, call, runner = shared
+    return candidate.estimator.fit(cases, candidate.k, init, call.rng(candidate.k), runner)
 
 
-def too_few_rows(n_distinct: int) -> str:
-    return f"there are only {n_distinct} distinct rows"
+def fit_candidates(
+    problem: MixtureProblem,
+    candidates: Sequence[Candidate[Estimate]],
+    sweep: Sweep[Estimate] = independently,
+) -> FittedCandidates[Estimate]:
+    """Clusters come back in order of falling proportion. It is an error if every one fails."""
+    possible = [each for each in candidates if each.k <= problem.n_distinct]
+    swept = zip(possible, sweep(problem, possible), strict=False)
+    found = {candidate: _ordered(outcome) for candidate, outcome in swept}
+    too_many = Failure(f"there are only {problem.n_distinct} distinct rows")
+    tried = [each for each in candidates if each in found or each not in possible]
+    outcomes = [found.get(each, too_many) for each in tried]
+    reasons = [outcome.reason.rstrip(".") for outcome in outcomes if isinstance(outcome, Failure)]
+    if len(reasons) == len(outcomes):
+        others = " or any other candidate" if len(reasons) > 1 else ""
+        raise DataError(
+            f"No fit was found for {tried[0]}{others}: {reasons[0]}. "
+            "Try fewer clusters, or other variables."
+        )
+    return FittedCandidates(problem, tried, outcomes)
 
 
-def in_order_of_size(estimate: Estimate) -> Estimate:
-    """Largest cluster first. Raises `FitFailure` if a parameter is not finite."""
-    estimate.require_finite()
+def _ordered(outcome: Estimate | Failure) -> Estimate | Failure:
+    if isinstance(outcome, Failure):
+        return outcome
+    try:
+        outcome.require_finite()
+    except FitFailure as failure:
+        return Failure(str(failure))
     # Proportions that tie, up to rounding, are ordered by the first variable.
-    order = np.lexsort([*estimate.centers.T[:1], -np.round(estimate.proportions, 9)])
-    return estimate.reordered(order)
+    order = np.lexsort([*outcome.centers.T[:1], -np.round(outcome.proportions, 9)])
+    return outcome.reordered(order)

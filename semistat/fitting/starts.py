@@ -93,7 +93,7 @@ def bisected(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
 
 
 def ward(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
-    return WardTree.of(z, None).labels(k)
+    return WardTree.of(z).labels(k)
 
 
 def random_rows(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:

@@ -14,15 +14,15 @@ from semistat._errors import listing
 from semistat._files import checked_destination, replacing
 from semistat._types import Progress, Seed
 from semistat.display import report
-from semistat.display.summary import Summary
+from semistat.display.summary import Summary, facts_table
 from semistat.inference import resampling
 from semistat.inference.parallel import Runner
 from semistat.inputs.options import check_choice, check_count, check_rng, check_running
 from semistat.results.bootstrap import BootstrapResult
 from semistat.results.core import Observations, Plot, ResultCore
 from semistat.results.gof import Discrepancy, GofResult
-from semistat.results.saving.writing import save_fit
 from semistat.results.write_up import WriteUp
+from semistat.storage.saving import save
 
 __all__ = ["Observations", "Plot", "Result"]
 
@@ -129,6 +129,8 @@ class Result(ResultCore):
         -------
         Summary
         """
+        if not self._has_rows and boot is None and gof is None:
+            return self._summary_without_rows()
         return self._write_up(*self._inferences(boot, gof)).summary()
 
     def report(
@@ -188,7 +190,7 @@ class Result(ResultCore):
         ...     ss.load(fit.save(f"{folder}/cml.semistat")).params.equals(fit.params)
         True
         """
-        return save_fit(self, path, data)
+        return save(self, self._call.function, path, data)
 
     def plot(self, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw one of the model's plots, which its class lists. This never calls ``show``.
@@ -215,9 +217,11 @@ class Result(ResultCore):
         return plots[kind].draw(ax, **options)
 
     def __repr__(self) -> str:
+        name = self._shown_as or type(self).__name__
         return (
-            f"<{type(self).__name__}: k = {self.k}, {round(self.nobs, 2):,.15g} rows, "
-            f"llf = {self.llf:.2f}{'' if self.converged else ', not converged'}; see .summary()>"
+            f"<{name}{'' if self._has_rows else ' without rows'}: k = {self.k}, "
+            f"{round(self.nobs, 2):,.15g} rows, llf = {self.llf:.2f}"
+            f"{'' if self.converged else ', not converged'}; see .summary()>"
         )
 
     @cached_property
@@ -244,6 +248,19 @@ class Result(ResultCore):
         if isinstance(gof, int | np.integer):
             gof = self.gof(int(gof), n_jobs=runner.n_jobs, progress=runner.progress)
         return boot, gof
+
+    def _summary_without_rows(self) -> Summary:
+        facts = {
+            "Formula": " ".join(self._call.formula.split()),
+            "Rows": f"{round(self.nobs, 4):,.15g} (not stored)",
+            "Clusters": self.k,
+            "Log-likelihood": self.llf,
+            **self._fit_facts(),
+            "Converged": self.converged,
+        }
+        note = "The fit was saved with data=False, so all that needs its rows is left out."
+        notes = [note, *(f"Warning: {warning}" for warning in self._call.warnings)]
+        return Summary(self._title, [facts_table(facts), *self._tables_without_rows()], notes)
 
     def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         observed, (clusters, *others) = self._observations(), self._tables()

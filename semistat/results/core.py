@@ -59,10 +59,13 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     _title: ClassVar[str]
     _method: ClassVar[str]  # A paragraph for the report.
     _reference: ClassVar[str]
+    _has_rows = True  # False for a fit that was saved with data=False.
+    _shown_as = ""  # The public class, if this one is private.
+    _selection: pd.DataFrame  # It has one true value in `selected`, and the column below.
+    _criterion: str
 
-    def __init__(self, call: Call, selection: pd.DataFrame, criterion: str) -> None:
-        """`selection` has one true value in `selected`, and a column named `criterion`."""
-        self._call, self._selection, self._criterion = call, selection, criterion
+    def __init__(self, call: Call) -> None:
+        self._call = call
 
     @property
     @abstractmethod
@@ -137,6 +140,10 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     def _k_is_at_limit(self) -> bool:
         """Whether a wider search might have chosen more clusters."""
         return False
+
+    def _tables_without_rows(self) -> list[Table]:
+        """The tables of the short summary."""
+        return [Table("Estimates", self.params.rename_axis("parameter").to_frame())]
 
     def _selection_table(self) -> Table:
         """The candidates, as the summary shows them."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, facts_table
-from semistat.fitting.last_cluster import Rivals
+from semistat.fitting.last_cluster import FitPair
 from semistat.inference.resampling import Draws
 from semistat.results.gof import SimulatedTest
 
@@ -24,9 +24,9 @@ class KTestResult(SimulatedTest):
 
     _symbol = "likelihood ratio"
 
-    def __init__(self, rivals: Rivals, draws: Draws[float]) -> None:
+    def __init__(self, pair: FitPair, draws: Draws[float]) -> None:
         super().__init__(draws)
-        self._k, self._llfs, self._statistic = rivals.smaller.k + 1, rivals.llfs, rivals.statistic
+        self._k, self._llfs, self._statistic = pair.smaller.k + 1, pair.llfs, pair.statistic
 
     @property
     def statistic(self) -> float:

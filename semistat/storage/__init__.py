@@ -1,5 +1,1 @@
-"""Opens a saved fit. The format itself is declared in `semistat.results.saving`."""
-
-from semistat.storage.loading import load
-
-__all__ = ["load"]
+"""Saving and loading. A model is known here only by its `format` module."""

@@ -5,16 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-import semistat
-from semistat._errors import DataWarning, warn
 from semistat.inputs.options import check_count
-from semistat.results.base import Result
-from semistat.results.saving.archive import MAX_BYTES, check_size, damaged, newer, read_archive
-from semistat.results.saving.codecs import FLAG, TEXT, Misfit, guarded, require, within
-from semistat.results.saving.writing import MODELS, new_store, record_of
-from semistat.storage import makers
+from semistat.storage.archive import MAX_BYTES, damaged, newer, read_archive
+from semistat.storage.codecs import FLAG, TEXT, FormatError, Store, guarded, require, within
+from semistat.storage.formats import MODULES, format_of
 
 _HEAD = {"format", "format_version", "written_by", "model", "has_rows", "fit"}
 
@@ -66,32 +60,22 @@ def load(
     manifest, arrays = read_archive(Path(path).expanduser(), max_bytes)
     try:
         with guarded():
-            return _result(manifest, arrays, context or {}, max_bytes)
-    except Misfit as misfit:
-        raise damaged(str(misfit)) from None
+            return _result(
+                manifest, Store(False, arrays, context=context or {}, max_bytes=max_bytes)
+            )
+    except FormatError as error:
+        raise damaged(str(error)) from None
 
 
-def _result(
-    manifest: dict[str, Any], arrays: dict[str, np.ndarray], context: Mapping[str, Any], limit: int
-) -> Result:
+def _result(manifest: dict[str, Any], store: Store) -> Any:
     require(manifest.keys() >= _HEAD, "lacks a part of its heading")
-    store = new_store(False, arrays=arrays, makers=makers.MAKERS, context=context)
     with within("the heading"):
         store.has_rows = FLAG.read(manifest["has_rows"], store)
-        model, release = (TEXT.read(manifest[name], store) for name in ("model", "written_by"))
-    if model not in MODELS or manifest.keys() > _HEAD:
+        model, store.release = (TEXT.read(manifest[key], store) for key in ("model", "written_by"))
+    if model not in MODULES or manifest.keys() > _HEAD:
         raise newer("its model, or a part of its heading, is unknown")
-    parts = record_of(model, store.has_rows).read(manifest["fit"], store)
+    form = format_of(model)
+    fit = form.record(store.has_rows).read(manifest["fit"], store)
     require(not store.arrays, "leaves an array unused")
-    if model == "el_strata":
-        return makers.strata_result(parts, store.has_rows)
-    check_size(8 * store.sizes.get("rows", 0) * store.sizes["clusters"], limit)  # The posterior.
-    fit = makers.mixture_result(model, parts, store.has_rows)
-    if not np.isclose(fit.llf, parts.llf, rtol=1e-6, atol=1e-6 * parts.nobs, equal_nan=True):
-        require(release != semistat.__version__, "has not the log-likelihood that it states")
-        warn(
-            f"This release gives the fit a log-likelihood of {fit.llf:.6g}, and {release:.20}, "
-            f"which saved it, gave {parts.llf:.6g}. Its predictions may differ too.",
-            DataWarning,
-        )
-    return fit
+    require(fit.call.function == model, "was called as another model")
+    return form.from_record(fit, store)

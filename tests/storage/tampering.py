@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 
 import semistat as ss
-from semistat.results.saving.archive import CHECKSUM, MANIFEST, write_members
+from semistat.storage.archive import CHECKSUM, MANIFEST, write_members
 from tests.storage.examples import CONTEXT, answers, quietly, table
 
 # Each would leave a file at MARKER, or take far too much time or memory. X stands for a column.

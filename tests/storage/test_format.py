@@ -12,19 +12,15 @@ import pytest
 import semistat as ss
 from semistat.fitting.selection import MixtureFit
 from semistat.models.copula.methods import METHODS
-from semistat.models.mixture.estimator import SCATTERS, TAILS
-from semistat.models.sced import stages
 from semistat.models.strata import rules
 from semistat.models.strata.weights import Weights
-from semistat.numerics.copulas import COPULAS
-from semistat.numerics.density.moment_weights import WEIGHT_SOLVERS
-from semistat.results.saving import codecs, mixture_format, strata_format, terms, writing
-from semistat.storage.makers import HOLDERS, MAKERS
+from semistat.storage import codecs
+from semistat.storage.formats import MODULES, format_of
+from semistat.storage.terms.record import STORED_TERM
 from tests.storage import awkward
 from tests.storage.examples import CONTEXT, answers
 
 FOLDER = Path(__file__).with_name("format_1")
-NOT_STORED = {"StrataEstimator": {"solver"}}  # A result's is always None.
 
 
 def records(codec):
@@ -39,12 +35,14 @@ def records(codec):
         yield from records(each)
 
 
-TOPS = [*writing.MODELS.values(), strata_format.STRATA_TABLES, terms.STORED_TERM]
-RECORDS = {record.holder: record for top in TOPS for record in records(top)}
+TOPS = [format_of(name).record(has_rows) for name in MODULES for has_rows in (True, False)]
+EVERY_RECORD = [record for top in [*TOPS, STORED_TERM] for record in records(top)]
+# The others are made by a function, which the round trips test.
+RECORDS = {record.make: record for record in EVERY_RECORD if isinstance(record.make, type)}
 
 
-def field_names(holder):
-    return set(getattr(holder, "_fields", ()) or (f.name for f in dataclasses.fields(holder)))
+def field_names(kind):
+    return set(getattr(kind, "_fields", ()) or (f.name for f in dataclasses.fields(kind)))
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.semistat")), ids=lambda path: path.stem)
@@ -68,47 +66,32 @@ def test_a_table_of_format_1_keeps_its_dtypes():
     pd.testing.assert_frame_equal(restored, original, check_column_type=False)
 
 
-@pytest.mark.parametrize("holder", HOLDERS, ids=lambda holder: holder.__name__)
-def test_every_field_is_stored(holder):
+@pytest.mark.parametrize("kind", RECORDS, ids=lambda kind: kind.__name__)
+def test_every_field_is_stored(kind):
     """To add one, see "Changing the format" in docs/storage.md."""
-    fields = RECORDS[holder.__name__].fields.values()
-    stored = {field.attribute.split(".")[0] for field in fields}
-    assert stored | NOT_STORED.get(holder.__name__, set()) == field_names(holder)
+    assert {field.keyword for field in RECORDS[kind].fields.values()} == field_names(kind)
 
 
-def test_every_record_has_a_maker_and_every_part_of_a_fit_a_record():
-    assert set(RECORDS) <= set(MAKERS)
-    assert field_names(MixtureFit) <= {f.attribute for f in mixture_format.SCED.fields.values()}
+def test_every_part_of_a_fit_is_stored():
+    fields = format_of("elliptical_mixture").record(True).fields.values()
+    assert {field.attribute.split(".")[0] for field in fields} == field_names(MixtureFit)
 
 
-def test_every_option_is_stored():
-    kinds = [*COPULAS.values(), *METHODS.values()]
-    classes = [*map(type, kinds), *Weights.__subclasses__()]
+def test_every_kind_of_option_has_a_record():
+    classes = [*map(type, METHODS.values()), *Weights.__subclasses__()]
     classes += [c for c in vars(rules).values() if hasattr(c, "choose") or hasattr(c, "group")]
-    ours = {c.__name__ for c in classes if isinstance(c, type)} - {"Rule", "DirectRule"}
-    assert ours <= set(RECORDS)
-    for holder, name, options in [
-        ("AdaptiveEstimator", "scatter", SCATTERS),
-        ("AdaptiveEstimator", "tails", TAILS),
-        ("SCEDEstimator", "method", stages.METHODS),
-    ]:
-        assert all(map(RECORDS[holder].fields[name].codec.admits, options))
-    for holder, solvers in [
-        ("CopulaEstimator", WEIGHT_SOLVERS),
-        ("PaperEstimator", MAKERS["glasso solvers"]),
-    ]:
-        codec, store = (
-            RECORDS[holder].fields["solver"].codec,
-            writing.new_store(True, makers=MAKERS),
-        )
-        assert all(codec.read(codec.write(s, store), store) is s for s in solvers.values())
+    assert {c for c in classes if isinstance(c, type)} - {rules.Rule, rules.DirectRule} <= {
+        *RECORDS
+    }
 
 
 def test_a_later_field_needs_no_new_format():
-    old = codecs.Record("Tail", df=codecs.NUMBER)
-    new = codecs.Record("Tail", df=codecs.NUMBER, skew=codecs.Field(codecs.NUMBER, absent=0.0))
     tail = dataclasses.make_dataclass("Tail", ["df", ("skew", float, 0.0)])
-    store = writing.new_store(True, makers={"Tail": tail})
+    old = codecs.Record(tail, df=codecs.NUMBER)
+    new = codecs.Record(
+        tail, df=codecs.NUMBER, skew=codecs.Field(codecs.NUMBER, "skew", absent=0.0)
+    )
+    store = codecs.Store(True)
     assert new.read(old.write(tail(4.0), store), store) == tail(4.0, 0.0)
     assert old.read(new.write(tail(4.0, 0.0), store), store) == tail(4.0)
     assert new.read(new.write(tail(4.0, 1.0), store), store) == tail(4.0, 1.0)
@@ -118,5 +101,5 @@ def test_a_later_field_needs_no_new_format():
 
 def test_the_page_names_every_field():
     page = (Path(__file__).parents[2] / "docs/storage.md").read_text(encoding="utf-8")
-    names = {name for record in RECORDS.values() for name in record.fields}
+    names = {name for record in EVERY_RECORD for name in record.fields}
     assert names - set(re.findall(r"`(\w+)`", page)) == set()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import semistat as ss
-from semistat.results.saving import writing
+from semistat.storage import saving
 from tests.storage import awkward
 from tests.storage.examples import CONTEXT, RECIPES, answers, example, inferences, quietly, table
 
@@ -74,7 +74,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         raise OSError("No space left")
 
     old = example("strata").save(tmp_path / "fit").read_bytes()
-    monkeypatch.setattr(writing, "write_archive", fill_the_disk)
+    monkeypatch.setattr(saving, "write_archive", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         example("sced").save(tmp_path / "fit")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]

@@ -10,7 +10,7 @@ from scipy import special
 
 import semistat as ss
 from semistat.inputs.formula.namespace import STANDARD
-from semistat.results.saving import vocabulary
+from semistat.storage.terms import vocabulary
 from tests.storage.examples import CONTEXT, example, halved, quietly, table
 from tests.storage.tampering import HOSTILE, opened, sealed, with_code
 

@@ -1,7 +1,8 @@
 """The rows that a mixture is fitted to or asked about, as plain arrays."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Cases:
         return float(len(self) if self.weights is None else self.weights.sum())
 
     def take(self, rows: IntArray | BoolArray | slice) -> Self:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken = {name: part[rows] for name, part in parts.items() if isinstance(part, np.ndarray)}
-        return replace(self, **taken)  # type: ignore[arg-type]
+        return replace(self, **{name: part[rows] for name, part in self.arrays().items()})
+
+    def arrays(self) -> dict[str, Any]:
+        """The parts that have one entry a row, by name."""
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
+
+
+def concatenated(blocks: Sequence[Cases]) -> Cases:
+    parts = {name: [block.arrays()[name] for block in blocks] for name in blocks[0].arrays()}
+    joined: dict[str, Any] = {name: np.concatenate(each) for name, each in parts.items()}
+    return replace(blocks[0], **joined)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, DataWarning, counted, listing, warn
+from semistat._errors import DataError, DataWarning, counted, listing, rows_not_saved, warn
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inputs.formula.design import Columns, Design, Predictor
 from semistat.inputs.formula.levels import Level
@@ -17,14 +17,21 @@ from semistat.inputs.table.frames import as_column, as_frame, column_names
 from semistat.inputs.table.rows import complete_rows, observed_rows
 from semistat.inputs.table.vectors import aligned
 
+_WITHOUT_ROWS = "its estimates, selection, a short summary, predict, predict_proba and logpdf"
+
+
+class TrainingRows(NamedTuple):
+    frame: pd.DataFrame  # Every input row and column.
+    kept: BoolArray  # (rows of the frame,)
+    cases: Cases  # The kept rows.
+    weightless: IntArray | None = None  # The positions in the frame of the rows of weight 0.
+
 
 @dataclass(frozen=True, eq=False)
 class MixtureData:
     """Only `mixture` uses the fields that have defaults."""
 
-    frame: pd.DataFrame  # Every input row and column.
-    kept: BoolArray  # (rows of the frame,)
-    cases: Cases  # The kept rows.
+    training: TrainingRows | None  # None if the fit was saved without them.
     variables: pd.Index  # The user's own labels for the columns of x.
     notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
     terms: tuple[Term, ...]  # One for each column of x.
@@ -33,7 +40,25 @@ class MixtureData:
     membership: Design | None = None
     classes: tuple[Level, ...] = ()  # What the codes of `known` stand for.
     keeps_gaps: bool = False
-    weightless: IntArray | None = None  # The positions in the frame of the rows of weight 0.
+
+    @property
+    def _rows(self) -> TrainingRows:
+        """Whatever needs the rows comes here, so no method has to remember to check."""
+        if self.training is None:
+            raise rows_not_saved(_WITHOUT_ROWS)
+        return self.training
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return self._rows.frame
+
+    @property
+    def kept(self) -> BoolArray:
+        return self._rows.kept
+
+    @property
+    def cases(self) -> Cases:
+        return self._rows.cases
 
     @property
     def x(self) -> FloatArray:
@@ -46,9 +71,8 @@ class MixtureData:
     @property
     def weighted(self) -> BoolArray:
         """Which rows of the frame have any weight."""
-        return ~np.isin(
-            np.arange(len(self.kept)), () if self.weightless is None else self.weightless
-        )
+        weightless = self._rows.weightless
+        return ~np.isin(np.arange(len(self.kept)), () if weightless is None else weightless)
 
     @property
     def names(self) -> list[str]:
@@ -68,10 +92,14 @@ class MixtureData:
         return [*self.terms, *(category.term for category in self.categories)]
 
     @property
+    def covariate_terms(self) -> list[Term]:
+        return _terms_of(self.design, self.membership)
+
+    @property
     def covariate_columns(self) -> list[Any]:
         """The frame's labels of the columns that `design` and `membership` read."""
-        used = {name for term in _terms_of(self.design, self.membership) for name in term.columns}
-        return [label for label in self.frame.columns if str(label) in used]
+        used = dict.fromkeys(name for term in self.covariate_terms for name in term.columns)
+        return [label for label in (self.frame if self.training else used) if str(label) in used]
 
     def holds_variables(self, frame: pd.DataFrame) -> bool:
         """Whether new data have a column for any variable, as against covariates alone."""
@@ -84,10 +112,10 @@ class MixtureData:
         With `every`, a row needs only its covariates.
         """
         frame, keeps_gaps = as_frame(data), every or self.keeps_gaps
-        covariates = _terms_of(self.design, self.membership)
+        covariates = self.covariate_terms
         terms = _terms_for(frame, self.variable_terms, covariates)
         rows = complete_rows(frame, covariates + ([] if keeps_gaps else terms), terms)
-        cases = self._blank(rows.columns, int(rows.kept.sum()), self.design)
+        cases = self.blank(rows.columns, int(rows.kept.sum()), self.design)
         self._fill(cases, terms, rows.columns)
         if every or not keeps_gaps or self.membership is not None:
             return cases, rows.kept, frame.index
@@ -101,7 +129,7 @@ class MixtureData:
         covariates = _terms_of(wanted, self.membership)
         _terms_for(frame, [], covariates)
         rows = complete_rows(frame, covariates)
-        cases = self._blank(rows.columns, int(rows.kept.sum()), wanted)
+        cases = self.blank(rows.columns, int(rows.kept.sum()), wanted)
         if self.design is not None and not design:
             cases = replace(cases, design=np.zeros((len(cases), len(self.design.names))))
         return cases, rows.kept, frame.index
@@ -118,7 +146,8 @@ class MixtureData:
             raise DataError(f"init lacks a label for {counted(int(n_missing), 'row')}.")
         return codes
 
-    def _blank(self, columns: Columns, n: int, design: Design | None) -> Cases:
+    def blank(self, columns: Columns, n: int, design: Design | None) -> Cases:
+        """Rows that have their covariates, and a gap in every variable."""
         return Cases(
             np.full((n, len(self.terms)), np.nan),
             np.full((n, len(self.categories)), UNKNOWN) if self.categories else None,

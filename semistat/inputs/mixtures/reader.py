@@ -15,7 +15,7 @@ from semistat.inputs.formula.levels import check_not_identifier, look_alikes
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
-from semistat.inputs.mixtures.data import MixtureData, holds_a_value, observed_cells
+from semistat.inputs.mixtures.data import MixtureData, TrainingRows, holds_a_value, observed_cells
 from semistat.inputs.mixtures.formula import Listing, formula_sides, parse_listing
 from semistat.inputs.options import check_choice, check_limit
 from semistat.inputs.table.columns import is_boolean
@@ -85,10 +85,9 @@ def read_mixture(
         design=None if design is None else design.matrix(columns, len(cases)),
         membership=None if membership is None else membership.matrix(columns, len(cases)),
     )
+    weightless = None if weights is None else np.flatnonzero(weights == 0)
     return MixtureData(
-        frame=frame,
-        kept=kept,
-        cases=cases,
+        training=TrainingRows(frame, kept, cases, weightless),
         variables=pd.Index([term.label if term.code else names[term.label] for term in terms]),
         notes=tuple(notes + remarks),
         terms=tuple(terms),
@@ -97,7 +96,6 @@ def read_mixture(
         membership=membership,
         classes=classes,
         keeps_gaps=missing == "model",
-        weightless=None if weights is None else np.flatnonzero(weights == 0),
     )
 
 

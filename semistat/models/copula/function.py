@@ -12,6 +12,7 @@ from semistat._errors import DataError, counted, listing
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray, Progress, Seed
 from semistat.fitting.call import Call
+from semistat.fitting.criteria import BIC, ICL, FitStatistics
 from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
@@ -159,11 +160,11 @@ def copula_mixture(
         for family in families
         for each in problem.ks
     ]
-    contest = fit_candidates(problem, candidates)
+    fitted = fit_candidates(problem, candidates)
     kept = estimator(_INDEPENDENCE).kept_rows(problem.x)
-    table = contest.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
-    row = best_row(table, sound_candidates(contest, table, redundancy), criterion)
-    return CopulaMixtureResult(contest.decided(table, criterion, row))
+    table = fitted.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
+    row = best_row(table, sound_candidates(fitted, table, redundancy), criterion)
+    return CopulaMixtureResult(fitted.decided(table, criterion, row))
 
 
 def _named_families(copula: Any) -> list[Copula] | None:
@@ -207,13 +208,15 @@ def _criteria(
         llf = log_density[kept].sum()
         ties = estimate.gain_from_ties(x[kept], offsets, llf)
     modes = estimate.margins.gain_from_modes()
-    bic = -2 * (llf - ties - modes) + estimate.df * np.log(kept.sum())
+    # The entropy of the likeliest labels, as in mclust's ICL, and not the posterior's own.
+    entropy = -np.log(posterior[kept].max(axis=1)).sum()
+    statistics = FitStatistics(llf - ties - modes, estimate.df, kept.sum(), entropy)
     return {
         "llf": log_density.sum(),
         "ties": ties,
         "modes": modes,
         "df": estimate.df,
-        "bic": bic,
-        "icl": bic - 2 * np.log(posterior[kept].max(axis=1)).sum(),
+        "bic": BIC(statistics),
+        "icl": ICL(statistics),
         "at_bound": bool(estimate.at_bound.any() or estimate.floored.any()),
     }

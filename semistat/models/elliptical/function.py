@@ -16,7 +16,7 @@ from semistat._types import FloatArray, Progress, Seed
 from semistat.fitting.call import Call
 from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import mixture_problem
-from semistat.fitting.selection import Candidate, Contest, MixtureFit, fit_candidates
+from semistat.fitting.selection import Candidate, FittedCandidates, MixtureFit, fit_candidates
 from semistat.inference.parallel import Failure
 from semistat.inputs.options import (
     check_choice,
@@ -148,30 +148,32 @@ def elliptical_mixture(
         check_limit(p, CVXPY_MAX_VARIABLES, "variables for solver='cvxpy'", "Use solver='auto'.")
     most = max(1, n // _ROWS_PER_DEFAULT_CLUSTER) if problem.default_range else np.inf
     candidates = [Candidate(each, estimator) for each in problem.ks if each <= most]
-    contest = fit_candidates(problem, candidates)
-    return EllipticalMixtureResult(*_decide(contest, estimator, criterion, n_references))
+    fitted = fit_candidates(problem, candidates)
+    return EllipticalMixtureResult(_decide(fitted, estimator, criterion, n_references))
 
 
 def _decide(
-    contest: Contest[SparseEstimate], estimator: gap.Estimator, criterion: str, n_references: int
-) -> tuple[MixtureFit[SparseEstimate], str]:
-    """The chosen fit, and the rule that chose it."""
-    x, call = contest.problem.x, contest.problem.call
+    fitted: FittedCandidates[SparseEstimate],
+    estimator: gap.Estimator,
+    criterion: str,
+    n_references: int,
+) -> MixtureFit[SparseEstimate]:
+    x, call = fitted.problem.x, fitted.problem.call
     with single_thread():
-        table = contest.table(partial(_figures, x, estimator))
-        flaws = ["" if isinstance(o, Failure) else _redundancy(x, o) for o in contest.outcomes]
+        table = fitted.table(partial(_figures, x, estimator))
+        flaws = ["" if isinstance(o, Failure) else _redundancy(x, o) for o in fitted.outcomes]
     if table["score"].isna().all():
         table = table.drop(columns="score")
     else:
         after = table.columns.get_loc("overlap") + 1
         table.insert(after, "charged", gap.charged_scores(table, *x.shape))
-    sound = sound_candidates(contest, table)
+    sound = sound_candidates(fitted, table)
     table["reason"] = table["reason"].mask(table["reason"] == "", pd.Series(flaws))
 
-    notes, fitted = [], table.dropna(subset="log_w")
-    row, by_score = int(fitted.index[0]), False
-    if len(fitted) > 1:
-        ks = fitted["k"].tolist()
+    notes, complete = [], table.dropna(subset="log_w")
+    row, by_score = int(complete.index[0]), False
+    if len(complete) > 1:
+        ks = complete["k"].tolist()
         references = gap.reference_dispersions(
             x, estimator, ks, n_references, call.rng(0), call.runner
         )
@@ -185,9 +187,9 @@ def _decide(
         row, by_score = gap.choose(table.loc[sound.index], criterion, x.shape[1])
     if flaws[row]:
         notes.append(f"The data do not support {table['k'][row]} clusters: {flaws[row]}. Lower k.")
-    fit = contest.decided(table, "gap", row)
-    fit = replace(fit, call=fit.call.warned(notes, ConvergenceWarning))
-    return fit, "score" if by_score else criterion
+    fit = fitted.decided(table, "gap", row)
+    call = fit.call.warned(notes, ConvergenceWarning)
+    return replace(fit, call=call, rule="score" if by_score else criterion)
 
 
 def _figures(x: FloatArray, estimator: gap.Estimator, estimate: SparseEstimate) -> dict[str, float]:

@@ -9,7 +9,7 @@ from scipy import special
 from semistat._types import IntArray
 from semistat.display import diagnostic_plots, elliptical_plots
 from semistat.display.summary import Table
-from semistat.fitting.selection import MixtureFit
+from semistat.fitting.criteria import close_ks
 from semistat.models.elliptical.estimate import SparseEstimate
 from semistat.models.elliptical.gap import Estimator
 from semistat.results.base import Plot
@@ -20,7 +20,6 @@ _SUMMARY_VARIABLES = 15
 _SUMMARY_EDGES = 5
 _PLOTTED_VARIABLES = 30
 _QQ_POINTS = 200
-_CLOSE_SCORE = 3.0
 
 
 class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
@@ -52,10 +51,6 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         "with few variables by a penalised held-out score."
     )
     _reference = "Feng and Zhuang (2026), arXiv:2605.08995."
-
-    def __init__(self, fit: MixtureFit[SparseEstimate], rule: str) -> None:
-        super().__init__(fit)
-        self._rule = rule
 
     @property
     def precision(self) -> pd.DataFrame:
@@ -116,10 +111,8 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         return bool(self._selection["gap"].notna().any())
 
     def _close_ks(self) -> list[int]:
-        if self._rule != "score":
-            return []
-        charged = self._selection.set_index("k")["charged"]
-        return charged.index[(charged - charged[self.k]).abs() < _CLOSE_SCORE].drop(self.k).tolist()
+        selection = self._selection
+        return close_ks(selection, -2 * selection["charged"]) if self._fit.rule == "score" else []
 
     def _facts(self) -> dict[str, Any]:
         p = len(self._data.names)
@@ -130,10 +123,10 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
             "Edges": f"{len(self.edges()):,} of {p * (p - 1) // 2:,} pairs",
             **self._tail_fact(),
         }
-        if self._rule == "score" and self.k == 1:
+        if self._fit.rule == "score" and self.k == 1:
             facts["k chosen by"] = "score: no split pays for its parameters"
         elif self._chose_k():
-            rule = "charged score" if self._rule == "score" else self._rule
+            rule = "charged score" if self._fit.rule == "score" else self._fit.rule
             at_edge = self.k == int(self._selection["k"].max())
             facts["k chosen by"] = rule + at_edge * " (the largest candidate: try more)"
         return facts
@@ -170,7 +163,7 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
 
     def _plot_criterion(self, ax: Any) -> Any:
         table = self._selection.set_index("k")
-        if self._rule == "score":
+        if self._fit.rule == "score":
             point = (self.k, table["charged"][self.k])
             label = "charged score (higher is better)"
             return diagnostic_plots.plot_criterion(ax, table[["charged"]], point, label)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semistat.models.mixture.em.finish import Finish
-from semistat.models.mixture.em.run import Run
+from semistat.fitting.criteria import BIC, ICL, FitStatistics
+from semistat.models.mixture.components.elliptical.tuning import with_shared_scatter
+from semistat.models.mixture.em.state import State
 
 _SMALL_CLUSTER = 2.0
 
@@ -24,38 +25,36 @@ _ANY_GROUPS = _Weights(shared=0.0, spread=0.1, most_spread=1.0, cluster=0.3)
 _HOW_MANY = _Weights(shared=0.3, spread=0.2, most_spread=2.0, cluster=0.55)
 
 
-def held_out_criteria(run: Run, spread: float) -> dict[str, float]:
+def leave_one_out_criteria(state: State, spread: float) -> dict[str, float]:
     """`spread` is what the centres explain of the rows, by row.
 
     Leaving a row out does not undo the search for the partition, which gains about the root of the
     number of values for each cluster, and more for a very small one.
     """
-    run = run if run.held_out else run.judged()
-    n, p = run.table.total, run.table.p + len(run.table.n_levels)
-    common = run.score - run.entropy - _SMALL_CLUSTER * p * (1 / run.clusters.sizes).sum()
-    from_shape = max(run.score - run.score_if_shared(), 0.0)
+    state, cases = state.leaving_one_out(), state.units.cases
+    n, p = state.units.total, cases.x.shape[1] + len(cases.n_levels)
+    common = state.score - state.entropy - _SMALL_CLUSTER * p * (1 / state.sizes).sum()
+    from_shape = max(state.score - with_shared_scatter(state).score, 0.0)
 
     def criterion(weights: _Weights) -> float:
         explained = weights.spread * n * min(spread, weights.most_spread)
-        searched = weights.cluster * run.k * np.sqrt(n * p)
+        searched = weights.cluster * state.k * np.sqrt(n * p)
         return -2 * float(common - weights.shared * from_shape + explained - searched)
 
     return {
-        "llf_loo": run.score,
+        "llf_loo": state.score,
         # The search placed each further cluster with every row in view.
-        "cv": -2 * (run.score - (run.k - 1) * (p + 1)),
+        "cv": -2 * (state.score - (state.k - 1) * (p + 1)),
         "auto": criterion(_HOW_MANY),
         "any_groups": criterion(_ANY_GROUPS),
     }
 
 
-def likelihood_criteria(ended: Finish, df: float) -> dict[str, float]:
-    run = ended.run
-    llf = run.llf
-    bic = -2 * llf + df * np.log(run.table.total)
-    found = {"llf": llf, "df": df, "bic": bic, "icl": bic + 2 * run.entropy}
+def likelihood_criteria(state: State, df: float) -> dict[str, float]:
+    fit = FitStatistics(state.llf, df, state.units.total, state.entropy)
+    found = {"llf": fit.llf, "df": df, "bic": (bic := BIC(fit)), "icl": ICL(fit)}
     # Latent classes overlap by their nature, so distinctness cannot be asked of them.
-    return found if run.table.p else found | {"auto": bic, "any_groups": bic}
+    return found if state.units.cases.x.shape[1] else found | {"auto": bic, "any_groups": bic}
 
 
 def compared(figures: Mapping[int, dict[str, float]]) -> dict[int, dict[str, float]]:

@@ -1,7 +1,6 @@
 """What `mixture` returns."""
 
 from contextlib import suppress
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 from semistat._errors import DataError, DataWarning, FormulaError, listing, warn
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
-from semistat.fitting.estimate import mixture_parameter_names
 from semistat.inputs.mixtures.data import holds_a_value
 from semistat.inputs.mixtures.filling import filled
 from semistat.inputs.options import check_count
 from semistat.inputs.table.frames import as_frame, spread_rows
-from semistat.models.mixture.coefficient_tables import coefficient_name, membership_name
-from semistat.models.mixture.views import AdaptiveViews
-from semistat.models.mixture.words import AdaptiveWords, warp_text
+from semistat.models.mixture.components.categorical import level_frame
+from semistat.models.mixture.plots import AdaptivePlots
+from semistat.models.mixture.summary import AdaptiveSummary
 
 
 class RadialLaw(str):
@@ -29,7 +27,7 @@ class RadialLaw(str):
         return f"<t with {self.df:g} degrees of freedom>" if self == "t" else f"<{self}>"
 
 
-class MixtureResult(AdaptiveWords, AdaptiveViews):
+class MixtureResult(AdaptiveSummary, AdaptivePlots):
     """Clusters whose scatters, tails and skewness were adapted to the data. Made by `mixture`.
 
     Beside the plots of every mixture, `plot` has ``"regression"`` if the formula has covariates
@@ -51,9 +49,10 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
 
         With Gaussian tails it is the covariance. In a regression it is that of the residuals.
         """
-        variables = self._data.variables
+        matrices = self._estimate.elliptical.scatters.matrices
+        variables = self._data.variables[: matrices.shape[1]]
         index = self._by_cluster_and(variables.rename("variable"))
-        values = self._estimate.scatters.reshape(len(index), len(variables))
+        values = matrices.reshape(len(index), len(variables))
         return pd.DataFrame(values, index, variables.copy(), copy=True)
 
     @property
@@ -63,19 +62,20 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
         A warp is rescaled to keep the median and a typical slope of 1, and is straight past the
         data.
         """
-        warps = self._estimate.warps
+        warps = self._estimate.elliptical.warps
         columns = {
             "warped": warps.bends != 0,
-            "transformation": list(map(warp_text, warps.bends, warps.origins)),
+            "transformation": self._estimate.elliptical.warp_formulas(),
             "origin": warps.origins,
         }
-        return pd.DataFrame(columns, self._data.variables.rename("variable"), copy=True)
+        variables = self._data.variables[: len(warps.bends)]
+        return pd.DataFrame(columns, variables.rename("variable"), copy=True)
 
     @property
     def tail(self) -> RadialLaw:
         """The radial law: ``"gaussian"``, ``"t"`` or ``"kernel"``, with ``tail.df`` for a t."""
-        law = RadialLaw(self._estimate.tail.name)
-        law.df = float(self._estimate.tail.df)
+        law = RadialLaw(self._estimate.elliptical.tail.name)
+        law.df = float(self._estimate.elliptical.tail.df)
         return law
 
     @property
@@ -94,14 +94,16 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
     @property
     def category_probs(self) -> pd.DataFrame:
         """By variable and level, the probability in each cluster. Empty without categories."""
-        return self._category_frame()
+        return level_frame(
+            self._data, np.hstack([np.empty((self.k, 0)), *self._estimate.category_probs])
+        )
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """A row for each cluster and response, a column for each term. Empty without covariates."""
-        design, values = self._data.design, self._estimate.coefficients
+        design, values = self._data.design, self._estimate.elliptical.coefficients
         index = self._by_cluster_and(self._data.variables.rename("response"))
-        if design is None or values is None:
+        if design is None:
             return pd.DataFrame(index=index[:0])
         rows = values.transpose(0, 2, 1).reshape(len(index), -1)
         return pd.DataFrame(rows, index, pd.Index(design.names, name="term"), copy=True)
@@ -112,7 +114,7 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
         if self._data.membership is None:
             return pd.DataFrame(index=self._clusters[:0])
         terms = pd.Index(self._data.membership.names, name="term")
-        values = self._estimate.membership_coefficients
+        values = self._estimate.part("proportions").coefficients
         return pd.DataFrame(values, self._clusters.copy(), terms, copy=True)
 
     @property
@@ -174,8 +176,8 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
                 others, usable, _ = data.read_new(data.frame.iloc[dropped], every=True)
                 parts.append((dropped[usable], others))
         with single_thread():
-            guesses = [(rows, *self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
-        frame, unfilled = filled(data, guesses)
+            guesses = [(rows, self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
+        frame, unfilled = filled(data, [(rows, each.x, each.codes) for rows, each in guesses])
         if unfilled:
             warn(
                 f"Some gaps remain in {listing(unfilled)}. A value cannot be filled in a row that "
@@ -223,15 +225,5 @@ class MixtureResult(AdaptiveWords, AdaptiveViews):
         return pd.MultiIndex.from_product([self._clusters, inner])
 
     def _parameter_names(self) -> list[str]:
-        data, clusters = self._data, range(self.k)
-        names = mixture_parameter_names(self.k, data.names)
-        if data.design is not None:
-            terms = data.design.names
-            names += [coefficient_name(c, y, t) for c, t, y in product(clusters, terms, data.names)]
-        if data.membership is not None:
-            names += [
-                membership_name(c, t) for c, t in product(clusters[1:], data.membership.names)
-            ]
-        for name, levels in zip(data.category_names, data.levels, strict=True):
-            names += [f"prob[{c}, {name}, {level}]" for c in clusters for level in levels]
-        return names
+        own = (name for each in self._estimate.components for name in each.names(self._data))
+        return [*super()._parameter_names(), *own]

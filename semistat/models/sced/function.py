@@ -9,6 +9,7 @@ from scipy.special import entr
 from semistat._errors import DataError, DataWarning, counted
 from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
+from semistat.fitting.criteria import BIC, FitStatistics
 from semistat.fitting.flaws import sound_candidates
 from semistat.fitting.problem import (
     WIDE_DATA_REMEDY,
@@ -120,15 +121,15 @@ def sced(
     )
     ks = _supported_ks(problem)
     require_full_rank(problem)
-    contest = fit_candidates(problem, [Candidate(each, estimator) for each in ks])
-    table = contest.table(lambda estimate: _criteria(estimate, problem))
+    fitted = fit_candidates(problem, [Candidate(each, estimator) for each in ks])
+    table = fitted.table(lambda estimate: _criteria(estimate, problem))
     peaks = unequal_peaks(problem.x)
     most = np.inf if peaks is None else peaks.max() + 1
     sound = sound_candidates(
-        contest, table, lambda fit: "a wide peak is cut up" * bool(fit.k > most)
+        fitted, table, lambda fit: "a wide peak is cut up" * bool(fit.k > most)
     )
     row = int(sound[criterion].idxmin())
-    return SCEDResult(contest.decided(table, criterion, row))
+    return SCEDResult(fitted.decided(table, criterion, row))
 
 
 def _checked_bandwidth(bandwidth: Any) -> str | float:
@@ -165,5 +166,5 @@ def _criteria(estimate: SCEDEstimate, problem: MixtureProblem) -> dict[str, floa
         "df": df,
         "overlap": overlap,
         "spic": deviance + weight * np.log(n) * df + overlap / 2,
-        "bic": deviance + np.log(n) * df,
+        "bic": BIC(FitStatistics(estimate.held_out_llf, df, n)),
     }

@@ -14,6 +14,7 @@ from semistat.inputs.strata.reader import read_strata
 from semistat.models.strata import permutation, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
 from semistat.models.strata.experiment import PRIOR_DFS
+from semistat.models.strata.fit import StrataFit
 from semistat.models.strata.homogeneity import count_for
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
@@ -181,7 +182,8 @@ def el_strata(
         )
         call = call.warned([note], DataWarning)
     estimator = replace(estimator, solver=None)  # A result holds no code, and refits are exact.
-    return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate, float(alpha))
+    call = _with_warnings(call, estimate)
+    return StrataResult(StrataFit(call, layout, estimator, estimate, float(alpha)))
 
 
 def _rule(select: str, alpha: float, lam: Any, shaped: bool) -> rules.Rule | rules.DirectRule:

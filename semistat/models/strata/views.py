@@ -3,21 +3,22 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from semistat._errors import rows_not_saved
 from semistat._types import FloatArray, IntArray
 from semistat.display import strata_plots
 from semistat.display.formatting import cell_text, in_words, label_text
 from semistat.display.summary import Table
-from semistat.fitting.call import Call
 from semistat.inputs.options import check_level
 from semistat.models.strata import contrasts, wording
-from semistat.models.strata.estimator import Fusion, StrataEstimate, StrataEstimator
+from semistat.models.strata.estimator import Fusion
+from semistat.models.strata.fit import WITHOUT_ROWS, StrataFit, StrataTables
 from semistat.models.strata.homogeneity import Homogeneity
-from semistat.models.strata.layout import Layout
 from semistat.results.base import Plot, Result
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
@@ -44,18 +45,23 @@ class StrataViews(Result):
         "regularized empirical likelihood. Annals of the Institute of Statistical Mathematics."
     )
 
-    def __init__(
-        self,
-        call: Call,
-        layout: Layout,
-        estimator: StrataEstimator,
-        estimate: StrataEstimate,
-        alpha: float,
-    ) -> None:
-        # The base would take the selection table now, and the default rule has not needed it.
-        self._call, self._criterion = call, estimate.criterion
-        self._layout, self._estimator, self._estimate = layout, estimator, estimate
-        self._alpha, self._grouping, self._experiment = alpha, estimate.grouping, layout.experiment
+    def __init__(self, source: StrataFit | StrataTables) -> None:
+        super().__init__(source.call)
+        self._source = source
+
+    @property
+    def _fit(self) -> StrataFit:
+        """Whatever needs the rows comes here, so no method has to remember to check."""
+        if isinstance(self._source, StrataTables):
+            raise rows_not_saved(WITHOUT_ROWS)
+        return self._source
+
+    _layout = property(attrgetter("_fit.layout"))
+    _experiment = property(attrgetter("_fit.layout.experiment"))
+    _estimator = property(attrgetter("_fit.estimator"))
+    _estimate = property(attrgetter("_fit.estimate"))
+    _grouping = property(attrgetter("_fit.estimate.grouping"))
+    _criterion = property(attrgetter("_fit.estimate.criterion"))  # type: ignore[assignment]
 
     @abstractmethod
     def means(self, alpha: float = 0.05) -> pd.DataFrame: ...
@@ -81,7 +87,7 @@ class StrataViews(Result):
     def _equality(self) -> tuple[float, int]:
         """With the fit's own seed, so that the draws are those behind its first cut."""
         call = self._call
-        return Homogeneity(self._experiment, self._alpha, call.rng(), call.runner).pvalue()
+        return Homogeneity(self._experiment, self._fit.alpha, call.rng(), call.runner).pvalue()
 
     def _doubt(self) -> FloatArray:
         likelihood, labels = self._estimator.likelihood(self._experiment), self._grouping.labels
@@ -166,7 +172,7 @@ class StrataViews(Result):
     def _doubts(self) -> list[str]:
         doubts = wording.close_calls(self._estimate.verdicts, self._layout.strata)
         doubts += wording.borderline(pd.Series(self._doubt(), self._layout.strata))
-        if self.k == 1 and self._equality[0] <= self._alpha:
+        if self.k == 1 and self._equality[0] <= self._fit.alpha:
             doubts.append("The strata share a cluster, yet the test rejects that all are equal.")
         return doubts
 

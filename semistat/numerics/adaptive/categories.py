@@ -9,21 +9,13 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.compiled import kernel
 
 
-def level_counts(
-    codes: IntArray, n_levels: IntArray, weights: FloatArray, prior: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Each cluster's count of each level with the prior's, and that of the level's variable."""
-    return with_totals(_counts(codes, weights, len(prior)) + prior, n_levels)
-
-
-def with_totals(counts: FloatArray, n_levels: IntArray) -> tuple[FloatArray, FloatArray]:
-    """The counts by level, and beside each the total of its variable."""
-    totals = np.add.reduceat(counts, np.cumsum(n_levels) - n_levels, axis=1)
-    return counts, np.repeat(totals, n_levels, axis=1)
+def variable_totals(counts: FloatArray, n_levels: IntArray) -> FloatArray:
+    """Beside each level's count, (k, levels), the total of its variable."""
+    return np.repeat(np.add.reduceat(counts, np.cumsum(n_levels) - n_levels, axis=1), n_levels, 1)
 
 
 @kernel
-def _counts(codes: IntArray, weights: FloatArray, size: int) -> FloatArray:
+def level_counts(codes: IntArray, weights: FloatArray, size: int) -> FloatArray:
     counts = np.zeros((len(weights), size))
     for c in range(len(weights)):
         for variable in codes:

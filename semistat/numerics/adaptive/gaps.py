@@ -88,7 +88,7 @@ def _expected(
 ) -> tuple[FloatArray, FloatArray]:
     (p, n), k = y.shape, len(precisions)
     fills, log_determinants = np.empty((k, len(columns))), np.zeros((k, n))
-    inverses, values, residual, pull = np.empty((k, p, p)), np.empty(p), np.empty(p), np.empty(p)
+    inverses, values, residual, score = np.empty((k, p, p)), np.empty(p), np.empty(p), np.empty(p)
     last = -1
     for i in range(n):
         first, count = starts[i], starts[i + 1] - starts[i]
@@ -114,11 +114,11 @@ def _expected(
                 total, column = 0.0, columns[first + a]
                 for j in range(p):
                     total += precisions[c, column, j] * residual[j]
-                pull[a] = total
+                score[a] = total
             for a in range(count):
                 total = 0.0
                 for b in range(count):
-                    total -= inverses[c, a, b] * pull[b]
+                    total -= inverses[c, a, b] * score[b]
                 fills[c, first + a] = total
         last = i
     return fills, log_determinants

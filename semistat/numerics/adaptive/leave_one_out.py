@@ -10,14 +10,14 @@ import numpy as np
 from semistat._types import FloatArray
 from semistat.numerics.compiled import kernel
 
-_LEAST_LEFT = 1e-3  # The share of a scatter or a weight that is taken to outlast any one row.
+_LEAST_LEFT = 1e-3  # The share of a scatter or a weight that is left after any one row goes.
 
 
 @kernel(reorder_sums=True)
-def held_out_distances(
+def left_out_distances(
     distances: FloatArray,
-    pulls: FloatArray,
-    units: FloatArray,
+    weights: FloatArray,
+    removed: FloatArray,
     leverages: FloatArray,
     centers: FloatArray,
     divisors: FloatArray,
@@ -26,18 +26,18 @@ def held_out_distances(
     volumes: FloatArray,
     shrinkage: float,
 ) -> FloatArray:
-    """Overwrite `distances` (k, n) with the held-out ones, and return the determinants' ratios.
+    """Overwrite `distances` (k, n) with the left-out ones, and return the determinants' ratios.
 
-    `units` (n,) of each row are taken away. `pulls` (k, n) is the weight that one unit had in each
+    Each row loses the weight `removed` (n,). `weights` (k, n) is what one unit had in each
     cluster's moments, and `leverages`, (k, n) or (k, 1), its leverage at a weight of 1.
     """
     (k, n), p, kept = distances.shape, centers.shape[1], 1.0 - shrinkage
     ratios, main = np.empty((k, n)), np.zeros(n, dtype=np.intp)
-    main_distance, main_pull, gap, theirs = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
+    main_distance, main_weight, gap, theirs = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
     for c in range(k):
         for i in range(n):
-            if pulls[c, i] > main_pull[i]:
-                main[i], main_pull[i], main_distance[i] = c, pulls[c, i], distances[c, i]
+            if weights[c, i] > main_weight[i]:
+                main[i], main_weight[i], main_distance[i] = c, weights[c, i], distances[c, i]
     between, elsewhere, leverage, total = np.empty(k), np.empty(n), np.empty(n), divisors.sum()
     for c in range(k):
         for other in range(k):
@@ -52,17 +52,17 @@ def held_out_distances(
         for i in range(n):
             gap[i], leverage[i] = between[main[i]], leverages[c, min(i, leverages.shape[1] - 1)]
             theirs[i] = main_distance[i] * volumes[main[i]] * per_volume + 1e-300
-            elsewhere[i] = pooled_rate * main_pull[i] * units[i] * (main[i] != c)
-        held, own_pulls, ratio = distances[c], pulls[c], ratios[c]
+            elsewhere[i] = pooled_rate * main_weight[i] * removed[i] * (main[i] != c)
+        held, own_weights, ratio = distances[c], weights[c], ratios[c]
         for i in range(n):
-            distance, pull = held[i], own_pulls[i] * units[i]
-            stretch = 1.0 / max(1.0 - pull * leverage[i], _LEAST_LEFT)
-            left = max(1.0 - kept * rate * pull * stretch * distance, _LEAST_LEFT)
+            distance, weight = held[i], own_weights[i] * removed[i]
+            stretch = 1.0 / max(1.0 - weight * leverage[i], _LEAST_LEFT)
+            left = max(1.0 - kept * rate * weight * stretch * distance, _LEAST_LEFT)
             taken = min(kept * elsewhere[i] * main_distance[i], 1.0 - _LEAST_LEFT)
             cross = distance + theirs[i] - gap[i]
             overlap = min(0.25 * cross * cross / theirs[i], distance)
             # The divisor loses the row too, which widens what is left.
-            lost = min(rate * pull + elsewhere[i], 0.5)
+            lost = min(rate * weight + elsewhere[i], 0.5)
             widening = 1.0 + lost * p / 8  # Its eighth power is nearly 1 / (1 - lost)^p.
             widening *= widening
             widening *= widening
@@ -77,16 +77,13 @@ def held_out_distances(
 
 
 @kernel(reorder_sums=True)
-def divide_by_squared_shares(
-    ratios: FloatArray, posterior: FloatArray, units: FloatArray, sizes: FloatArray, prior: float
-) -> None:
-    """Fold the held-out proportions into the determinants' ratios, so that one logarithm serves.
-
-    Each cluster has `prior` rows added.
-    """
-    total = sizes.sum() + prior * len(sizes)
+def left_out_proportions(
+    posterior: FloatArray, removed: FloatArray, sizes: FloatArray, prior_rows: float
+) -> FloatArray:
+    """The proportions without each row, (k, n). Each cluster has `prior_rows` added."""
+    proportions, total = np.empty(posterior.shape), sizes.sum() + prior_rows * len(sizes)
     for c in range(len(sizes)):
-        ratio, shares, size = ratios[c], posterior[c], sizes[c]
-        for i in range(len(units)):
-            odds = (total - units[i]) / (max(size - shares[i] * units[i], 0.0) + prior)
-            ratio[i] *= odds * odds
+        own, shares, size = proportions[c], posterior[c], sizes[c]
+        for i in range(len(removed)):
+            own[i] = (max(size - shares[i] * removed[i], 0.0) + prior_rows) / (total - removed[i])
+    return proportions

@@ -19,9 +19,14 @@ class Scatters(NamedTuple):
     log_determinants: FloatArray  # (k,)
     own_shares: FloatArray  # (k,) the weight of the cluster's own scatter against the pooled one
     volumes: FloatArray  # (k,) against the pooled scatter
-    floor_shares: (
-        FloatArray  # (k, p) how much of a conditional variance was added to reach its floor
-    )
+    floor_shares: FloatArray  # (k, p) the share of a conditional variance that its floor added
+
+    @property
+    def precisions(self) -> FloatArray:
+        return self.whiteners.transpose(0, 2, 1) @ self.whiteners
+
+    def with_matrices(self, matrices: FloatArray) -> "Scatters":
+        return Scatters(*factorized(matrices)[:3], *self[3:])
 
     def times(self, factor: float) -> "Scatters":
         logs = self.log_determinants + self.matrices.shape[1] * math.log(factor)

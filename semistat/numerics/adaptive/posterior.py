@@ -8,26 +8,19 @@ from semistat.numerics.compiled import kernel
 _LEAST_LOG = -200.0  # Far smaller posteriors would be subnormal, and slow to compute with.
 
 
-def normalized(joint: FloatArray, offsets: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The posterior, in place of `joint`, and the log densities. `offsets` are added first."""
-    peaks = _lower_by_peaks(joint, offsets)
+def normalized(joint: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The posterior, in place of `joint`, and the log densities."""
+    peaks = _lower_by_peaks(joint)
     peaks += np.log(_divide_by_totals(np.exp(joint, out=joint)))
     return joint, peaks
 
 
 @kernel
-def _lower_by_peaks(joint: FloatArray, offsets: FloatArray) -> FloatArray:
+def _lower_by_peaks(joint: FloatArray) -> FloatArray:
     k, n = joint.shape
     peaks = np.full(n, -np.inf)
     for c in range(k):
-        values, added = joint[c], offsets[c]
-        if len(added) == n:
-            for i in range(n):
-                values[i] += added[i]
-        else:
-            constant = added[0]
-            for i in range(n):
-                values[i] += constant
+        values = joint[c]
         for i in range(n):
             peaks[i] = max(values[i], peaks[i])
     for c in range(k):

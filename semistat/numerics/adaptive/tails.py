@@ -26,8 +26,8 @@ class Tail(Protocol):
     def log_density(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         """Of a spherical point, at its squared length."""
 
-    def pull(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray | float:
-        """A row's weight in the moments: -2 times the slope of the log density."""
+    def weight(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray | float:
+        """A row's weight in the M-step: -2 times the slope of the log density."""
 
     def survival(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         """The chance of a larger squared length."""
@@ -52,7 +52,7 @@ class GaussianTail:
     def log_density(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         return -0.5 * (distances + seen * log(2 * pi))
 
-    def pull(self, distances: FloatArray, seen: FloatArray | float) -> float:
+    def weight(self, distances: FloatArray, seen: FloatArray | float) -> float:
         return 1.0
 
     def survival(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
@@ -86,7 +86,7 @@ class StudentTail:
         values += constant
         return values
 
-    def pull(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
+    def weight(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         return (self.df + seen) / (self.df + distances)
 
     def survival(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
@@ -131,7 +131,7 @@ class KernelTail:
             values[seen == count] = self._margin(int(count)).log(distances[seen == count])
         return values
 
-    def pull(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
+    def weight(self, distances: FloatArray, seen: FloatArray | float) -> FloatArray:
         middle = np.maximum(distances, 1e-6)
         inner, outer = (self.log_density(middle * factor, seen) for factor in (0.98, 1.02))
         return (inner - outer) / (0.02 * middle)

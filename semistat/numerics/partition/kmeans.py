@@ -10,25 +10,15 @@ _MAX_ITER = 100
 _TOLERANCE = 1e-4  # The share of the loss that an iteration must remove.
 
 
-def kmeans_labels(
-    x: FloatArray,
-    k: int,
-    rng: np.random.Generator,
-    n_init: int = 1,
-    weights: FloatArray | None = None,
-) -> IntArray:
-    """The best of `n_init` k-means++ runs. With few distinct rows, some labels may go unused.
-
-    `weights` are frequencies: the result is that for rows repeated in place.
-    """
+def kmeans_labels(x: FloatArray, k: int, rng: np.random.Generator, n_init: int = 1) -> IntArray:
+    """The best of `n_init` k-means++ runs. With few distinct rows, some labels may go unused."""
     if k == 1:
         return np.zeros(len(x), dtype=np.intp)
     x = np.require(x, np.float64, ["C", "W"])
-    weights = np.ones(len(x)) if weights is None else np.require(weights, np.float64, ["C", "W"])
     best, least = np.zeros(len(x), dtype=np.intp), np.inf
     for draws in rng.random((n_init, k, 2 + int(np.log(k)))):
         labels = np.zeros(len(x), dtype=np.intp)
-        loss = _lloyd(x, weights, _seeds(x, weights, draws), labels)
+        loss = _lloyd(x, _seeds(x, draws), labels)
         if loss < least * (1 - 1e-9):  # Rounding must not choose between equal runs.
             best, least = labels, loss
     return best
@@ -37,7 +27,7 @@ def kmeans_labels(
 def bisected_labels(x: FloatArray, k: int) -> IntArray:
     """k-means with nothing drawn: each centre comes from cutting a cluster across its long axis."""
     x = np.require(x, np.float64, ["C", "W"])
-    labels, ones = np.zeros(len(x), dtype=np.intp), np.ones(len(x))
+    labels = np.zeros(len(x), dtype=np.intp)
     centers = x.mean(axis=0, keepdims=True)
     for _ in range(1, k):
         residuals = x - centers[labels]
@@ -47,7 +37,7 @@ def bisected_labels(x: FloatArray, k: int) -> IntArray:
         step = 0.8 * np.sqrt(max(variances[-1], 0.0)) * axes[:, -1]
         centers = np.vstack([centers, centers[widest] + step])
         centers[widest] -= step
-        _lloyd(x, ones, centers, labels)
+        _lloyd(x, centers, labels)
     return labels
 
 
@@ -61,25 +51,25 @@ def nearest_center(x: FloatArray, centers: FloatArray) -> IntArray:
 
 
 @kernel(reorder_sums=True)
-def _seeds(x: FloatArray, weights: FloatArray, draws: FloatArray) -> FloatArray:
+def _seeds(x: FloatArray, draws: FloatArray) -> FloatArray:
     """Each centre is the best of a few rows, drawn by their squared distance from the others."""
     (n, p), (k, trials) = x.shape, draws.shape
     centers, squares = np.empty((k, p)), np.full((trials + 1, n), np.inf)
-    nearest, total = squares[trials], weights.sum()
+    nearest, total = squares[trials], float(n)
     for c in range(k):
         best, least = 0, np.inf
         for trial in range(trials if c else 1):
             row, left = -1, draws[c, trial] * total
             while left >= 0.0 and row < n - 1:
                 row += 1
-                left -= weights[row] * (nearest[row] if c else 1.0)
+                left -= nearest[row] if c else 1.0
             loss = 0.0
             for i in range(n):
                 square = 0.0
                 for j in range(p):
                     square += (x[i, j] - x[row, j]) ** 2
                 squares[trial, i] = min(square, nearest[i])
-                loss += weights[i] * squares[trial, i]
+                loss += squares[trial, i]
             if loss < least * (1 - 1e-9):
                 best, least = trial, loss
                 for j in range(p):
@@ -91,7 +81,7 @@ def _seeds(x: FloatArray, weights: FloatArray, draws: FloatArray) -> FloatArray:
 
 
 @kernel(reorder_sums=True)
-def _lloyd(x: FloatArray, weights: FloatArray, centers: FloatArray, labels: IntArray) -> float:
+def _lloyd(x: FloatArray, centers: FloatArray, labels: IntArray) -> float:
     """Update `centers` and `labels` in place, and return the loss."""
     (n, p), k = x.shape, len(centers)
     loss = np.inf
@@ -106,10 +96,10 @@ def _lloyd(x: FloatArray, weights: FloatArray, centers: FloatArray, labels: IntA
                 if square < least * (1 - 1e-9):
                     label, least = c, square
             labels[i] = label
-            loss += weights[i] * least
-            sums[label, p] += weights[i]
+            loss += least
+            sums[label, p] += 1.0
             for j in range(p):
-                sums[label, j] += weights[i] * x[i, j]
+                sums[label, j] += x[i, j]
         if loss >= previous * (1 - _TOLERANCE):
             break
         for c in range(k):

@@ -1,4 +1,4 @@
-"""Ward's method, with frequency weights: one tree, cut at any k."""
+"""Ward's method: one tree, cut at any k."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,30 +14,17 @@ from semistat.numerics.partition.kmeans import nearest_center
 class WardTree:
     x: FloatArray
     leaves: IntArray  # The rows of x in the tree.
-    weights: FloatArray  # of the leaves
     merges: IntArray  # (leaves - 1, 2): a leaf of each part, cheapest merge first
 
     @classmethod
-    def of(
-        cls,
-        x: FloatArray,
-        rng: np.random.Generator | None,
-        weights: FloatArray | None = None,
-        most_rows: int = 500,
-    ) -> Self:
-        """The method needs every pair of rows, so it sees a sample if there are too many.
-
-        Without `rng`, the sample is evenly spaced.
-        """
-        leaves = np.arange(len(x))
-        mass = np.ones(len(x)) if weights is None else np.asarray(weights, dtype=np.float64)
-        if len(x) > most_rows:
-            within = 0.5 if rng is None else rng.random(most_rows)
-            marks = (np.arange(most_rows) + within) * (mass.sum() / most_rows)
-            leaves, counts = np.unique(np.searchsorted(np.cumsum(mass), marks), return_counts=True)
-            mass = counts.astype(np.float64)
-        merges, costs = _merges(np.array(x[leaves].T, dtype=np.float64, order="C"), mass.copy())
-        return cls(x, leaves, mass, merges[np.argsort(costs, kind="stable")])
+    def of(cls, x: FloatArray, most_rows: int = 500) -> Self:
+        """The method needs every pair of rows, so of too many it sees an evenly spaced sample."""
+        size = min(len(x), most_rows)
+        leaves = np.searchsorted(
+            np.arange(1, len(x) + 1), (np.arange(size) + 0.5) * (len(x) / size)
+        )
+        merges, costs = _merges(np.array(x[leaves].T, dtype=np.float64, order="C"), np.ones(size))
+        return cls(x, leaves, merges[np.argsort(costs, kind="stable")])
 
     def labels(self, k: int) -> IntArray:
         """A row outside the sample joins the nearest mean."""
@@ -49,7 +36,7 @@ class WardTree:
         labels = np.unique(parent, return_inverse=True)[1]
         if len(labels) == len(self.x):
             return labels
-        mass = (labels == np.arange(labels.max() + 1)[:, None]) * self.weights
+        mass = (labels == np.arange(labels.max() + 1)[:, None]) * 1.0
         every = nearest_center(self.x, mass @ self.x[self.leaves] / mass.sum(axis=1)[:, None])
         every[self.leaves] = labels
         return every

@@ -1,16 +1,17 @@
 """How well a mixture fits: its criteria, D, cross-validation and the test of k."""
 
+from abc import abstractmethod
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from semistat._errors import DataError
 from semistat._threads import single_thread
 from semistat._types import FloatArray, IntArray, Progress, Seed
 from semistat.display import inference_plots
+from semistat.fitting.criteria import AIC, BIC, FitStatistics
 from semistat.fitting.cross_validation import Folds, held_out_scores
 from semistat.fitting.distance import mixture_distance
 from semistat.fitting.estimate import Estimate, MixtureEstimator
@@ -41,20 +42,16 @@ class MixtureChecks(MixtureViews[Estimate]):
     @property
     def aic(self) -> float:
         """``-2 llf + 2 df_model``; smaller is better."""
-        return -2 * self.llf + 2 * self.df_model
+        return AIC(FitStatistics(self.llf, self.df_model, self.nobs))
 
     @property
     def bic(self) -> float:
         """``-2 llf + log(nobs) df_model``; smaller is better."""
-        return float(-2 * self.llf + np.log(self.nobs) * self.df_model)
+        return BIC(FitStatistics(self.llf, self.df_model, self.nobs))
 
     @property
-    def entropy(self) -> float:
-        """Relative entropy: 1 if each row is sure of its cluster, and 0 if all are as likely."""
-        if self.k == 1:
-            return 1.0
-        by_row = special.entr(self._posterior).sum(axis=1)
-        return float(1 - np.average(by_row, weights=self._data.cases.weights) / np.log(self.k))
+    @abstractmethod
+    def entropy(self) -> float: ...
 
     def cv_score(
         self,

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
 from semistat.fitting.estimate import Estimate
-from semistat.fitting.frequencies import whole_total
 from semistat.fitting.misclassification import Misclassification
-from semistat.fitting.selection import MixtureFit
+from semistat.fitting.selection import MixtureFit, Totals
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng, check_table_size
@@ -27,11 +27,28 @@ class FittedMixture(MixtureChecks[Estimate]):
     """A model adds `_facts`, extends `_tables` and `_plots`, and names its own estimates."""
 
     def __init__(self, fit: MixtureFit[Estimate]) -> None:
-        super().__init__(fit.call, fit.selection, fit.criterion)
-        self._data, self._estimator, self._estimate = fit.data, fit.estimator, fit.estimate
+        super().__init__(fit.call)
+        self._selection, self._criterion = fit.selection, fit.criterion
+        self._fit, self._data, self._has_rows = fit, fit.data, fit.data.training is not None
+        self._estimator, self._estimate = fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
-        self._posterior, log_density = self._classify(fit.data.cases)
-        self._llf = float(fit.data.cases.frequencies @ log_density)
+
+    @cached_property
+    def _classified(self) -> tuple[FloatArray, float]:
+        posterior, log_density = self._classify(self._data.cases)
+        return posterior, float(self._data.cases.frequencies @ log_density)
+
+    @property
+    def _posterior(self) -> FloatArray:
+        return self._classified[0]
+
+    @cached_property
+    def _totals(self) -> Totals:
+        if self._fit.totals is not None:
+            return self._fit.totals
+        cases, by_row = self._data.cases, special.entr(self._posterior).sum(axis=1)
+        entropy = np.average(by_row, weights=cases.weights) / np.log(max(self.k, 2))
+        return Totals(self._classified[1], cases.total, float(1 - entropy))
 
     @property
     def k(self) -> int:
@@ -41,7 +58,7 @@ class FittedMixture(MixtureChecks[Estimate]):
     @property
     def nobs(self) -> float:
         """The number of rows used; with weights, their sum. A whole number is an int."""
-        total = self._data.cases.total
+        total = self._totals.nobs
         return int(total) if total.is_integer() else total
 
     @property
@@ -50,7 +67,12 @@ class FittedMixture(MixtureChecks[Estimate]):
 
         A row whose class is known counts its joint density with that class.
         """
-        return self._llf
+        return self._totals.llf
+
+    @property
+    def entropy(self) -> float:
+        """Relative entropy: 1 if each row is sure of its cluster, and 0 if all are as likely."""
+        return self._totals.entropy
 
     @property
     def converged(self) -> bool:
@@ -154,8 +176,9 @@ class FittedMixture(MixtureChecks[Estimate]):
             Any covariates are copied from the fitted rows: from each in turn, or at random if
             there are weights or `n` is given.
         """
-        data, cases, generator = self._data, self._data.cases, check_rng(rng)
-        size = whole_total(cases) if n is None else check_count("n", n)
+        data, generator = self._data, check_rng(rng)
+        cases = data.cases if data.covariate_columns else data.blank({}, 1, data.design)
+        size = max(1, round(self.nobs)) if n is None else check_count("n", n)
         check_table_size(size, len(data.names) + len(data.category_names))
         if data.covariate_columns and (n is not None or cases.weights is not None):
             chances = cases.frequencies[self._order] / cases.total
@@ -262,6 +285,10 @@ class FittedMixture(MixtureChecks[Estimate]):
             uncertainty=doubt / np.where(sizes > 0, sizes, 1),
         )
         return [Table("Clusters", clusters), *([self._centers_table()] if self._data.names else [])]
+
+    def _tables_without_rows(self) -> list[Table]:
+        candidates = [self._selection_table()] if len(self._selection) > 1 else []
+        return [*super()._tables_without_rows(), *candidates]
 
     def _centers_table(self) -> Table:
         return Table("Centres", self._by_variable(self._estimate.centers))

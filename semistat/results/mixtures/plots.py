@@ -13,6 +13,7 @@ from semistat._types import FloatArray
 from semistat.display import cluster_plots, diagnostic_plots, margin_plots
 from semistat.display.formatting import in_words
 from semistat.display.plot_data import View
+from semistat.fitting.criteria import close_ks
 from semistat.fitting.estimate import Estimate
 from semistat.inputs.mixtures.reader import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
@@ -20,7 +21,6 @@ from semistat.results.base import Plot, Result
 from semistat.results.mixtures import findings
 from semistat.results.mixtures.scene import Scene
 
-_CLOSE_DEVIANCE = 6.0  # A Bayes factor of 20, below which evidence is not called strong.
 _DEVIANCE_CRITERIA = ("bic", "icl", "spic")
 
 
@@ -29,7 +29,11 @@ class MixtureViews(Result, Generic[Estimate]):
 
     _data: MixtureData
     _estimate: Estimate
-    _posterior: FloatArray  # (kept rows, k)
+
+    @property
+    @abstractmethod
+    def _posterior(self) -> FloatArray:
+        """(kept rows, k)."""
 
     @property
     @abstractmethod
@@ -48,9 +52,7 @@ class MixtureViews(Result, Generic[Estimate]):
         """The other numbers of clusters that the criterion likes nearly as well."""
         if self._criterion not in _DEVIANCE_CRITERIA:
             return []
-        values = self._selection[self._criterion]
-        close = (values - values[self._selection["selected"]].iloc[0]).abs() < _CLOSE_DEVIANCE
-        return sorted(set(self._selection["k"][close]) - {self.k})
+        return close_ks(self._selection, self._selection[self._criterion])
 
     def _findings(self) -> list[str]:
         cases = self._data.cases

@@ -24,7 +24,7 @@ def skewed(n, seed=0):
 @pytest.fixture(scope="module")
 def warped_fit():
     fit = ss.mixture("~ .", skewed(500)[0], 2)
-    assert fit._estimate.warps.bends.all()
+    assert fit._estimate.elliptical.warps.bends.all()
     return fit
 
 
@@ -56,7 +56,7 @@ def test_textbook_options_give_the_textbook_likelihood(scatter, kind, mclust):
 @pytest.mark.parametrize("tails", ["auto", "kernel"])
 def test_density_integrates_to_one_and_simulate_follows_it(tails):
     fit = ss.mixture("~ a", skewed(400)[0], 2, tails=tails)
-    assert fit._estimate.warps.bends.all()
+    assert fit._estimate.elliptical.warps.bends.all()
     grid = 1 + 0.01 * np.sinh(np.linspace(-16, 16, 40_001))
     below = integrate.cumulative_trapezoid(np.exp(fit.logpdf({"a": grid})), grid, initial=0)
     assert below[-1] == pytest.approx(1, abs=1e-4)
@@ -69,14 +69,14 @@ def test_likelihood_with_gaps_is_the_margin_of_each_row(warped_fit):
     estimate, x = warped_fit._estimate, skewed(40, 1)[0].to_numpy(copy=True)
     x[::3, 0], x[1::4, 1] = np.nan, np.nan
     x = x[~np.isnan(x).all(axis=1)]
-    warp, df = estimate.warps.apply, estimate.tail.df
+    warp, df = estimate.elliptical.warps.apply, estimate.elliptical.tail.df
     centers, naive = warp(estimate.centers), []
     for row in x:
         seen, row = ~np.isnan(row), np.nan_to_num(row)
         slopes = (warp(row + 1e-7) - warp(row - 1e-7)) / 2e-7
         densities = [
             stats.multivariate_t(center[seen], scatter[seen][:, seen], df).logpdf(warp(row)[seen])
-            for center, scatter in zip(centers, estimate.scatters, strict=True)
+            for center, scatter in zip(centers, estimate.elliptical.scatters.matrices, strict=True)
         ]
         naive.append(
             special.logsumexp(densities, b=estimate.proportions) + np.log(slopes[seen]).sum()
@@ -89,7 +89,7 @@ def test_fit_with_gaps_is_a_maximum_of_the_naive_likelihood():
     x = rng.multivariate_normal(np.zeros(4), np.eye(4) + 0.8, 150)
     x[:, 1:][rng.random((150, 3)) < 0.3] = np.nan
     fit = ss.mixture("~ .", x, 1, scatter="own", tol=1e-10, **TEXTBOOK)
-    center, scatter = fit._estimate.centers[0], fit._estimate.scatters[0]
+    center, scatter = fit._estimate.centers[0], fit._estimate.elliptical.scatters.matrices[0]
     by_center, by_scatter, llf = np.zeros(4), np.zeros((4, 4)), 0.0
     for row, seen in zip(x, ~np.isnan(x), strict=True):
         block = scatter[seen][:, seen]
@@ -105,7 +105,7 @@ def test_the_warp_of_lognormal_data_is_the_logarithm():
     x = np.exp(np.random.default_rng(0).normal(size=(2000, 2)))
     fit = ss.mixture("~ .", x * [1, -1])
     assert fit.k == 1
-    assert_allclose(fit._estimate.warps.origins, 0, atol=0.03)
+    assert_allclose(fit._estimate.elliptical.warps.origins, 0, atol=0.03)
     assert_allclose(fit.centers.iloc[0], [1, -1], atol=0.07)
 
 
@@ -130,7 +130,7 @@ def test_heavy_tails_do_not_take_a_cluster(law):
     fit = ss.mixture("~ .", sample.data)
     assert fit.k == 3
     assert accuracy(sample.labels, fit.labels) > accuracy(sample.labels, sample.oracle) - 0.02
-    assert (fit._estimate.tail.df <= 5) == (law == "t3")
+    assert (fit._estimate.elliptical.tail.df <= 5) == (law == "t3")
 
 
 def test_kernel_tails_see_hollow_clusters():

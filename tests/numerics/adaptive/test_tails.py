@@ -37,7 +37,7 @@ def test_a_tabulated_t_has_the_margins_of_t(seen):
     assert_allclose(
         table.log_density(DISTANCES, seen), exact.log_density(DISTANCES, seen), atol=0.01
     )
-    assert_allclose(table.pull(DISTANCES, seen), exact.pull(DISTANCES, seen), rtol=0.1)
+    assert_allclose(table.weight(DISTANCES, seen), exact.weight(DISTANCES, seen), rtol=0.1)
     assert_allclose(table.survival(DISTANCES, seen), exact.survival(DISTANCES, seen), atol=0.005)
 
 

@@ -1,1 +1,1 @@
-"""EM for the adaptive mixture: its steps, its starts, and the search among its runs."""
+"""The EM algorithm and its acceleration. It knows no kind of variable."""

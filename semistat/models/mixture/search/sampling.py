@@ -1,0 +1,45 @@
+"""Samples of weighted rows, on which the starts are made and compared. Nothing is drawn."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from semistat._types import FloatArray, IntArray
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.models.mixture.search import settings
+from semistat.numerics.adaptive.basis import Basis
+
+
+def systematic_sample(weights: FloatArray, size: int) -> IntArray:
+    """Rows in proportion to their weights, with repeats. The rows come sorted, so it is stratified.
+
+    Whole weights that sum to `size` give each row as often as its weight.
+    """
+    marks = (np.arange(size) + _golden_sequence(size)) * (weights.sum() / size)
+    return np.searchsorted(np.cumsum(weights), marks)
+
+
+def _golden_sequence(size: int) -> FloatArray:
+    """Numbers in (0, 1) that cover it evenly and have no period, by the golden ratio."""
+    return 0.001 + 0.998 * (np.arange(1, size + 1) * (np.sqrt(5) - 1) / 2 % 1)
+
+
+def search_sample(cases: Cases) -> Cases:
+    """`cases` itself, unless a sample would be clearly smaller."""
+    least = max(settings.FEWEST_SAMPLE_ROWS, settings.SAMPLE_ROWS_PER_VARIABLE * cases.x.shape[1])
+    size = int(max(least, settings.LEAST_SAMPLE_SHARE * len(cases)))
+    if len(cases) <= 1.25 * size:
+        return cases
+    counts = np.bincount(systematic_sample(cases.frequencies, size), minlength=len(cases))
+    rarity = np.zeros(len(cases))
+    for columns in (cases.design, cases.membership):
+        if columns is not None:
+            rarity += (Basis.orthonormal(columns, np.ones(len(cases))).rows ** 2).sum(axis=0) / len(
+                cases
+            )
+    if cases.known is not None:
+        rarity += (cases.known != UNKNOWN) / np.bincount(cases.known + 1)[cases.known + 1]
+    if rarity.any():
+        counts = np.maximum(counts, _golden_sequence(len(cases)) < settings.RARE_ROWS * rarity)
+    rows = np.flatnonzero(counts)
+    return replace(cases.take(rows), weights=counts[rows].astype(float))

@@ -1,0 +1,29 @@
+"""The settings of the search, in one place."""
+
+# The sample on which large data are searched.
+FEWEST_SAMPLE_ROWS = 1000
+SAMPLE_ROWS_PER_VARIABLE = 30
+LEAST_SAMPLE_SHARE = 0.005  # It grows with the data, so that it still holds a very small cluster.
+RARE_ROWS = 20  # About this many rows of each known class and each covariate's level are kept.
+
+# The rows that k-means and Ward's method split.
+USUAL_START_ROWS = 1000
+MOST_START_ROWS = 2500
+MOST_SPLITS = 3  # Of clusters of the fit at k - 1.
+
+# The runs.
+SHORT_ITERATIONS = 6
+LONG_ITERATIONS = 30
+RETUNING_ITERATION = 16
+MOST_RETUNINGS = 2  # At convergence.
+SMALL_CHANGE = 2e-4  # By row; it ends a run of the search early.
+FINALISTS = 4
+PLAIN_FINALISTS = 6  # Where the likelihood alone ranks them, ...
+PLAIN_TOLERANCE = 0.05  # ... and they are run until it is known this well.
+HEAVY_DF = 5.0
+SAME_PARTITION = 0.97  # The adjusted Rand index at which two runs count as one.
+
+# The numbers of clusters.
+MOST_NESTED_K = 12  # A larger k that is asked for alone is fitted without the ones below it.
+ROWS_PER_DEFAULT_CLUSTER = 3
+PATIENCE = 2  # The default search stops this far past the best k.

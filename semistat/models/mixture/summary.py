@@ -1,0 +1,144 @@
+"""What the summary and the report of `mixture` say: its facts, tables and sentences."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semistat._errors import counted
+from semistat._threads import single_thread
+from semistat._types import FloatArray
+from semistat.display.formatting import in_words
+from semistat.display.summary import Table
+from semistat.fitting.criteria import CLOSE, close_ks
+from semistat.inputs.mixtures.cases import UNKNOWN
+from semistat.inputs.mixtures.data import observed_cells
+from semistat.models.mixture.estimate import AdaptiveEstimate
+from semistat.models.mixture.estimator import AdaptiveEstimator
+from semistat.models.mixture.proportions import Logit
+from semistat.results.bootstrap import BootstrapResult
+from semistat.results.gof import GofResult
+from semistat.results.mixtures.fitted import FittedMixture
+from semistat.results.write_up import WriteUp
+
+_AIMS = {
+    "auto": "the search for distinct groups",
+    "cv": "the held-out likelihood",
+    "bic": "BIC",
+    "icl": "ICL",
+}
+_OUTLYING = 0.01  # The chance that a true model has any row so far out.
+_CLOSE_BY_ROW = 0.03  # Of "auto", which grows with the rows.
+
+
+class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
+    _estimator: AdaptiveEstimator
+    _title = "Adaptive mixture"
+    _method = (
+        "Each cluster is elliptical, after a shifted logarithm of any skewed variable. Its scatter "
+        "is a blend of its own and the pooled one, shrunk toward the diagonal, and its tails are "
+        "Gaussian or Student's t. The fit is by EM from several starts, and the likelihood of each "
+        "row when it is left out chooses the blend, the shrinkage and the tails. Categories are "
+        "independent within a cluster, an incomplete row contributes the density of what it "
+        "holds, and covariates enter by a linear regression in each cluster or a multinomial "
+        "logit for the proportions. The combination is semistat's own."
+    )
+    _reference = "semistat's manual, under mixture()."
+
+    def _class_names(self) -> list[Any]:
+        return [None if c < 0 else self._data.classes[c] for c in self._estimate.classes]
+
+    @cached_property
+    def _typicality(self) -> FloatArray:
+        with single_thread():
+            return self._estimate.typicality(self._data.cases)
+
+    def _close_ks(self) -> list[int]:
+        by_row = _CLOSE_BY_ROW * self._data.cases.total * (self._criterion == "auto")
+        return close_ks(self._selection, self._selection[self._criterion], max(CLOSE, by_row))
+
+    def _facts(self) -> dict[str, Any]:
+        data, facts = self._data, {}
+        if len(self._selection) > 1:
+            facts["k chosen by"] = f"{_AIMS[self._criterion]} ({self._criterion})"
+        for each in self._estimate.components:
+            facts |= each.facts(data, self._estimator)
+        if data.cases.known is not None:
+            count = np.count_nonzero(data.cases.known != UNKNOWN)
+            facts["Known classes"] = f"{len(data.classes)}, in {counted(int(count), 'row')}"
+        return facts
+
+    def _tables(self) -> list[Table]:
+        data = self._data
+        clusters, *tables = super()._tables()
+        if data.classes:
+            names = ["(discovered)" if name is None else name for name in self._class_names()]
+            frame = clusters.frame.copy()
+            frame.insert(0, "class", pd.Series(names, frame.index, object))
+            clusters = replace(clusters, frame=frame)
+        tables += [table for each in self._estimate.components for table in each.tables(data)]
+        return [clusters, *tables, *self._gap_tables()]
+
+    def _gap_tables(self) -> list[Table]:
+        cases = self._data.cases
+        gaps = ~observed_cells(cases)
+        names = pd.Index(self._data.names + self._data.category_names, name="variable")
+        counts = {"missing": gaps.sum(axis=0), "share": cases.frequencies @ gaps / cases.total}
+        frame = pd.DataFrame(counts, names).query("missing > 0")
+        return [Table("Missing values", frame)] if len(frame) else []
+
+    def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
+        """The coefficients follow the clusters, and take their errors from `boot`."""
+        write_up = super()._write_up(boot, gof)
+        clusters, *others = write_up.estimates
+        given = self._data, self.params, boot
+        tables = [t for each in self._estimate.components for t in each.coefficient_tables(*given)]
+        notes = list(write_up.notes)
+        if tables and boot is None:
+            notes.append("summary(boot=200) adds standard errors, tests and intervals.")
+        elif tables:
+            notes.append(
+                "Standard errors and percentile intervals come from the bootstrap, and z is the "
+                "coefficient over its standard error. They take the number of clusters as given."
+            )
+        return replace(write_up, estimates=[clusters, *tables, *others], notes=notes)
+
+    def _notes(self) -> list[str]:
+        data, notes = self._data, super()._notes()
+        if len(self._selection) > 1:
+            notes.append(
+                "Among the candidates, smaller auto, cv, bic and icl are better. llf_loo scores "
+                "each row as if it had been left out of the fit."
+            )
+        notes += [note for each in self._estimate.components for note in each.notes(data)]
+        if incomplete := int(np.count_nonzero(~observed_cells(data.cases).all(axis=1))):
+            notes.append(
+                f"The fit keeps {counted(incomplete, 'incomplete row')}. It assumes that values "
+                "are missing at random: whether a value is missing may depend on what was observed "
+                "in its row, but not on the value itself."
+            )
+        if weightless := int(np.count_nonzero(~data.weighted)):
+            notes.append(f"A weight of 0 leaves out {counted(weightless, 'row')}.")
+        return notes + self._outlier_notes()
+
+    def _outlier_notes(self) -> list[str]:
+        if not self._data.names:
+            return []
+        far = np.flatnonzero(self._typicality < _OUTLYING / max(self._data.cases.total, 1))
+        if not far.size:
+            return []
+        labels = self._data.index[far[np.argsort(self._typicality[far])]]
+        subject = "Row {} lies" if len(far) == 1 else "Rows {} lie"
+        return [f"{subject.format(in_words(labels, most=6))} unusually far out; see typicality."]
+
+    def _doubts(self) -> list[str]:
+        doubts = super()._doubts()
+        if isinstance(logit := self._estimate.part("proportions"), Logit) and logit.separated:
+            doubts.append(
+                "The membership covariates separate some clusters almost perfectly. A weak ridge "
+                "keeps the log-odds finite and decides their size: trust the signs of the largest, "
+                "and not their values or standard errors."
+            )
+        return doubts

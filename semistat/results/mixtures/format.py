@@ -1,0 +1,209 @@
+"""Format 1 of all four mixtures. `storage.records` says how to read the declarations."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import semistat
+from semistat._errors import DataWarning, warn
+from semistat.fitting.selection import MixtureFit, Totals
+from semistat.inputs.formula.design import Block, Design, Predictor
+from semistat.inputs.formula.effects import MAX_ORDER
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.data import MixtureData, TrainingRows
+from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
+from semistat.inputs.options import MAX_K
+from semistat.inputs.table.frames import column_names
+from semistat.numerics.density.radial import RadialGenerator
+from semistat.storage import codecs, records
+from semistat.storage.archive import check_size
+from semistat.storage.codecs import COUNT, FLAG, TEXT, Maybe, Record, Several, floats, require
+from semistat.storage.records import SENTENCES, rows
+from semistat.storage.tables.frames import Labels
+from semistat.storage.tables.values import Cell
+from semistat.storage.terms.record import TermCodec
+
+K, P, N = "clusters", "variables", "rows"
+
+
+class MixturesFormat:
+    """`validate` checks what must hold between the parts of one model's fit."""
+
+    def __init__(
+        self,
+        result: type,
+        estimate: Record,
+        options: codecs.Codec,
+        validate: Callable[[Any], None],
+        **more: codecs.Codec,
+    ) -> None:
+        self._result, self._validate = result, validate
+        self._record = Record(
+            _fit,
+            call=records.CALL,
+            data=_DATA,
+            estimate=estimate,
+            options=("estimator", options),
+            selection=records.SELECTION,
+            criterion=TEXT,
+            llf=("totals.llf", codecs.NUMBER),
+            nobs=("totals.nobs", codecs.POSITIVE),
+            entropy=("totals.entropy", codecs.NUMBER),
+            **more,
+        )
+
+    def record(self, has_rows: bool) -> Record:
+        return self._record
+
+    def to_record(self, result: Any, has_rows: bool) -> Any:
+        fit = replace(result._fit, call=result._call, totals=result._totals)
+        if has_rows:
+            return fit
+        sizes = fit.estimate.proportions * result.nobs
+        records.warn_of_few_rows("clusters", np.flatnonzero(sizes < records.FEWEST_ROWS - 0.5))
+        return replace(fit, call=records.without_row_values(fit.call))
+
+    def from_record(self, fit: MixtureFit[Any], store: codecs.Store) -> Any:
+        self._validate(fit)
+        if not store.has_rows:
+            return self._result(fit)
+        check_size(8 * store.sizes[N] * store.sizes[K], store.max_bytes)  # The posterior.
+        result, stated = self._result(replace(fit, totals=None)), fit.totals
+        assert stated is not None
+        if not np.isclose(result.llf, stated.llf, 1e-6, 1e-6 * stated.nobs, equal_nan=True):
+            require(
+                store.release != semistat.__version__, "has not the log-likelihood that it states"
+            )
+            warn(
+                f"This release gives the fit a log-likelihood of {result.llf:.6g}, and "
+                f"{store.release:.20}, which saved it, gave {stated.llf:.6g}. Its predictions may "
+                "differ too.",
+                DataWarning,
+            )
+        return result
+
+
+def require_plain_rows(fit: MixtureFit[Any]) -> None:
+    """For the models that take only complete numbers."""
+    data = fit.data
+    extras = data.categories or data.design or data.membership or data.classes or data.keeps_gaps
+    plain = data.training is None or (len(data.cases.arrays()) == 1 and not np.isnan(data.x).any())
+    require(plain and not extras, "has parts that its model lacks")
+
+
+def require_definite(fit: MixtureFit[Any]) -> None:
+    require_plain_rows(fit)
+    np.linalg.cholesky(fit.estimate.scatter)
+
+
+def _fit(llf: float, nobs: float, entropy: float, **parts: Any) -> MixtureFit[Any]:
+    fit = MixtureFit(**parts, totals=Totals(llf, nobs, entropy))
+    require(1 <= fit.estimate.k <= MAX_K, "has an impossible number of clusters")
+    require(math.isclose(fit.estimate.proportions.sum(), 1, abs_tol=1e-6), "has shares that miss 1")
+    records.check_selection(fit.selection, fit.criterion)
+    return fit
+
+
+def _check_predictor(predictor: Predictor) -> None:
+    levels = range(predictor.width) if predictor.levels is None else predictor.levels
+    require(predictor.reference < predictor.width == len(levels), "has a term of two widths")
+
+
+def _check_design(design: Design) -> None:
+    width = 0
+    for block in design.blocks:
+        require(len(block.predictors) <= MAX_ORDER, "has too high an interaction")
+        pairs = zip(block.predictors, block.full, strict=True)
+        width += math.prod(design.predictors[i].width - (not full) for i, full in pairs)
+    require(0 < width == len(design.names) <= MAX_COVARIATES, "has a design of two widths")
+
+
+def _data(frame: Any, kept: Any, cases: Any, weightless: Any, **parts: Any) -> MixtureData:
+    training = None if cases is None else TrainingRows(frame, kept, cases, weightless)
+    data = MixtureData(training, **parts)
+    require(data.variable_terms, "has no variable")
+    require(all(c.levels is not None for c in data.categories), "has a category without levels")
+    if cases is None:
+        return data
+    require(0 < len(cases) == kept.sum(), "has other rows than it says it used")
+    require(cases.n_levels == tuple(c.width for c in data.categories), "has other levels")
+    pairs = [(cases.codes, data.categories), (cases.design, data.design)]
+    pairs += [(cases.membership, data.membership)]
+    require(all((rows is not None) == bool(recipe) for rows, recipe in pairs), "lacks a part")
+    require(cases.codes is None or (cases.codes < cases.n_levels).all(), "has an unknown level")
+    require(cases.known is None or (cases.known < len(data.classes)).all(), "has an unknown class")
+    require(weightless is None or (weightless < len(kept)).all(), "has no such row")
+    read = {name for term in (*data.variable_terms, *data.covariate_terms) for name in term.columns}
+    require(read <= set(column_names(frame)), "lacks a column that its formula reads")
+    return data
+
+
+_TERM, _LEVELS = TermCodec(), Several(Cell(str, int, float, bool))
+_PREDICTOR = Record(
+    Predictor,
+    _check_predictor,
+    label=TEXT,
+    term=_TERM,
+    levels=Maybe(_LEVELS),
+    width=codecs.Scalar(int, lambda width: 1 <= width <= max(MAX_LEVELS, MAX_COVARIATES + 1)),
+    spans_intercept=FLAG,
+    reference=COUNT,
+    sum_coded=FLAG,
+)
+_BLOCK = Record(
+    Block,
+    term=("effect", TEXT),
+    predictors=Several(COUNT, ".predictors"),
+    keeps_reference=("full", Several(FLAG, ".predictors")),
+)
+
+
+def _design(columns: str) -> codecs.Codec:
+    parts = {"predictors": Several(_PREDICTOR), "blocks": Several(_BLOCK)}
+    return Maybe(Record(Design, _check_design, **parts, columns=("names", Several(TEXT, columns))))
+
+
+_CASES = Record(
+    Cases,
+    numbers=("x", floats(N, P, admits=lambda x: ~np.isinf(x))),
+    categories=("codes", Maybe(codecs.integers(N, "categories", least=UNKNOWN))),
+    n_levels=Several(COUNT, "categories"),
+    weights=Maybe(codecs.positives(N)),
+    known=Maybe(codecs.integers(N, least=UNKNOWN)),
+    regression=("design", Maybe(floats(N, "covariates"))),
+    membership=Maybe(floats(N, "membership covariates")),
+)
+_DATA = Record(
+    _data,
+    variables=Labels(P),
+    numbers=("terms", Several(_TERM, P)),
+    categories=Several(_PREDICTOR, "categories"),
+    regression=("design", _design("covariates")),
+    membership=_design("membership covariates"),
+    classes=_LEVELS,
+    models_gaps=("keeps_gaps", FLAG),
+    notes=SENTENCES,
+    **records.INPUT,
+    weightless=rows(Maybe(codecs.integers(None)), "training.weightless"),
+    values=rows(_CASES, "cases"),
+)
+
+ESTIMATE = {
+    "proportions": floats(K, admits=lambda shares: (shares >= 0) & (shares <= 1 + 1e-9)),
+    "centers": floats(K, P),
+    "history": floats(None, admits=None),
+    "converged": FLAG,
+    "notes": SENTENCES,
+}
+GENERATOR = Record(
+    RadialGenerator,
+    n_variables=("p", codecs.Scalar(int, dimension=P)),
+    log_squared_radii=("log_d", floats(".knots", admits=lambda t: len(t) > 1 and np.diff(t) > 0)),
+    log_values=("log_g", floats(".knots")),
+    tail_df=codecs.POSITIVE,
+    df=codecs.NUMBER,
+)
+SHARED_SCATTER = {**ESTIMATE, "scatter": floats(P, P), "generator": GENERATOR}

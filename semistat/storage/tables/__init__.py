@@ -1,0 +1,1 @@
+"""Tables, indexes and single values in the file."""

@@ -1,0 +1,1 @@
+"""A formula's terms in the file, and the check of their code."""
