@@ -13,6 +13,7 @@ from sklearn.utils import validation
 import semistat
 from semistat._errors import DataError, listing
 from semistat._types import FloatArray, IntArray
+from semistat.inputs.formula.namespace import Borrowed, carrying, named_in
 from semistat.inputs.options import check_choice
 from semistat.inputs.table.frames import as_frame
 
@@ -72,6 +73,13 @@ class Clusterer(ClusterMixin, BaseEstimator):
         self.formula = formula
         self.options = options
         self.random_state = random_state
+        # A search may fit a copy in another process, where the user's functions are not in view.
+        self._borrowed = named_in(formula)
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        copy._borrowed = Borrowed(self._borrowed | copy._borrowed)
+        return copy
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model.
@@ -91,7 +99,8 @@ class Clusterer(ClusterMixin, BaseEstimator):
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**31))
         frame = self._frame(X, reset=True)
-        self.result_ = function(self.formula, frame, self.k, rng=seed, **options)
+        with carrying(self._borrowed):
+            self.result_ = function(self.formula, frame, self.k, rng=seed, **options)
         self.labels_ = np.full(len(frame), -1)
         self.labels_[self.result_._data.kept] = self.result_.labels
         return self

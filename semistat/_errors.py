@@ -31,7 +31,7 @@ class FitFailure(Exception):
 # What may end one task without ending the whole job. Anything else is a bug, and propagates.
 RECOVERABLE = (FitFailure, np.linalg.LinAlgError)
 
-_OUR_FRAMES = ("semistat", "functools")
+_NOT_THE_USERS = ("semistat", "functools", "sklearn", "joblib")
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -40,9 +40,9 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 def user_frame() -> tuple[FrameType, int]:
-    """The innermost frame outside this package, and how many frames up it is."""
+    """The innermost frame of the user's own code, and how many frames up it is."""
     frame, depth = sys._getframe(), 0
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _OUR_FRAMES:
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USERS:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

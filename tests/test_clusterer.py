@@ -70,3 +70,32 @@ def test_bad_use():
         ss.Clusterer(model="el_strata").fit(x)
     with pytest.raises(ValueError, match="random_state"):
         ss.Clusterer(options={"rng": 1}).fit(x)
+
+
+def _bent_data():
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["a", "b"])
+
+
+def test_the_formula_sees_the_users_functions_through_scikit_learn():
+    def doubled(values):
+        return 2 * values
+
+    data, formula = _bent_data(), "~ doubled(a) + b"
+    expected = ss.mixture(formula, data, 2).labels.to_numpy()
+    assert (ss.Clusterer(2, formula=formula).fit_predict(data) == expected).all()
+    assert (
+        make_pipeline(ss.Clusterer(2, formula=formula)).fit(data).predict(data) == expected
+    ).all()
+    grid = {"formula": [formula, "~ a + doubled(b)"]}
+    assert GridSearchCV(ss.Clusterer(1), grid, cv=2, error_score="raise").fit(data).best_score_ < 0
+
+
+def test_the_users_functions_reach_a_search_in_other_processes():
+    def made():
+        def doubled(values):
+            return 2 * values
+
+        return ss.Clusterer(formula="~ doubled(a) + b")
+
+    search = GridSearchCV(made(), {"k": [1]}, cv=2, n_jobs=2, error_score="raise").fit(_bent_data())
+    assert search.best_estimator_.result_.centers.columns.tolist() == ["doubled(a)", "b"]

@@ -61,7 +61,10 @@ def load(
     try:
         with guarded():
             return _result(
-                manifest, Store(False, arrays, context=context or {}, max_bytes=max_bytes)
+                manifest,
+                Store(
+                    False, arrays, context={} if context is None else context, max_bytes=max_bytes
+                ),
             )
     except FormatError as error:
         raise damaged(str(error)) from None

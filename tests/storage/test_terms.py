@@ -1,5 +1,6 @@
 import math
 import os
+from pathlib import Path
 
 import numpy
 import numpy as np
@@ -9,6 +10,7 @@ from numpy import sin  # noqa: F401  (the formulas use these)
 from scipy import special
 
 import semistat as ss
+from semistat.inputs.formula import stateful
 from semistat.inputs.formula.namespace import STANDARD
 from semistat.storage.terms import vocabulary
 from tests.storage.examples import CONTEXT, example, halved, quietly, table
@@ -38,6 +40,17 @@ ALLOWED = [
     "ns(log(t), 3)",
     "ns(t)",
     "I(scale(t) ** 2 + scale(t))",
+    "log(np.clip(t / 10, 0.2, 0.8))",
+    "sqrt(scale(t).clip(0))",
+    "log(abs(u).clip(lower=0.1))",
+    "I(2 * (t > 2).astype(float).clip(0, 0.5))",
+    "t.astype('float64')",
+    "I(t.astype(np.int64) % 2)",
+    "I(np.float32(t) * np.float64(2))",
+    "count.astype('category')",
+    "I((day - pd.Timestamp(2020, 1, 1)).dt.days)",
+    "I((day - pd.Timestamp(year=2020, month=1, day=1)) / pd.Timedelta(days=7))",
+    "I(2 * pd.cut(t, [0, 2, 5], labels=False))",
 ]
 
 
@@ -97,9 +110,49 @@ def test_the_users_own_log_is_not_replaced_by_ours(tmp_path):
     assert ss.load(path, context={"log": log}).logpdf(NEW).equals(fit.logpdf(NEW))
 
 
-def test_a_term_that_could_not_be_loaded_is_not_saved(tmp_path):
-    with pytest.raises(ss.FormulaError, match=r"cannot be saved.*'pow'"):
-        regression("t.pow(2)").save(tmp_path / "fit")
+@pytest.mark.parametrize(
+    ("term", "reason"),
+    [
+        ("t.pow(2)", "the method 'pow'"),
+        ("t.astype('f8')", "'astype' to the type 'f8'"),
+        ("I(2 * (t > 2).clip(0, 1))", "a clip of what may be true and false"),
+        ("I(site.str.upper() * 2)", "arithmetic on text"),
+    ],
+)
+def test_a_term_that_could_not_be_loaded_is_not_saved(term, reason, tmp_path):
+    with pytest.raises(ss.FormulaError, match=f"cannot be saved.*{reason}"):
+        regression(term).save(tmp_path / "fit")
+
+
+@pytest.mark.parametrize(
+    "name", ["eval", "open", "pd.read_pickle", "read_pickle", "np.load", "os.system", "joblib.load"]
+)
+def test_the_error_shows_the_code_and_never_asks_for_a_librarys_function(name, sound, tmp_path):
+    (path := tmp_path / "fit").write_bytes(with_code(sound, f"{name}('secret',X)", tmp_path))
+    with pytest.raises(ss.FormulaError) as refusal:
+        ss.load(path, context=CONTEXT)
+    assert f"{name}('secret',a)" in str(refusal.value)
+    assert "halved" not in str(refusal.value)  # The term's label.
+    assert "context" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", ["terms_poly_bs", "terms_splines", "terms_scaled"])
+def test_files_open_if_formulaic_keeps_more_state(name, monkeypatch):
+    path = Path(__file__).with_name("format_1") / f"{name}.semistat"
+    expected = ss.load(path).logpdf(NEW)
+
+    def keeping_more(transform):
+        def changed(*arguments, _state, **options):
+            _state["new key"] = 1
+            return transform(*arguments, _state=_state, **options)
+
+        return changed
+
+    for function in stateful.LEARNED:
+        monkeypatch.setitem(
+            stateful.TRANSFORMS, function, keeping_more(stateful.TRANSFORMS[function])
+        )
+    assert ss.load(path).logpdf(NEW).equals(expected)
 
 
 @pytest.mark.parametrize("code", HOSTILE, ids=lambda code: ascii(code[:40]))

@@ -65,14 +65,17 @@ def test_each_member_works_or_says_why_not(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["mixture_t", *ONE_OF_EACH[1:]])
 def test_no_value_or_label_of_a_row_is_stored(name, tmp_path):
-    data = table()
-    text, arrays = stored_values(example(name).save(tmp_path / "fit", data=False))
-    values = data.select_dtypes(float).stack().dropna().to_numpy()
-    assert not any(np.isin(array, values).any() for array in arrays if array.dtype.kind == "f")
-    assert not any(repr(float(value)) in text for value in values)
-    assert not any(b"row 1" in array.tobytes() for array in arrays)
-    assert "row 1" not in text
-    assert "dose" not in text
+    values = table().select_dtypes(float).stack().dropna().to_numpy()
+
+    def traces(data):
+        text, arrays = stored_values(example(name).save(tmp_path / "fit", data=data))
+        content = text.encode() + b"".join(array.tobytes() for array in arrays)
+        in_arrays = any(np.isin(array, values).any() for array in arrays if array.dtype.kind == "f")
+        in_text = any(repr(float(value)) in text for value in values)
+        return [in_arrays or in_text, b"row 1" in content, b"dose" in content]
+
+    assert traces(data=True) == [True, True, True]
+    assert traces(data=False) == [False, False, False]
 
 
 def test_only_a_warped_variable_keeps_its_range(tmp_path):
@@ -100,3 +103,26 @@ def test_a_stratum_of_one_row_is_warned_of(tmp_path):
     fit = quietly(ss.el_strata, "a ~ plot", data)
     with pytest.warns(ss.DataWarning, match="'alone' have fewer than 3 rows"):
         fit.save(tmp_path / "fit", data=False)
+
+
+@pytest.mark.parametrize("weight", [1, 50])
+def test_a_cluster_of_one_row_is_warned_of_whatever_its_weight(weight, tmp_path):
+    data = table().assign(w=1, start=0)
+    data.loc["row 0", ["a", "w", "start"]] = 1000, weight, 1
+    fit = quietly(ss.mixture, "~ a + b", data, weights="w", init=data["start"], scatter="shared")
+    assert (fit.labels == 1).sum() == 1
+    with pytest.warns(ss.DataWarning, match="'1' have fewer than 3 rows"):
+        fit.save(tmp_path / "fit", data=False)
+
+
+def test_a_variable_that_one_row_of_a_cluster_has_is_warned_of(tmp_path):
+    data = table()
+    data.loc[(data["a"] > 3) & (data.index != "row 0"), "u"] = np.nan
+    with pytest.warns(ss.DataWarning, match="'1' have fewer than 3 rows"):
+        quietly(ss.mixture, "~ a + b + u", data, 2).save(tmp_path / "fit", data=False)
+
+
+def test_many_rows_of_small_weight_are_not_warned_of(tmp_path):
+    fit = quietly(ss.mixture, "~ a + b", table().assign(w=0.05), 2, weights="w", scatter="shared")
+    assert (fit.proportions * fit.nobs).min() < 2
+    fit.save(tmp_path / "fit", data=False)

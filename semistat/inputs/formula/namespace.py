@@ -2,8 +2,11 @@
 
 import builtins
 import math
+import re
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
@@ -36,6 +39,9 @@ class Borrowed(dict[str, Any]):
         return _restored, (cloudpickle.dumps(dict(self)),)
 
 
+_CARRIED: ContextVar[Borrowed | None] = ContextVar("carried", default=None)
+
+
 def _restored(payload: bytes) -> Borrowed:
     return Borrowed(cloudpickle.loads(payload))
 
@@ -50,7 +56,25 @@ def user_namespace() -> Mapping[str, Any]:
             break
         frame = frame.f_back
         scopes.append(frame.f_locals)
-    return ChainMap(*scopes, frame.f_globals, vars(builtins))
+    return ChainMap(*scopes, frame.f_globals, dict(_CARRIED.get() or {}), vars(builtins))
+
+
+def named_in(formula: Any) -> Borrowed:
+    """The user's functions, modules and constants that a formula may be naming."""
+    visible = user_namespace()
+    names = re.findall(r"(?<![\w.])[^\W\d]\w*", formula) if isinstance(formula, str) else []
+    found = {name: visible[name] for name in names if name in visible}
+    return Borrowed({name: value for name, value in found.items() if is_constant(value)})
+
+
+@contextmanager
+def carrying(names: Borrowed) -> Iterator[None]:
+    """Make these visible to formulas, for a call that is made far from the user's code."""
+    token = _CARRIED.set(names)
+    try:
+        yield
+    finally:
+        _CARRIED.reset(token)
 
 
 def overrides_standard(name: str, value: Any) -> bool:

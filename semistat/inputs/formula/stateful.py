@@ -17,6 +17,14 @@ from semistat._types import FloatArray
 
 MAX_BASIS = 100
 _STATES = "_states_"
+_RANGE = ("lower_bound", "upper_bound", "knots")
+# What each function must remember. Anything else that formulaic notes is computed again each time.
+LEARNED = {
+    **dict.fromkeys(("center", "scale", "standardize"), ("ddof", "center", "scale")),
+    **dict.fromkeys(("cr", "cc"), (*_RANGE, "constraints", "cyclic")),
+    "poly": ("alpha", "norms2"),
+    "bs": _RANGE,
+}
 
 
 def run(code: str, scope: Mapping[str, Any], state: dict[str, Any]) -> Any:
@@ -62,7 +70,7 @@ def _learning(name: str, **defaults: Any) -> Any:
         if isinstance(state.get("constraints"), list):
             state["constraints"] = np.array(state["constraints"])
         values = TRANSFORMS[name](np.asarray(x), *args, _state=state, **defaults | options)
-        _state.update({key: _plain(value) for key, value in state.items()})
+        _state.update({key: _plain(state[key]) for key in LEARNED[name] if key in state})
         values = getattr(values, "__wrapped__", values)
         return np.column_stack(list(values.values())) if isinstance(values, dict) else values
 

@@ -97,10 +97,16 @@ def _converted(data: Any) -> pd.DataFrame:
 
 def _from_polars(column: Any) -> Any:
     """Column by column, because polars' own conversion needs pyarrow."""
+    kind = type(column.dtype).__name__
+    if column.dtype.is_integer() and kind.endswith("128"):  # Wider than NumPy's integers.
+        narrow = all(value is None or abs(value) < 2**63 for value in column.to_list())
+        return pd.Series(column.to_list(), dtype="Int64" if narrow else object)
     if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
         return column.to_numpy()
     if column.dtype.is_integer():
-        return pd.array(column.to_list(), dtype="Int64")
-    if type(column.dtype).__name__ == "Enum":
+        return pd.array(column.to_list(), dtype="UInt64" if kind == "UInt64" else "Int64")
+    if kind == "Enum":
         return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
-    return pd.Series(column.to_list(), dtype="category" if "Cat" in str(column.dtype) else None)
+    if column.dtype.is_nested():
+        return pd.Series(np.fromiter(column.to_list(), object, len(column)))
+    return pd.Series(column.to_list(), dtype="category" if kind == "Categorical" else None)

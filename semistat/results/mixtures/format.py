@@ -13,7 +13,7 @@ from semistat.fitting.selection import MixtureFit, Totals
 from semistat.inputs.formula.design import Block, Design, Predictor
 from semistat.inputs.formula.effects import MAX_ORDER
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
-from semistat.inputs.mixtures.data import MixtureData, TrainingRows
+from semistat.inputs.mixtures.data import MixtureData, TrainingRows, observed_cells
 from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
 from semistat.inputs.options import MAX_K
 from semistat.inputs.table.frames import column_names
@@ -62,8 +62,10 @@ class MixturesFormat:
         fit = replace(result._fit, call=result._call, totals=result._totals)
         if has_rows:
             return fit
-        sizes = fit.estimate.proportions * result.nobs
-        records.warn_of_few_rows("clusters", np.flatnonzero(sizes < records.FEWEST_ROWS - 0.5))
+        if result._has_rows:
+            # The rows that have each variable, whatever their weight.
+            sizes = (result._posterior.T @ observed_cells(fit.data.cases)).min(axis=1)
+            records.warn_of_few_rows("clusters", np.flatnonzero(sizes < records.FEWEST_ROWS - 0.5))
         return replace(fit, call=records.without_row_values(fit.call))
 
     def from_record(self, fit: MixtureFit[Any], store: codecs.Store) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from semistat.storage.codecs import FormatError, typed
+from semistat.storage.codecs import FormatError, require, typed
 
 
 def write_arrow_type(kind: Any) -> list[Any]:
@@ -22,9 +22,10 @@ def write_arrow_type(kind: Any) -> list[Any]:
     if pa.types.is_struct(kind):
         return ["struct", [[part.name, write_arrow_type(part.type)] for part in kind]]
     try:
-        pa.type_for_alias(str(kind))
+        known = not pa.types.is_interval(kind) and pa.type_for_alias(str(kind)) is not None
     except ValueError:
-        raise FormatError(f"has the Arrow type {kind}, which the format lacks") from None
+        known = False
+    require(known, f"has the Arrow type {kind}, which the format lacks")
     return ["simple", str(kind)]
 
 

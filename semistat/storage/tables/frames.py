@@ -1,5 +1,6 @@
 """Columns, indexes and tables, with their dtypes, in a form that no release of pandas owns."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -48,9 +49,9 @@ class Frame(Codec):
     def write(self, value: Any, store: Store) -> Any:
         columns = []
         for label, column in value.items():
-            with within(repr(label)):
+            with within(repr(label)), guarded():
                 columns.append(_write_column(column, store))
-        with within("index"):
+        with within("index"), guarded():
             index = Labels(self.dimension).write(value.index, store)
         with within("attrs"):
             attrs = cells.write_cell(dict(value.attrs) if store.has_rows else {})
@@ -93,7 +94,9 @@ def _read_index(node: Any, store: Store) -> pd.Index:
     column = _read_column(node["values"], store)
     index = pd.Index(column, dtype=column.dtype, tupleize_cols=False)
     if node["frequency"] is not None:
-        index = type(index)(index, freq=cells.read_frequency(node["frequency"]))
+        frequency = cells.read_frequency(node["frequency"])
+        with suppress(ValueError):  # Slicing can leave a frequency that the values do not have.
+            index = type(index)(index, freq=frequency)
     return index.set_names(names)
 
 
@@ -124,7 +127,9 @@ def _write_column(column: pd.Series | pd.Index, store: Store) -> dict[str, Any]:
         options = {"storage": storage, "gap": "NA" if dtype.na_value is pd.NA else "nan"}
         return {"kind": "string", "values": _write_objects(list(array), store), **options}
     if isinstance(dtype, pd.ArrowDtype):
-        return _write_arrow(column, store)
+        import pyarrow as pa
+
+        return _write_arrow(pa.array(array), store)
     if isinstance(array, pd.arrays.DatetimeArray | pd.arrays.TimedeltaArray):
         parts = {"unit": array.unit, "values": store.put(array.asi8)}
         if dtype.kind == "m":
@@ -137,8 +142,14 @@ def _write_column(column: pd.Series | pd.Index, store: Store) -> dict[str, Any]:
         ends = {side: _write_column(getattr(array, side), store) for side in ("left", "right")}
         return {"kind": "interval", "closed": array.closed, **ends}
     if isinstance(dtype, pd.SparseDtype):
-        dense = _write_column(pd.Series(np.asarray(array), dtype=dtype.subtype), store)
-        return {"kind": "sparse", "values": dense, "fill": cells.write_cell(dtype.fill_value)}
+        node = {"kind": "sparse", "fill": cells.write_cell(dtype.fill_value)}
+        if dtype.subtype.kind in "biu" and pd.isna(dtype.fill_value):
+            dense = np.zeros(len(array), dtype.subtype)  # It cannot hold the gaps.
+            dense[array.sp_index.to_int_index().indices] = array.sp_values
+            node["gaps"] = store.put(np.asarray(array.isna()))
+        else:
+            dense = np.asarray(array)
+        return node | {"values": _write_column(pd.Series(dense, dtype=dtype.subtype), store)}
     require(dtype == np.dtype(object), f"has the dtype {dtype}, which is not plain data")
     return _write_objects(list(array), store)
 
@@ -163,7 +174,7 @@ def _read_values(node: Any, store: Store) -> Any:
             dtype = _string_dtype(node["storage"], {"NA": pd.NA, "nan": np.nan}[node["gap"]])
             return pd.Series(_read_objects(node["values"], store), dtype=dtype)
         case "arrow":
-            return _read_arrow(node, store)
+            return pd.arrays.ArrowExtensionArray(_read_arrow(node, store))
         case "duration":
             return _times(node, store, "m")
         case "datetime":
@@ -176,7 +187,10 @@ def _read_values(node: Any, store: Store) -> Any:
             return pd.arrays.IntervalArray.from_arrays(left, right, typed(node["closed"], str))
         case "sparse":
             dense = _read_column(node["values"], store)
-            return dense.astype(pd.SparseDtype(dense.dtype, cells.read_cell(node["fill"])))
+            dtype = pd.SparseDtype(dense.dtype, cells.read_cell(node["fill"]))
+            if "gaps" in node:
+                dense = dense.astype(object).mask(_vector(node["gaps"], store, "b"))
+            return pd.arrays.SparseArray(dense, dtype=dtype)
     return _read_objects(node, store)
 
 
@@ -239,13 +253,21 @@ def _counterpart(kind: Any) -> Any:
     return kind if pa.types.is_primitive(kind) and not pa.types.is_null(kind) else None
 
 
-def _write_arrow(column: pd.Series | pd.Index, store: Store) -> dict[str, Any]:
+def _write_arrow(array: Any, store: Store) -> dict[str, Any]:
     import pyarrow as pa
 
-    array, kind = pa.array(column.array), column.dtype.pyarrow_dtype
-    node = {"kind": "arrow", "type": write_arrow_type(kind)}
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    node = {"kind": "arrow", "type": write_arrow_type(kind := array.type)}
+    if pa.types.is_dictionary(kind):
+        parts = {"codes": array.indices, "levels": array.dictionary}
+        return node | {name: _write_arrow(part, store) for name, part in parts.items()}
     if (plain := _counterpart(kind)) is None:
-        return node | {"values": _write_objects(array.to_pylist(), store)}
+        listed, stored = array.to_pylist(), read_arrow_type(node["type"])
+        # NaN equals nothing, and the levels of an unordered dictionary may come in any order.
+        comparable = not any(word in str(kind) for word in ("float", "double", "ordered=0"))
+        same = pa.array(listed, stored).equals(array.cast(stored)) or not comparable
+        require(same, f"has the Arrow type {kind}, whose values the format would change")
+        return node | {"values": _write_objects(listed, store)}
     gaps = np.asarray(array.is_null())
     values = np.zeros(len(gaps), plain.to_pandas_dtype())
     values[~gaps] = np.asarray(array.cast(plain).drop_null())
@@ -259,9 +281,13 @@ def _read_arrow(node: Any, store: Store) -> Any:
         raise DataError("The file holds Arrow columns. Install pyarrow to open it.") from None
 
     kind = read_arrow_type(node["type"])
-    if (plain := _counterpart(kind)) is None:
-        array = pa.array(list(_read_objects(node["values"], store)), kind)
-    else:
+    if "levels" in node:
+        codes, levels = (_read_arrow(node[name], store) for name in ("codes", "levels"))
+        return pa.DictionaryArray.from_arrays(codes, levels, ordered=kind.ordered)
+    if (plain := _counterpart(kind)) is not None:
         values, gaps = _vector(node["values"], store, "biuf"), _vector(node["gaps"], store, "b")
-        array = pa.array(values, plain, mask=gaps).cast(kind)
-    return pd.arrays.ArrowExtensionArray(array)
+        return pa.array(values, plain, mask=gaps).cast(kind)
+    listed = list(_read_objects(node["values"], store))
+    if pa.types.is_dictionary(kind):  # Stored by its values alone.
+        return pa.array(listed, kind.value_type).dictionary_encode().cast(kind)
+    return pa.array(listed, kind)

@@ -18,10 +18,10 @@ from semistat.inputs.formula.stateful import LEARNING
 from semistat.inputs.formula.terms import MAX_OPERATIONS
 from semistat.storage.terms import vocabulary as words
 from semistat.storage.terms.kinds import (
-    BARE,
     BY_ROW,
     CONSTANT,
     MAX_ITEMS,
+    NUMBERS,
     Found,
     Kind,
     Refusal,
@@ -32,6 +32,7 @@ from semistat.storage.terms.kinds import (
     labelling_result,
     numeric_call_result,
     numeric_result,
+    operator_result,
 )
 
 MAX_CHARACTERS = 20_000
@@ -102,7 +103,7 @@ class TermCheck:
             return Found(Kind.NUMBER, 1.0) if value is UNSEEN else as_number(value)
         if found.kind is Kind.MEMBER:
             allow(found.value in words.FIELDS, f"the attribute {found.value!r}")
-            return Found(Kind.COLUMN)
+            return NUMBERS
         return found
 
     def _constant(self, node: ast.Constant, found: Any) -> Found:
@@ -111,7 +112,7 @@ class TermCheck:
     def _name(self, node: ast.Name, found: Any) -> Found:
         alias = re.fullmatch(r"_column_(0|[1-9][0-9]{0,5})_", node.id)
         if alias and int(alias[1]) < self.n_columns:
-            return BARE
+            return NUMBERS
         allow(not node.id.startswith(("__", "_column_", "_states_")), f"the name {node.id!r}")
         if node.id in self.constants:
             self.used[node.id] = self.constants[node.id]
@@ -152,7 +153,7 @@ class TermCheck:
     def _subscript(self, node: ast.Subscript, found: Any) -> Found:
         owner, key = found[node.value], found[node.slice]
         if owner.kind is Kind.BASIS and key == Found(Kind.SLICE, "one column"):
-            return Found(Kind.COLUMN)
+            return NUMBERS
         is_text = owner.kind is Kind.MEMBER and owner.value == "str"
         allow(is_text and key.kind in (Kind.NUMBER, Kind.SLICE), "such a subscript")
         return Found(Kind.LABELS)
@@ -171,7 +172,7 @@ class TermCheck:
         is_sum = isinstance(sign, ast.Add | ast.Sub) and Kind.BASIS not in kinds
         if is_sum and kinds & {*BY_ROW} and kinds & {Kind.LABELS, Kind.LITERAL}:
             return Found(Kind.LABELS if isinstance(sign, ast.Add) else Kind.COLUMN)
-        return numeric_result(_ARITHMETIC[type(sign)], operands)
+        return operator_result(_ARITHMETIC[type(sign)], operands)
 
     def _compare(self, node: ast.Compare, found: Any) -> Found:
         kinds = {self._value(found[part]).kind for part in (node.left, *node.comparators)}
@@ -191,6 +192,10 @@ class TermCheck:
         given = [self._value(argument) for argument in given]
         if name is None:
             return Found(Kind.COLUMN)  # The user answers for their own function.
+        if name in words.TYPES and name.startswith("np.") and len(given) == 1 and not options:
+            is_constant = given[0].kind is Kind.NUMBER
+            allow(is_constant or given[0].kind in BY_ROW, f"such a call of {name!r}")
+            return numeric_result(function, given) if is_constant else NUMBERS
         if name in LEARNING:
             return self._learning(node, name, given, options)
         check_keywords(options)
@@ -198,7 +203,7 @@ class TermCheck:
             if options:  # They would be lost in working out a constant.
                 allow(given and given[0].kind is not Kind.NUMBER, f"such a call of {name!r}")
             return numeric_call_result(name, function, [*given, *options.values()])
-        allow(name in words.LABELLING and given, f"a call of {name!r}")
+        allow(name in words.LABELLING and (given or options), f"a call of {name!r}")
         return labelling_result(name, given, options)
 
     def _method(self, method: Found, given: list[Found], options: dict[str, Found]) -> Found:
@@ -222,13 +227,20 @@ class TermCheck:
         if argument.kind is Kind.NAME:
             target = self._look_up(target)[0]
         if method == "astype":
-            allow(isinstance(target, str) and target in words.TYPES, "such a call of 'astype'")
-            return Found(Kind.LABELS if target == "str" else Kind.COLUMN)
+            known = isinstance(target, str) and target.removeprefix("np.") in words.DTYPES
+            allow(known, f"'astype' to the type {argument.value!r:.40}")
+            kind = words.DTYPES[target.removeprefix("np.")]
+            return NUMBERS if kind is float else Found(Kind.COLUMN if kind is bool else Kind.LABELS)
         if argument.kind is Kind.NAME and (target is None or target in words.NUMERIC):
             return Found(Kind.COLUMN)
         allow(isinstance(target, dict), "such a call of 'map'")
-        numeric = all(type(value) in (int, float) for value in target.values())
-        return Found(Kind.COLUMN if numeric else Kind.LABELS)
+        kinds = set(map(type, target.values()))
+        if kinds <= {int, float}:
+            return NUMBERS
+        # With a gap or a number among them, true and false are kept as Python's own.
+        return Found(
+            Kind.LABELS, "a map to true and false (use 1 and 0)" if bool in kinds else None
+        )
 
     def _learning(
         self, node: ast.Call, name: str, given: list[Found], options: dict[str, Found]
@@ -247,8 +259,9 @@ class TermCheck:
                 values = LEARNING[name](probe, *arguments, _state=tried, **keywords)
         except Exception as error:
             raise Refusal(f"{name}() with a state that does not work ({error!s:.100})") from None
-        allow(repr(tried) == repr(state), f"{name}() without all that it learned")
-        return Found(Kind.COLUMN if np.ndim(values) == 1 else Kind.BASIS)
+        unchanged = all(repr(value) == repr(state.get(key, ...)) for key, value in tried.items())  # type: ignore[union-attr]
+        allow(unchanged, f"{name}() without all that it learned")
+        return NUMBERS if np.ndim(values) == 1 else Found(Kind.BASIS)
 
 
 UNSEEN = object()  # Stands for the user's object where only the syntax is being checked.

@@ -36,7 +36,7 @@ class Found:
     owner: "Found | None" = None  # Of a member.
 
 
-BARE = Found(Kind.COLUMN, "as given")
+NUMBERS = Found(Kind.COLUMN, "numbers")  # A column that is known not to be true and false.
 CONSTANT, BY_ROW = (Kind.NUMBER, Kind.LITERAL), (Kind.COLUMN, Kind.LABELS)
 
 
@@ -74,8 +74,19 @@ def numeric_result(function: Callable[..., Any], operands: list[Found]) -> Found
                 return as_number(function(*values))
         except (ArithmeticError, TypeError, ValueError):
             raise Refusal("a constant that cannot be computed") from None
-    allow(kinds - {Kind.NUMBER} in ({Kind.COLUMN}, {Kind.BASIS}), "arithmetic on text or lists")
+    for each in operands:
+        allow(each.kind is not Kind.LABELS, f"arithmetic on {each.value or 'text or categories'}")
+    allow(Kind.LITERAL not in kinds, "arithmetic on text or lists")
+    allow(kinds - {Kind.NUMBER} in ({Kind.COLUMN}, {Kind.BASIS}), "a basis together with a column")
     return Found(Kind.BASIS if Kind.BASIS in kinds else Kind.COLUMN)
+
+
+def operator_result(function: Callable[..., Any], operands: list[Found]) -> Found:
+    found = numeric_result(function, operands)
+    numeric = any(each == NUMBERS or type(each.value) in (int, float) for each in operands)
+    logical = function in (operator.and_, operator.or_, operator.invert)
+    is_number = function is operator.truediv or (numeric and not logical)
+    return NUMBERS if found.kind is Kind.COLUMN and is_number else found
 
 
 def numeric_call_result(name: str, function: Any, arguments: list[Found]) -> Found:
@@ -83,23 +94,37 @@ def numeric_call_result(name: str, function: Any, arguments: list[Found]) -> Fou
         digits = all(a.kind is Kind.NUMBER and abs(a.value) <= MAX_ITEMS for a in arguments[1:])
         allow(digits, "so many digits")
     found = numeric_result(function, arguments)
-    # Clipping true and false gives Python's integers, which can grow without bound.
-    is_open = name.endswith("clip") and found.kind is Kind.COLUMN and arguments[0] != BARE
-    return Found(Kind.LABELS) if is_open else found
+    if found.kind is not Kind.COLUMN or name in words.LOGICAL:
+        return found
+    if arguments[0] == NUMBERS or name.rpartition(".")[2] in words.FLOATING:
+        return NUMBERS
+    if name.endswith("clip"):  # Of true and false it gives Python's integers, which have no bound.
+        return Found(Kind.LABELS, "a clip of what may be true and false (use .astype(float) first)")
+    return found
 
 
 def labelling_result(name: str, given: list[Found], options: dict[str, Found]) -> Found:
     every = [*given, *options.values()]
     if name == "I":
-        allow(len(every) == 1, "such a call of 'I'")
+        allow(len(given) == len(every) == 1, "such a call of 'I'")
         return given[0]
     allow(all(each.kind in (*BY_ROW, *CONSTANT) for each in every), f"such a call of {name!r}")
     kinds = {each.kind for each in every}
-    if name == "np.where" and given[0].kind in BY_ROW and kinds <= {Kind.COLUMN, Kind.NUMBER}:
-        return Found(Kind.COLUMN)
+    if (
+        name == "np.where"
+        and given
+        and given[0].kind in BY_ROW
+        and kinds <= {Kind.COLUMN, Kind.NUMBER}
+    ):
+        return NUMBERS if NUMBERS in given[1:] else Found(Kind.COLUMN)
+    if name in ("pd.Timestamp", "pd.Timedelta") and kinds <= {*CONSTANT}:
+        return Found(Kind.LABELS, "a date") if name == "pd.Timestamp" else Found(Kind.COLUMN)
+    allow(given, f"such a call of {name!r}")
     allow(name in ("np.where", "pd.cut") or len(given) == 1, f"such a call of {name!r}")
     if name == "pd.cut":
         for each in every[1:]:
             few = each.kind is Kind.NUMBER and each.value <= MAX_ITEMS
             allow(few or each.kind is Kind.LITERAL, "so many bins")
+        if options.get("labels") == Found(Kind.NUMBER, False):
+            return NUMBERS
     return Found(Kind.LABELS)

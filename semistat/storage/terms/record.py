@@ -1,11 +1,18 @@
 """A formula's term in the file: its code, what it learned, and what it needs from the user."""
 
+import builtins
+import os
+import pickle
+import re
+import subprocess
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from semistat._errors import FormulaError
 from semistat.inputs.formula.namespace import STANDARD, Borrowed
@@ -18,6 +25,8 @@ from semistat.storage.terms.kinds import Refusal
 from semistat.storage.terms.vocabulary import BUILT_IN, built_in_name
 
 _MOST_LEARNED = 20 * MAX_BASIS  # Numbers in one entry of a function's state.
+_MOST_SHOWN = 500  # Characters of a term's code.
+_ELEMENTWISE_MODULES = ("np", "numpy", "special", "scipy.special")
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,16 @@ class StoredTerm:
                 aliases[name] = ours
         plain = {f.name: getattr(term, f.name) for f in fields(term) if f.name != "borrowed"}
         return cls(**plain, constants=constants, aliases=aliases, own=tuple(own))
+
+    def shown(self) -> str:
+        """The code for a message. The label is free text, and could say anything."""
+
+        def column(alias: re.Match[str]) -> str:
+            name = "".join(self.columns[int(alias[1]) :][:1])
+            return name if name.isidentifier() and len(name) <= 40 else alias[0]
+
+        code = re.sub(r"\b_column_(\d{1,6})_", column, self.code or "")
+        return ascii(code[:_MOST_SHOWN]) + " (cut short)" * (len(code) > _MOST_SHOWN)
 
     def checked(self, given: Callable[[str], Any]) -> dict[str, Any]:
         """The objects that the code names, if it is allowed."""
@@ -84,24 +103,46 @@ class TermCodec(Codec):
     def read(self, node: Any, store: Store) -> Term:
         stored = STORED_TERM.read(node, store)
         try:
-            used = stored.checked(lambda name: _handed_over(name, stored.label, store.context))
+            used = stored.checked(lambda name: _handed_over(name, stored, store.context))
         except Refusal as refusal:
             raise FormulaError(
-                f"The stored term {stored.label[:100]!r} is refused, because it uses {refusal}. "
-                "Nothing of it was run."
+                f"A stored term is refused, because it uses {refusal}. Nothing of it was run. Its "
+                f"code is {stored.shown()}."
             ) from None
         parts = stored.label, stored.columns, stored.code, _scope(used, stored)
         return Term(*parts, stored.state, stored.sample_dependent)
 
 
-def _handed_over(name: str, label: str, context: Mapping[str, Any]) -> Any:
+def _handed_over(name: str, stored: StoredTerm, context: Mapping[str, Any]) -> Any:
     """By its whole dotted name: given a module, a file could choose what to call in it."""
-    if name not in context:
-        raise FormulaError(
-            f"The stored term {label[:100]!r} needs {name!r}, which is not built in. A file runs "
-            f"no code of its own: if you know that function, pass context={{{name!r}: {name}}}."
+    if name in context:
+        return context[name]
+    if _may_be_arithmetic(name) and len(stored.code or "") <= _MOST_SHOWN:
+        advice = (
+            "If that is a function of yours that only computes numbers from its arguments, pass "
+            f"context={{{name!r}: {name}}}."
         )
-    return context[name]
+    else:
+        advice = (
+            "A library's function can read files or run code, so unless you wrote this term "
+            "yourself, do not open the file."
+        )
+    raise FormulaError(
+        f"A stored term needs {name[:100]!r}, which is not built in. Nothing of it was run. Its "
+        f"code is {stored.shown()}. {advice}"
+    )
+
+
+def _may_be_arithmetic(name: str) -> bool:
+    """Whether it names an elementwise function of NumPy or SciPy, or nothing that we know."""
+    from scipy import special
+
+    last = name.rpartition(".")[2]
+    if any(isinstance(vars(module).get(last), np.ufunc) for module in (np, special)):
+        return name == last or name.removesuffix(f".{last}") in _ELEMENTWISE_MODULES
+    libraries = (builtins, np, pd, os, subprocess, pickle)
+    known = name in sys.stdlib_module_names or any(name in vars(each) for each in libraries)
+    return name == last and not known
 
 
 class _Names(ModuleType):

@@ -26,17 +26,32 @@ NUMERIC: dict[str, Any] = {
     **{f"math.{name}": getattr(math, name) for name in _SCALAR.split()},
     **{name: STANDARD[name] for name in ("abs", "exp", "log", "log10", "log1p", "log2", "sqrt")},
 }
+LOGICAL = {
+    f"np.{name}" for name in ["isnan", "isfinite", "logical_and", "logical_or", "logical_not"]
+}
+FLOATING = {*_SCALAR.split(), "log1p", "divide", "mean", "std"}  # Even of true and false.
 # Each may give text, dates or categories.
 LABELLING: dict[str, Any] = {
     **{name: STANDARD[name] for name in ("I", "C", "factor")},
     "np.where": np.where,
-    **{f"pd.{name}": getattr(pd, name) for name in ("cut", "to_datetime", "Timestamp")},
+    **{
+        f"pd.{name}": getattr(pd, name) for name in ("cut", "to_datetime", "Timestamp", "Timedelta")
+    },
 }
 CONSTANTS = {
     **{f"np.{name}": getattr(np, name) for name in ("pi", "e", "inf", "nan")},
     **{f"math.{name}": getattr(math, name) for name in ("pi", "e", "inf", "nan")},
 }
+_SIZED = [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)]
+_SIZED += ["float32", "float64"]
 TYPES: dict[str, Any] = {"int": int, "float": float, "bool": bool, "str": str}
+TYPES |= {f"np.{name}": getattr(np, name) for name in _SIZED}
+# What `astype` may convert to, and whether that gives numbers, true and false, or labels.
+DTYPES: dict[str, type] = {
+    **dict.fromkeys(["int", "float", *_SIZED, "Int32", "Int64", "Float32", "Float64"], float),
+    **dict.fromkeys(["bool", "boolean"], bool),
+    **dict.fromkeys(["str", "string", "category"], str),
+}
 MODULES = {"np": np, "pd": pd, "math": math}
 BUILT_IN: dict[str, Any] = {**NUMERIC, **LABELLING, **LEARNING, **CONSTANTS, **TYPES}
 
@@ -47,9 +62,13 @@ NUMERIC_METHODS |= {"str.len", "str.startswith", "str.endswith", "dt.total_secon
 _LABELLING_METHODS = {"astype", "map", "str.lower", "str.upper", "str.strip"}
 METHODS = ARITHMETIC_METHODS | NUMERIC_METHODS | _LABELLING_METHODS
 _DATE_FIELDS = "year quarter month day hour minute second dayofweek weekday dayofyear days"
+_DATE_FIELDS += " day_of_week day_of_year seconds"
 FIELDS = {f"dt.{name}" for name in _DATE_FIELDS.split()}
 KEYWORDS = {"decimals", "lower", "upper", "a_min", "a_max", "ddof", "bins", "labels", "right"}
 KEYWORDS |= {"include_lowest", "inclusive", "format", "dayfirst", "pct"}
+KEYWORDS |= {"year", "month", "day", "hour", "minute", "second", "tz", "unit"}
+KEYWORDS |= {"weeks", "days", "hours", "minutes", "seconds", "milliseconds", "microseconds"}
+KEYWORDS |= {"nanoseconds", "value"}
 
 
 def built_in_name(value: Any) -> str | None:

@@ -163,3 +163,33 @@ def test_the_default_range_gives_no_row_a_cluster_of_its_own():
 def test_cv_does_not_go_on_splitting_gaussian_clusters():
     x = np.random.default_rng(0).normal(size=(200, 3)) + 5 * (np.arange(200) % 2)[:, None]
     assert ss.mixture("~ .", x, criterion="cv").k == 2
+
+
+@pytest.mark.parametrize(("criterion", "k"), [("bic", 3), ("icl", 2)])
+def test_bic_counts_overlapping_clusters_and_icl_distinct_ones(criterion, k):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1500, 1)) + np.array([0, 2.8, 12])[np.arange(1500) % 3, None]
+    options = {"scatter": "shared", **TEXTBOOK}
+    fit = ss.mixture("~ .", x, range(1, 5), criterion=criterion, **options)
+    assert fit.k == k
+    for each in (2, 3):
+        peer = GaussianMixture(each, covariance_type="tied", tol=1e-9, max_iter=999, random_state=0)
+        entropy = special.entr(peer.fit(x).predict_proba(x)).sum()
+        expected = peer.bic(x) + 2 * entropy * (criterion == "icl")
+        assert fit.selection.set_index("k")[criterion][each] == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_leave_one_out_score_is_that_of_real_refits(seed):
+    """The default: pooled and shrunken scatters, with whatever tail the data choose."""
+    rng, n = np.random.default_rng(seed), 80
+    second = np.arange(n) % 2
+    x = rng.standard_t(6, (n, 4)) @ (np.eye(4) + 0.3) * (1 + second[:, None]) + 8 * second[:, None]
+    fit = ss.mixture("~ .", x, 2, warp="none")
+    cases, refitted = fit._data.cases, 0.0
+    for row in range(n):
+        refit = fit._estimator.refit(cases.take(np.arange(n) != row), fit._estimate, None)
+        refitted += refit.classify_cases(cases.take([row]))[1][0]
+    optimism = fit.llf - refitted
+    assert optimism > 15
+    assert fit.selection["llf_loo"].item() == pytest.approx(refitted, abs=0.25 * optimism)

@@ -1,5 +1,7 @@
 """What mixture()'s result adds, against statsmodels and plain formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 import semistat as ss
+from semistat.fitting.units import Frequencies
 
 TEXTBOOK = {"scatter": "own", "tails": "gaussian", "warp": "none"}
 
@@ -183,3 +186,18 @@ def test_whole_weights_are_repeated_rows(data):
     pd.testing.assert_series_equal(fit.params, repeated.params, rtol=1e-6)
     assert (fit.nobs, fit.llf) == pytest.approx((repeated.nobs, repeated.llf))
     assert fit.augment()["cluster"].isna().tolist() == (weighted.w == 0).tolist()
+
+
+@pytest.mark.parametrize("options", [{}, TEXTBOOK, {"membership": "~ z"}])
+def test_weighted_em_is_em_on_rows_that_are_not_merged(options, data):
+    """`mixture` merges equal rows into weights, so here the estimator gets the repeats itself."""
+    rows = data[:120].assign(w=1 + np.arange(120) % 3, v=data["v"][:120].mask(data["z"] > 1.2))
+    fit = ss.mixture("~ y + v + C(g)", rows, 2, weights="w", tol=1e-12, **options)
+    cases, estimator = fit._data.cases, fit._estimator
+    repeats = Frequencies(cases).repeated()
+    assert (repeats.weights, len(repeats)) == (None, 240)
+    start = fit._estimate
+    unweighted = estimator.refit(replace(cases, weights=None), start, None)
+    assert not np.allclose(unweighted.parameter_values(), fit.params, rtol=1e-3)
+    refit = estimator.refit(repeats, start, None)
+    np.testing.assert_allclose(refit.parameter_values(), fit.params, rtol=1e-4)
