@@ -1,7 +1,5 @@
 """What all plots share: axes, and the colour and marker of each cluster."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,8 @@ from semistat.display.plot_data import Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any  # Importing matplotlib is slow.
 
 # Okabe and Ito's six hues, then six more, picked to stay as far from those and from each other
 # under simulated protanopia, deuteranopia and tritanopia.
@@ -25,7 +25,7 @@ _MARKERS = "os^DvPX<>*hpd"  # One more than the colours, so that pairs repeat on
 _MOST_POINTS = 20_000
 _FEWEST_POINTS = 0.015  # The share of the points that thinning leaves to even the smallest cluster.
 _DISC = 17.0  # The width in points that a cluster's number needs.
-_MOST_LEGEND_ENTRIES = 15
+MOST_LEGEND_ENTRIES = 15
 
 INK = "#222222"  # For fitted curves and marks, which belong to no one cluster.
 MUTED = "#999999"  # For data and references, likewise.
@@ -183,9 +183,9 @@ def cluster_handles(clusters: Iterable[int], label: str = "{}", line: bool = Fal
     style: dict[str, Any] = {"marker": "", "lw": 2.5} if line else {"ls": ""}
     handles = [
         Line2D([], [], label=label.format(c), **cluster_style(c) | style)
-        for c in clusters[:_MOST_LEGEND_ENTRIES]
+        for c in clusters[:MOST_LEGEND_ENTRIES]
     ]
-    if len(clusters) > _MOST_LEGEND_ENTRIES:
+    if len(clusters) > MOST_LEGEND_ENTRIES:
         handles.append(Line2D([], [], ls="", label="..."))
     return handles
 

@@ -1,20 +1,16 @@
 """The rows of a mixture by cluster: a scatter, its uncertainty, and a scatter matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from semistat._errors import counted
 from semistat._types import BoolArray, FloatArray
 from semistat.display import canvas, margin_plots
+from semistat.display.canvas import Axes
 from semistat.display.plot_data import Contours, Margin, View
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LEAST_UNCERTAINTY = 0.02
 _UNCERTAINTY_POINTS = 2_500  # More of the large marks would only cover each other.

@@ -1,20 +1,15 @@
 """Plots of a copula mixture: its generators, and the profile of counts."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MOST_LEGEND_ENTRIES = 15
 _LABEL_ROOM = 0.035  # The share of the profile's width that one cluster number needs.
 
 
@@ -43,7 +38,8 @@ def plot_profile(ax: Any, shares: pd.DataFrame, widths: FloatArray, ylabel: str)
     bottoms = shares.cumsum(axis=1) - shares
     greys = colormaps["Greys"](np.linspace(0.75, 0.2, count))
     for j, (name, share) in enumerate(shares.items()):
-        label = plot_text(name) if count <= _MOST_LEGEND_ENTRIES or j in (0, count - 1) else None
+        listed = count <= canvas.MOST_LEGEND_ENTRIES or j in (0, count - 1)
+        label = plot_text(name) if listed else None
         ax.bar(middles, share, widths, bottoms.iloc[:, j], color=greys[j], ec="white", label=label)
     ax.bar(middles, 0.03, widths, -0.04, color=list(map(canvas.cluster_color, range(len(widths)))))
     labelled = _spaced(middles)

@@ -1,16 +1,12 @@
 """Curves that the mixtures share: the criterion, the history and the radial law."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LINE_STYLES = [("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("--", "P")]
 

@@ -1,18 +1,14 @@
 """Plots for `elliptical_mixture`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat.display import canvas, diagnostic_plots
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DIVERGING = "RdBu_r"
 _MOST_TICKS = 32

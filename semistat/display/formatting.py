@@ -26,11 +26,9 @@ _LATEX = str.maketrans(
 
 def cell_text(value: Any) -> str:
     """Four significant digits, or more where a large offset would hide the differences."""
-    if isinstance(value, tuple):
-        return ":".join(map(label_text, value))
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if np.ndim(value) == 0 and pd.isna(value):
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, Integral) or not isinstance(value, Real):
         return label_text(value)

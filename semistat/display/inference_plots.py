@@ -1,18 +1,13 @@
 """Plots of bootstrap draws, of tests, and of outside variables by cluster."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semistat._types import FloatArray
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_CELLS = 20
 
@@ -74,7 +69,7 @@ def plot_shares(ax: Any, *, shares: pd.DataFrame) -> Axes:
     return ax
 
 
-def plot_null(ax: Any, null: FloatArray, statistic: float, name: str, source: str) -> Axes:
+def plot_null(ax: Any, null: pd.Series, statistic: float, name: str, source: str) -> Axes:
     ax = canvas.single_axes(ax)
     ax.hist(null[np.isfinite(null)], bins=20, color="#CCCCCC", label=source)
     ax.axvline(statistic, color=canvas.INK, label="observed")
@@ -93,13 +88,9 @@ def plot_by_cluster(ax: Any, panels: dict[str, pd.DataFrame]) -> np.ndarray:
         single = len(levels) == 1
         for c in clusters:
             estimate, lower, upper = grid[shown, c].T
-            places = (
-                [c] if single else np.arange(len(shown)) + 0.6 * ((c + 0.5) / len(clusters) - 0.5)
-            )
-            style: dict[str, Any] = {
-                "color": canvas.cluster_color(c),
-                "fmt": canvas.cluster_marker(c),
-            }
+            offset = 0.6 * ((c + 0.5) / len(clusters) - 0.5)
+            places = [c] if single else np.arange(len(shown)) + offset
+            style = canvas.cluster_style(c) | {"ls": ""}
             panel.errorbar(estimate, places, xerr=[estimate - lower, upper - estimate], **style)
         ticks = [plot_text(tick) for tick in (clusters if single else levels[shown])]
         panel.set_yticks(range(len(ticks)), ticks)

@@ -1,19 +1,15 @@
 """A mixture one variable at a time: fitted densities, and the profile of the centres."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from semistat._types import FloatArray
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.plot_data import Margin
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FILL = "#DDDDDD"
 

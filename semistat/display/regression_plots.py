@@ -1,19 +1,15 @@
 """Plots against a covariate: each cluster's regression, and the chance of each cluster."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, IntArray
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_TICKS = 20
 _MOST_RUG_MARKS = 1_000

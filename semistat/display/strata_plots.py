@@ -3,19 +3,15 @@
 A `table` has one row for each stratum, with the columns ``raw``, ``estimate`` and ``cluster``.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, IntArray
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import label_text, plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_NAMED = 80
 _MOST_DOTS = 30  # Rows a stratum, on average, for the data to be drawn.
@@ -190,14 +186,11 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     shown = _spread_out(table["cluster"].to_numpy(), _MOST_LINES)
     title = "Coloured pairs are equal" + _thinning(shown, len(table), "; ")
     if len(shown) > _MOST_NAMED:
-        codes, sizes = np.unique(
-            table["cluster"].iloc[shown], return_inverse=True, return_counts=True
-        )[1:]
+        codes = np.unique(table["cluster"].iloc[shown], return_inverse=True)[1]
+        sizes = np.bincount(codes)
         repeats = np.ceil(len(shown) / max(_MOST_NAMED, 2 * len(sizes)) / sizes).astype(int)
-        shown, title = (
-            np.repeat(shown, repeats[codes]),
-            title + "\nsmall clusters are widened" * bool(repeats.max() > 1),
-        )
+        shown = np.repeat(shown, repeats[codes])
+        title += "\nsmall clusters are widened" * bool(repeats.max() > 1)
     clusters, values = table["cluster"].to_numpy()[shown], table["estimate"].to_numpy()[shown]
     distances = np.abs(values[:, None] - values)
     greys = LinearSegmentedColormap.from_list("greys", ["#FFFFFF", "#555555"])

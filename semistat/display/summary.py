@@ -41,10 +41,8 @@ class Tables(list[pd.DataFrame]):
         if not isinstance(key, str):
             return super().__getitem__(key)
         titles, wanted = [frame.attrs["title"] for frame in self], key.casefold()
-        found = [i for i, title in enumerate(titles) if title.casefold() == wanted]
-        found = found or [
-            i for i, title in enumerate(titles) if title.casefold().startswith(wanted)
-        ]
+        starting = [i for i, title in enumerate(titles) if title.casefold().startswith(wanted)]
+        found = [i for i in starting if titles[i].casefold() == wanted] or starting
         if len(found) != 1:
             fault = "More than one table's" if found else "No table's"
             raise KeyError(

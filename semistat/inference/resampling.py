@@ -36,7 +36,8 @@ def bootstrap_draws(
             f"{unconverged} of {n_boot} bootstrap refits did not converge, and were kept where "
             "they stopped. The standard errors may be too small; fit with a larger max_iter."
         )
-    return _announced(draws)
+        warn(draws.notes[-1], ConvergenceWarning)
+    return draws
 
 
 def null_draws(
@@ -47,8 +48,7 @@ def null_draws(
     test: str = "goodness of fit",
 ) -> Draws[float]:
     outcomes = runner.map(null_statistic, model, range(n_sim), rng, test)
-    what = f"refits for the {test}"
-    return _announced(_sorted_out(outcomes, what, "The p-value rests on the others."))
+    return _sorted_out(outcomes, f"refits for the {test}", "The p-value rests on the others.")
 
 
 def resampling_pvalue(statistic: float, null: Sequence[float]) -> float:
@@ -76,10 +76,6 @@ def _sorted_out(outcomes: list[Draw | Failure], what: str, consequence: str) -> 
     failed = f"{reasons.total()} of {len(outcomes)} {what} failed (most often: {commonest})."
     if len(successes) < 2:
         raise DataError(f"{failed} The fit is too fragile to resample; try fewer clusters.")
-    return Draws(successes, reasons.total(), [f"{failed} {consequence}"])
-
-
-def _announced(draws: Draws[Draw]) -> Draws[Draw]:
-    for note in draws.notes:
-        warn(note, ConvergenceWarning)
-    return draws
+    note = f"{failed} {consequence}"
+    warn(note, ConvergenceWarning)
+    return Draws(successes, reasons.total(), [note])

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from semistat._errors import DataError, listing
 from semistat._types import Progress
@@ -55,17 +56,17 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_k(k: Any, most: int = MAX_K) -> list[int]:
+def check_k(k: Any) -> list[int]:
     """The distinct candidates, rising."""
     several = isinstance(k, Iterable) and not isinstance(k, str) and getattr(k, "ndim", 1) > 0
-    values = list(islice(k, most + 1)) if several else [k]
+    values = list(islice(k, MAX_K + 1)) if several else [k]
     if not values or not all(_is_whole(value) and value >= 1 for value in values):
         raise ValueError(
             f"k must be a whole number from 1 up, several such as range(1, 7), or None, not {k!r}."
         )
-    if len(values) > most or max(values) > most:
+    if len(values) > MAX_K or max(values) > MAX_K:
         raise ValueError(
-            f"k asks for too much: the limit is {most:,} clusters, and as many candidates. "
+            f"k asks for too much: the limit is {MAX_K:,} clusters, and as many candidates. "
             "Try a range such as range(1, 10)."
         )
     return sorted({int(value) for value in values})
@@ -89,6 +90,14 @@ def check_running(n_jobs: Any, progress: Any) -> tuple[int | None, Progress]:
     if not isinstance(progress, bool) and progress != "auto":
         raise ValueError(f"progress must be 'auto', True or False, not {progress!r}.")
     return n_jobs, progress
+
+
+def check_names(keyword: str, given: Any, known: pd.Index, by_default: int) -> pd.Index:
+    """One or several of `known`; for None, the first `by_default` of them."""
+    chosen = known[:by_default] if given is None else pd.Index(np.atleast_1d(given))
+    if chosen.empty or not chosen.isin(known).all():
+        raise ValueError(f"{keyword} must be among {listing(known)}, not {given!r}.")
+    return chosen
 
 
 def check_limit(size: int, limit: int, what: str, remedy: str) -> None:

@@ -1,7 +1,5 @@
 """Anderson acceleration of a slowly contracting fixed-point iteration."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from semistat._types import FloatArray

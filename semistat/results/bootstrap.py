@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import listing
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table, facts_table
 from semistat.inference.protocol import Replicate
 from semistat.inference.resampling import Draws
-from semistat.inputs.options import check_choice, check_level
+from semistat.inputs.options import check_choice, check_level, check_names
 from semistat.results.frozen import Frozen
 
 _MOST_PANELS = 12
@@ -126,10 +125,7 @@ class BootstrapResult(Frozen):
         """
         if check_choice("kind", kind, ("draws", "stability")) == "stability":
             return inference_plots.plot_stability(ax, self.stability)
-        known = self._params.index
-        chosen = known[:_MOST_PANELS] if params is None else pd.Index(np.atleast_1d(params))
-        if chosen.empty or not chosen.isin(known).all():
-            raise ValueError(f"params must be among {listing(known)}, not {params!r}.")
+        chosen = check_names("params", params, self._params.index, _MOST_PANELS)
         return inference_plots.plot_draws(ax, self.draws[chosen], self._table().frame)
 
     def __repr__(self) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from semistat.display import inference_plots
@@ -116,8 +115,7 @@ class GofResult(SimulatedTest):
         """
         if check_choice("kind", kind, ("fit", "null")) == "fit":
             return self._discrepancy.plot(ax)
-        null = np.array(self._draws.successes)
-        return inference_plots.plot_null(ax, null, self.statistic, "D", "under the fit")
+        return inference_plots.plot_null(ax, self.draws, self.statistic, "D", "under the fit")
 
     def __repr__(self) -> str:
         return f"<GofResult: D = {self.statistic:.4g}, p = {self.pvalue:.3g}>"

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, facts_table
 from semistat.fitting.last_cluster import Rivals
@@ -67,9 +65,8 @@ class KTestResult(SimulatedTest):
         -------
         Axes
         """
-        null = np.array(self._draws.successes)
         name, source = "twice the gain in log-likelihood", f"under k = {self._k - 1}"
-        return inference_plots.plot_null(ax, null, self.statistic, name, source)
+        return inference_plots.plot_null(ax, self.draws, self.statistic, name, source)
 
     def __repr__(self) -> str:
         return (

@@ -13,6 +13,7 @@ from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
 from semistat.inference.bch import NO_TEST, Outcome
 from semistat.inputs.mixtures.outside import Outside
+from semistat.inputs.options import check_names
 from semistat.results.frozen import Frozen
 
 _POOR_ENTROPY = 0.6
@@ -82,10 +83,7 @@ class RelateResult(Frozen):
         -------
         array of Axes
         """
-        known = self._tests.index
-        chosen = known[:_MOST_PANELS] if variables is None else pd.Index(np.atleast_1d(variables))
-        if chosen.empty or not chosen.isin(known).all():
-            raise ValueError(f"variables must be among {listing(known)}, not {variables!r}.")
+        chosen = check_names("variables", variables, self._tests.index, _MOST_PANELS)
         panels = {name: self._estimates.xs(name, level="variable") for name in chosen}
         return inference_plots.plot_by_cluster(ax, panels)
 

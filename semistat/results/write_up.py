@@ -119,11 +119,8 @@ class WriteUp:
         return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
 
     def _weighted(self) -> str:
-        return (
-            ""
-            if self.nobs == self.n_rows
-            else f", with a total weight of {round(self.nobs, 4):,.15g}"
-        )
+        total = f", with a total weight of {round(self.nobs, 4):,.15g}"
+        return "" if self.nobs == self.n_rows else total
 
     def _data_sentences(self) -> str:
         dropped = self.n_dropped

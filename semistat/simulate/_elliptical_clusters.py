@@ -4,12 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, Seed
-from semistat.fitting.estimate import mixture_parameter_names
 from semistat.inputs.options import (
     check_choice,
     check_count,
@@ -17,7 +15,7 @@ from semistat.inputs.options import (
     check_rng,
     check_table_size,
 )
-from semistat.simulate._simulation import Simulation
+from semistat.simulate._simulation import Simulation, mixture_simulation
 
 _SHELL_THICKNESS = 0.12
 
@@ -96,12 +94,4 @@ def elliptical_clusters(
     oracle = (radial.log_generator(cdist(spherical, corners), p) + np.log(shares)).argmax(axis=1)
 
     root = np.linalg.cholesky(linalg.toeplitz(0.5 ** np.arange(p)))
-    names = [f"x{j}" for j in range(p)]
-    return Simulation(
-        data=pd.DataFrame(spherical @ root.T, columns=names),
-        labels=pd.Series(labels, name="cluster"),
-        oracle=pd.Series(oracle, name="cluster"),
-        params=pd.Series(
-            np.r_[shares, (corners @ root.T).ravel()], mixture_parameter_names(k, names)
-        ),
-    )
+    return mixture_simulation(spherical @ root.T, labels, oracle, shares, corners @ root.T)

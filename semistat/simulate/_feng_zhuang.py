@@ -4,12 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from semistat._types import FloatArray, Seed
-from semistat.fitting.estimate import mixture_parameter_names
 from semistat.inputs.options import check_choice, check_count, check_rng, check_table_size
-from semistat.simulate._simulation import Simulation
+from semistat.simulate._simulation import Simulation, mixture_simulation
 
 # Each law is a Gaussian times the root of a random variance whose mean is 1.
 _VARIANCES: dict[str, Callable[[np.random.Generator, int], FloatArray]] = {
@@ -100,12 +98,4 @@ def feng_zhuang(
     # With equal proportions and a falling generator, the Bayes rule is the nearest centre.
     directions = np.linalg.solve(scatter, centers.T)
     oracle = np.argmax(x @ directions - 0.5 * np.diag(centers @ directions), axis=1)
-    names = [f"x{j}" for j in range(p)]
-    return Simulation(
-        data=pd.DataFrame(x, columns=names),
-        labels=pd.Series(labels, name="cluster"),
-        oracle=pd.Series(oracle, name="cluster"),
-        params=pd.Series(
-            np.append(np.full(3, 1 / 3), centers), index=mixture_parameter_names(3, names)
-        ),
-    )
+    return mixture_simulation(x, labels, oracle, np.full(3, 1 / 3), centers)

@@ -1,17 +1,15 @@
 """The designs of Section 5 of Mazo and Averyanov (2019)."""
 
-from __future__ import annotations
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from semistat._types import FloatArray, Seed
-from semistat.fitting.estimate import mixture_parameter_names
 from semistat.numerics.copulas import COPULAS
-from semistat.simulate._simulation import Simulation
+from semistat.simulate._simulation import Simulation, mixture_simulation
 
-_VARIABLES = ["x0", "x1"]
 _FRANK = COPULAS["frank"]
 _LAPLACE_SCALE = np.sqrt(0.5)  # for variance 1
 
@@ -74,16 +72,11 @@ def mazo_averyanov(
 
     log_joint = _log_kernels((x.T - centers[:, :, None]) / scales[:, :, None], theta)
     log_joint += np.log(proportions / scales.prod(axis=1))[:, None]
-    names = mixture_parameter_names(k, _VARIABLES)
-    names += [f"scale[{c}, {variable}]" for c in range(k) for variable in _VARIABLES]
+    simulation = mixture_simulation(x, labels, log_joint.argmax(axis=0), proportions, centers)
+    names = [f"scale[{c}, {variable}]" for c in range(k) for variable in simulation.data]
     names += [f"theta[{c}]" for c in range(k)]
-    values = np.concatenate([proportions, centers.ravel(), scales.ravel(), theta.ravel()])
-    return Simulation(
-        data=pd.DataFrame(x, columns=_VARIABLES),
-        labels=pd.Series(labels, name="cluster"),
-        oracle=pd.Series(log_joint.argmax(axis=0), name="cluster"),
-        params=pd.Series(values, index=names),
-    )
+    own = pd.Series(np.append(scales, theta), names)
+    return replace(simulation, params=pd.concat([simulation.params, own]))
 
 
 def _log_kernels(residuals: FloatArray, theta: FloatArray) -> FloatArray:

@@ -1,7 +1,5 @@
 """The designs of Section 5 of Nong and Ng (2019)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,9 +1,9 @@
 """The right-hand side of a regression formula, expanded into main effects and interactions."""
 
 import ast
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from semistat._errors import FormulaError
 from semistat.inputs.formula import syntax
@@ -39,6 +39,17 @@ class Effects:
     def terms(self) -> list[Term]:
         return [mention.term for mention in self.mentions]
 
+    def label(self, effect: Effect) -> str:
+        return ":".join(self.mentions[i].label for i in effect)
+
+    @classmethod
+    def of(cls, mentions: Sequence[Mention], effects: list[Effect], intercept: bool) -> Self:
+        """With only the mentions that the effects use, renumbered."""
+        used = sorted({position for effect in effects for position in effect})
+        moved = {old: new for new, old in enumerate(used)}
+        renumbered = tuple(tuple(moved[position] for position in effect) for effect in effects)
+        return cls(tuple(mentions[position] for position in used), renumbered, intercept)
+
 
 def parse_effects(
     side: str, names: Collection[str], namespace: Mapping[str, Any], dot: Iterable[str]
@@ -46,15 +57,10 @@ def parse_effects(
     """`names` are the data's columns, and `dot` those that '.' stands for."""
     parser = _Parser(names, namespace, list(dot))
     effects = sorted(parser.sum(side), key=len)
-    used = sorted({position for effect in effects for position in effect})
-    mentions, moved = list(parser.mentions.values()), {old: new for new, old in enumerate(used)}
     if not effects and not parser.intercept:
         raise FormulaError(f"The right-hand side {side!r} has no terms and no intercept.")
-    return Effects(
-        tuple(mentions[position][1] for position in used),
-        tuple(tuple(moved[position] for position in effect) for effect in effects),
-        parser.intercept,
-    )
+    mentions = [mention for _, mention in parser.mentions.values()]
+    return Effects.of(mentions, effects, parser.intercept)
 
 
 def parse_mention(text: str, names: Collection[str], namespace: Mapping[str, Any]) -> Mention:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, time
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any
 
@@ -66,9 +67,7 @@ def plain_level(value: Any) -> Level:
 def look_alikes(levels: Sequence[Any] | pd.Index, label: str) -> list[str]:
     """A sentence on the levels that differ only in case or outer spaces, if any do."""
     folded = pd.Index([str(level).strip().casefold() for level in levels])
-    alike = [
-        level for level, twin in zip(levels, folded.duplicated(keep=False), strict=True) if twin
-    ]
+    alike = list(compress(levels, folded.duplicated(keep=False)))
     if not alike:
         return []
     return [

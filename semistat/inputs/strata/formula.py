@@ -30,7 +30,7 @@ class StrataFormula:
 
     @property
     def adjusted_for(self) -> tuple[str, ...]:
-        return tuple(_label(self.others, effect) for effect in self.others.effects)
+        return tuple(map(self.others.label, self.others.effects))
 
 
 def parse_strata_formula(formula: Any, strata: Any, names: list[str]) -> StrataFormula:
@@ -63,20 +63,18 @@ def parse_strata_formula(formula: Any, strata: Any, names: list[str]) -> StrataF
     for effect in others:
         if keys(effect) & (split or keys(chosen)):
             raise FormulaError(
-                f"The term {_label(effects, effect)!r} lets the differences that are compared "
+                f"The term {effects.label(effect)!r} lets the differences that are compared "
                 "change with another variable, so there is no single grouping. Leave it out, "
                 "cross that variable into the strata, or fit each of its levels apart."
             )
-    kept = sorted({i for effect in others for i in effect})
-    renumbered = tuple(tuple(map(kept.index, effect)) for effect in others)
-    adjusting = Effects(tuple(effects.mentions[i] for i in kept), renumbered, intercept=True)
+    adjusting = Effects.of(effects.mentions, others, intercept=True)
     return StrataFormula(response, [effects.terms[i] for i in chosen], population, adjusting)
 
 
 def _chosen(
     effects: Effects, strata: Any, names: list[str], namespace: Mapping[str, Any]
 ) -> Effect:
-    choices = listing((_label(effects, effect) for effect in effects.effects), 20)
+    choices = listing(map(effects.label, effects.effects), 20)
     if strata is None:
         if len(effects.effects) == 1:
             return effects.effects[0]
@@ -92,10 +90,6 @@ def _chosen(
     except FormulaError:
         wanted = set()
     for effect in effects.effects:
-        if {effects.terms[i].key for i in effect} == wanted or _label(effects, effect) == strata:
+        if {effects.terms[i].key for i in effect} == wanted or effects.label(effect) == strata:
             return effect
     raise FormulaError(f"strata must be one of the formula's terms, {choices}, not {strata!r}.")
-
-
-def _label(effects: Effects, effect: Effect) -> str:
-    return ":".join(effects.mentions[i].label for i in effect)

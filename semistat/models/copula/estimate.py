@@ -1,8 +1,5 @@
 """A fitted copula mixture: location-scale margins joined by one copula a cluster."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,7 +7,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimate
-from semistat.numerics.copulas import COPULAS, Copula
+from semistat.numerics.copulas import Copula
 from semistat.numerics.density.margins import Margins
 from semistat.numerics.density.residual_kernels import look_up
 
@@ -101,23 +98,6 @@ class CopulaEstimate(MixtureEstimate):
             f"{symbol}[{', '.join([str(c), *pair])}]" for c in clusters for symbol, *pair in names
         ]
         return super().parameter_names(variables) + scales + copula
-
-    def marginal(self, kept: Sequence[int]) -> Self:
-        """The mixture that the ``kept`` variables follow on their own."""
-        alone = len(kept) == 1
-        return replace(
-            self,
-            centers=np.take(self.centers, kept, axis=1),
-            scales=np.take(self.scales, kept, axis=1),
-            floored=np.take(self.floored, kept, axis=1),
-            margins=self.margins.select(kept),
-            family=COPULAS["independence"] if alone else self.family,
-            copula_params=(
-                np.empty((self.k, 0))
-                if alone
-                else self.family.restrict(self.copula_params, self.d, kept)
-            ),
-        )
 
 
 def as_columns(x: FloatArray) -> FloatArray:

@@ -1,7 +1,5 @@
 """Fit one copula family at one k: try several starts, then finish the best."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +16,11 @@ from semistat.fitting.starts import (
 )
 from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import Cases
-from semistat.models.copula.estimate import CopulaEstimate
+from semistat.models.copula.estimate import CopulaEstimate, as_columns
 from semistat.models.copula.methods import Method
 from semistat.models.copula.update import Problem, State
 from semistat.numerics.columns.outliers import wild_rows
-from semistat.numerics.columns.rounding import tie_offsets
+from semistat.numerics.columns.rounding import resolutions, tie_offsets
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.moment_weights import WeightSolver
 
@@ -57,7 +55,8 @@ class CopulaEstimator:
             tried, starts = x, [init[kept]]
 
         shared = _Course(self, self._problem(tried), tried, tie_offsets(tried), k)
-        best = raced(_first_round, _second_round, shared, starts, tried, _FINALISTS, rng, runner)[0]
+        rounds = (_Course.first_round, _Course.second_round)
+        best = raced(*rounds, shared, starts, tried, _FINALISTS, rng, runner)[0]
         earlier = best.history if tried is x else best.history[:0]
         estimate = self._finish(x, best, self.max_iter - len(earlier), rng)
         estimate = replace(estimate, history=np.concatenate([earlier, estimate.history]))
@@ -78,16 +77,17 @@ class CopulaEstimator:
 
     def _problem(self, x: FloatArray) -> Problem:
         solver = self.solver if self.method.constrained else None
-        return Problem.of(x, self.family, solver, pooling=not self.method.published)
+        pooling = not self.method.published
+        return Problem(as_columns(x), resolutions(x), self.family, solver, pooling)
 
     def _finish(
         self, x: FloatArray, start: CopulaEstimate, limit: int, rng: np.random.Generator
     ) -> CopulaEstimate:
         problem = self._problem(x)
-        run = self.method.finish(problem, problem.evaluate(start), limit, self.tol, rng)
-        if not np.isfinite(run.score):
+        estimate, llf = self.method.finish(problem, problem.evaluate(start), limit, self.tol, rng)
+        if not np.isfinite(llf):
             raise FitFailure("the likelihood is not finite")
-        return run.estimate
+        return estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,29 +104,23 @@ class _Course:
         self, state: State, iterations: int, rng: np.random.Generator
     ) -> Trial[CopulaEstimate]:
         limit = min(iterations, self.estimator.max_iter // 4)
-        run = self.estimator.method.trial(self.problem, state, limit, rng)
-        history = np.concatenate([state.estimate.history, run.estimate.history])
-        estimate = replace(run.estimate, history=history)
+        estimate, score = self.estimator.method.trial(self.problem, state, limit, rng)
+        history = np.concatenate([state.estimate.history, estimate.history])
+        estimate = replace(estimate, history=history)
         posterior, log_density = estimate.classify(self.x)
         unearned = (
             estimate.gain_from_ties(self.x, self.offsets, log_density.sum())
             + estimate.margins.gain_from_modes()
             + estimate.optimism(len(self.x))
         )
-        return Trial(estimate, run.score - unearned, log_density, posterior)
+        return Trial(estimate, score - unearned, log_density, posterior)
 
+    def first_round(self, labels: IntArray, rng: np.random.Generator) -> Trial[CopulaEstimate]:
+        posterior = (labels == np.arange(self.k)[:, None]).astype(np.float64)
+        return self.trial(self.problem.update(posterior), _FIRST_ROUND, rng)
 
-def _first_round(
-    course: _Course, labels: IntArray, rng: np.random.Generator
-) -> Trial[CopulaEstimate]:
-    posterior = (labels == np.arange(course.k)[:, None]).astype(np.float64)
-    return course.trial(course.problem.update(posterior), _FIRST_ROUND, rng)
-
-
-def _second_round(
-    course: _Course, estimate: CopulaEstimate, rng: np.random.Generator
-) -> Trial[CopulaEstimate]:
-    return course.trial(course.problem.evaluate(estimate), _SECOND_ROUND, rng)
+    def second_round(self, fit: CopulaEstimate, rng: np.random.Generator) -> Trial[CopulaEstimate]:
+        return self.trial(self.problem.evaluate(fit), _SECOND_ROUND, rng)
 
 
 def _with_verdict_on_sizes(estimate: CopulaEstimate, n: int) -> CopulaEstimate:

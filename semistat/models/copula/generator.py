@@ -1,7 +1,5 @@
 """One variable's generator, as the user sees it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

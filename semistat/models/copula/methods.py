@@ -1,9 +1,7 @@
 """The three ways to iterate: the paper's two stochastic algorithms, and a deterministic one."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -20,45 +18,26 @@ _WINDOW = 50
 _SHORTEST_WINDOW = 10
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Where some iterations ended. It holds nothing of the size of the data."""
-
-    estimate: CopulaEstimate  # with its history and verdict
-    score: float  # A log-likelihood, by which starts are ranked.
-
-
-class Method(Protocol):
-    @property
-    def constrained(self) -> bool:
-        """Whether the generators are held to mean 0 and variance 1."""
-
-    @property
-    def published(self) -> bool:
-        """If so, no row is set aside as wild, and no cluster borrows from another's copula."""
-
-    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
-        """A short run, long enough to compare one start with another."""
-
-    def finish(
-        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
-    ) -> Run:
-        """Run until convergence, for at most ``limit`` iterations."""
+# The estimate, with its history, and a log-likelihood by which starts are ranked.
+Scored: TypeAlias = tuple[CopulaEstimate, float]
 
 
 @dataclass(frozen=True)
 class Deterministic:
     """Every residual enters the generators with its posterior weight, so nothing is drawn."""
 
-    constrained: bool = True
+    constrained: bool = True  # Whether the generators are held to mean 0 and variance 1.
+    # The paper's methods exclude no outlier, and do not pool the clusters' copulas.
     published: ClassVar[bool] = False
 
-    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
+    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Scored:
+        """A short run, long enough to compare one start with another."""
         return self.finish(problem, state, limit, _TRIAL_TOLERANCE, rng)
 
     def finish(
         self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
-    ) -> Run:
+    ) -> Scored:
+        """Run until convergence, for at most ``limit`` iterations."""
         k, n = state.posterior.shape
         point = _flatten(state)
         accelerator, converged = Anderson(point.size), False
@@ -78,8 +57,8 @@ class Deterministic:
                 point = accelerator.propose(image, residual)
         # Moments do not maximise the likelihood, so spare clusters can lead far downhill.
         if state.llf < best.llf - _COLLAPSE * problem.columns.size:
-            return _run(best, history[: int(np.argmax(history)) + 1], converged=False)
-        return _run(state, history, converged)
+            return _scored(best, history[: int(np.argmax(history)) + 1], converged=False)
+        return _scored(state, history, converged)
 
 
 @dataclass(frozen=True)
@@ -89,14 +68,14 @@ class Stochastic:
     constrained: bool
     published: ClassVar[bool] = True
 
-    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Run:
+    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Scored:
         state, _, history = _chain(problem, state, min(limit, 2 * _SHORTEST_WINDOW), rng)
         smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
-        return replace(_run(state, history, converged=False), score=float(smoothed))
+        return replace(state.estimate, history=np.array(history), converged=False), float(smoothed)
 
     def finish(
         self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
-    ) -> Run:
+    ) -> Scored:
         """After burn-in, add windows until the last two are level, and average over those."""
         state, _, history = _chain(problem, state, min(_BURN_IN, limit // 5), rng)
         burnt = len(history)
@@ -107,9 +86,10 @@ class Stochastic:
             state, estimates, trace = _chain(problem, state, window, rng)
             kept, history = kept[-window:] + estimates, history + trace
             converged = has_levelled(np.array(history[burnt:]), window, tol * problem.n)
-        return _run(problem.evaluate(_average(kept, problem.n)), history, converged)
+        return _scored(problem.evaluate(_average(kept, problem.n)), history, converged)
 
 
+Method: TypeAlias = Deterministic | Stochastic
 METHODS: dict[str, Method] = {
     "deterministic": Deterministic(),
     "constrained": Stochastic(constrained=True),
@@ -131,8 +111,8 @@ def _flatten(state: State) -> FloatArray:
     return np.concatenate([state.posterior.ravel(), working.ravel()])
 
 
-def _run(state: State, history: list[float], converged: bool) -> Run:
-    return Run(replace(state.estimate, history=np.array(history), converged=converged), state.llf)
+def _scored(state: State, history: list[float], converged: bool) -> Scored:
+    return replace(state.estimate, history=np.array(history), converged=converged), state.llf
 
 
 def _chain(

@@ -1,7 +1,5 @@
 """A fitted copula mixture, as the user sees it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from itertools import combinations
 from typing import Any
@@ -99,7 +97,7 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         """
         margins = self._estimate.margins
         return {
-            variable: MarginGenerator(margins.select([j]))
+            variable: MarginGenerator(margins.of_variable(j))
             for j, variable in enumerate(self._data.variables)
         }
 

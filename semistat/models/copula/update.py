@@ -1,16 +1,12 @@
 """One iteration, common to all three methods: from a posterior to parameters and back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from semistat._types import FloatArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.models.copula.estimate import CopulaEstimate, as_columns, log_constants
-from semistat.numerics.columns.rounding import resolutions
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.margins import Margins, fit_margins, grid_step
 from semistat.numerics.density.moment_weights import WeightSolver
@@ -39,10 +35,6 @@ class Problem:
     family: Copula
     solver: WeightSolver | None  # None leaves the generators unconstrained.
     pooling: bool  # Whether the clusters' copulas borrow from each other.
-
-    @classmethod
-    def of(cls, x: FloatArray, family: Copula, solver: WeightSolver | None, pooling: bool) -> Self:
-        return cls(as_columns(x), resolutions(x), family, solver, pooling)
 
     @property
     def n(self) -> int:

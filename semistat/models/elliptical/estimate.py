@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,14 +53,10 @@ class Units:
         precision: FloatArray,
         generator: RadialGenerator,
         *,
-        graph: FloatArray,
-        n_factors: int,
         history: FloatArray,
         n: int,
-        converged: bool,
         score: float = np.nan,
-        prior: Prior | None = None,
-        center_df: float | None = None,
+        **unit_free: Any,
     ) -> SparseEstimate:
         """A fit to `n` working rows, in the user's units and with a chi-square median radius."""
         factor = generator.gaussian_median_factor()
@@ -71,14 +68,10 @@ class Units:
             scatter=0.5 * (scatter + scatter.T) * square,
             precision=precision / square,
             generator=generator.rescaled(factor),
-            graph=graph,
-            n_factors=n_factors,
-            prior=prior,
-            center_df=centers.size if center_df is None else center_df,
             units=self,
             history=history - jacobian,
             score=score - jacobian,
-            converged=converged,
+            **unit_free,
         )
 
 

@@ -1,7 +1,5 @@
 """The choice of k by the gap statistic, against data whose columns are permuted one by one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 

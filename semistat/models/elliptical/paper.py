@@ -1,7 +1,5 @@
 """Feng and Zhuang's generalised EM: Algorithms 1 to 3 of their paper."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -134,6 +132,8 @@ class PaperEstimator:
             # Damping leaves a fading trace of every earlier edge; the last proposal has none.
             graph=np.where(proposal != 0, partial_correlations(precision), 0.0),
             n_factors=block.n_factors,
+            prior=None,
+            center_df=centers.size,
             history=np.array([*history[1:], expectation()[1]]),
             n=n,
             converged=bool(change < self.tol),

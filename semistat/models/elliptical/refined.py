@@ -1,7 +1,5 @@
 """The refined method: many cheap starts, of which the best run on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
@@ -22,7 +20,6 @@ from semistat.models.elliptical.estimate import (
 )
 from semistat.models.elliptical.refined_step import (
     Assignment,
-    Iterate,
     advance,
     from_estimate,
     from_labels,
@@ -54,7 +51,7 @@ class RefinedEstimator:
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SparseEstimate:
         x = cases.x
-        units = _units(x)
+        units = Units(*clipped_standardization(x), relative_rounding_variances(x))
         z = units.apply(x)
         if init is not None or k == 1:
             start = from_labels(z, np.zeros(len(x), dtype=np.intp) if init is None else init, k)
@@ -133,11 +130,20 @@ class RefinedEstimator:
             if done >= _SELECTING and state.change < self.tol:
                 break
             state = step(state, reselect=done < _SELECTING)
-        return _estimate(state, units, converged=bool(state.change < self.tol))
-
-
-def _units(x: FloatArray) -> Units:
-    return Units(*clipped_standardization(x), relative_rounding_variances(x))
+        return units.estimate(
+            state.proportions / state.proportions.sum(),
+            state.centers,
+            state.shape.precision,
+            state.generator,
+            graph=partial_correlations(state.shape.sparse.precision),
+            n_factors=state.shape.n_factors,
+            history=np.array(state.history),
+            n=len(state.radii),
+            converged=bool(state.change < self.tol),
+            score=state.score,
+            prior=state.prior,
+            center_df=state.center_df,
+        )
 
 
 def _trial(
@@ -147,20 +153,3 @@ def _trial(
     for _ in range(iterations - 1):
         state = advance(z, state, units.ridge, solver, reselect=True)
     return Trial(state.assignment(), state.score, state.held_out, state.posterior)
-
-
-def _estimate(state: Iterate, units: Units, *, converged: bool) -> SparseEstimate:
-    return units.estimate(
-        state.proportions / state.proportions.sum(),
-        state.centers,
-        state.shape.precision,
-        state.generator,
-        graph=partial_correlations(state.shape.sparse.precision),
-        n_factors=state.shape.n_factors,
-        history=np.array(state.history),
-        n=len(state.radii),
-        converged=converged,
-        score=state.score,
-        prior=state.prior,
-        center_df=state.center_df,
-    )

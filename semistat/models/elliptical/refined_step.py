@@ -1,7 +1,5 @@
 """One iteration of the refined method."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

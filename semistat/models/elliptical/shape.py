@@ -1,7 +1,5 @@
 """The refined method's scatter: a few factors, plus a part with a sparse inverse."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

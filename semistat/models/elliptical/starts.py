@@ -1,7 +1,5 @@
 """The refined method's starts. Each looks at the data in a way that suits one kind of signal."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -57,13 +55,15 @@ def later_components(views: Views, rng: np.random.Generator) -> IntArray:
 
 def widest_columns(views: Views, rng: np.random.Generator) -> IntArray:
     """For a signal in a few columns."""
-    widest = np.argsort(-views.signs.var(axis=0))[:_SCREENED_COLUMNS]
-    return views.split(views.signs[:, widest], views.k, rng)
+    return views.split(_widest(views.signs), views.k, rng)
 
 
 def widest_behind_factor(views: Views, rng: np.random.Generator) -> IntArray:
-    widest = np.argsort(-views.without_factor.var(axis=0))[:_SCREENED_COLUMNS]
-    return views.split(views.without_factor[:, widest], views.k, rng)
+    return views.split(_widest(views.without_factor), views.k, rng)
+
+
+def _widest(x: FloatArray) -> FloatArray:
+    return x[:, np.argsort(-x.var(axis=0))[:_SCREENED_COLUMNS]]
 
 
 def all_columns(views: Views, rng: np.random.Generator) -> IntArray:

@@ -33,11 +33,8 @@ class PseudoLikelihood:
     ) -> None:
         """With `labels`, each row counts in its own cluster alone."""
         (n, p), k = z.shape, len(proportions)
-        self.geometry, self.generator, self.log_proportions = (
-            geometry,
-            generator,
-            np.log(proportions),
-        )
+        self.whitener, self.generator = geometry.whitener, generator
+        self.log_proportions = np.log(proportions)
         self.points, self.centers = z @ geometry.whitener.T, geometry.centers @ geometry.whitener.T
         self.rounding_root = geometry.whitener * np.sqrt(rounding)
         self.barred = (
@@ -125,10 +122,7 @@ class PseudoLikelihood:
 
         options = {"maxiter": _STEPS, "gtol": 0.3 * tol / scale, "ftol": 0}
         origin = np.zeros(len(self.units))
-        step = bounded(
-            optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options).x
-        )
-        centers, factor, log_proportions = self.unpacked(step)
-        whitener = self.geometry.whitener
-        geometry = Geometry(centers @ triangular_inverse(whitener).T, factor @ whitener)
+        found = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options)
+        centers, factor, log_proportions = self.unpacked(bounded(found.x))
+        geometry = Geometry(centers @ triangular_inverse(self.whitener).T, factor @ self.whitener)
         return geometry, np.exp(log_proportions), self.posterior

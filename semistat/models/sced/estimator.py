@@ -88,14 +88,12 @@ class SCEDEstimator:
         if len(state.membership) < len(sample.z):
             state = sample.partitioned(state.geometry)
         sample = sample.ridged(state.residuals(sample.z))
-        state = self._finish(sample, state)
+        finish = METHODS[self.method]
+        state = finish(sample, state, self.max_iter, self.tol)
         if self.bandwidth == "cv":
             sample = sample.cross_validated(state)
-            state = self._finish(sample, replace(state, history=()))
+            state = finish(sample, replace(state, history=()), self.max_iter, self.tol)
         return units.estimate(sample, state, self.method, float(sample.held_out(state).sum()))
-
-    def _finish(self, sample: Sample, state: State) -> State:
-        return METHODS[self.method](sample, state, self.max_iter, self.tol)
 
     def _search(
         self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner

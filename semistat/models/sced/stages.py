@@ -100,17 +100,13 @@ class Sample:
         radii = self.radii(state)
         _, row, counts = np.unique(self.z, axis=0, return_inverse=True, return_counts=True)
         copies = counts[row.ravel()]
-        grid = np.maximum(
-            self.generator(radii).bandwidth * _CV_FACTORS, _narrowest_bandwidth(radii)
-        )
+        bandwidths = self.generator(radii).bandwidth * _CV_FACTORS
+        grid = np.maximum(bandwidths, _narrowest_bandwidth(radii))
         scores = [
             _log_density(KernelGenerator.fit(radii, h).log_held_out(radii, copies), state).sum()
             for h in grid
         ]
         return replace(self, bandwidth=float(grid[np.argmax(scores)]))
-
-
-Method = Callable[[Sample, State, int, float], State]
 
 
 def separation(sample: Sample, state: State, max_iter: int, tol: float) -> State:
@@ -133,7 +129,9 @@ def pml(sample: Sample, state: State, max_iter: int, tol: float) -> State:
     def reassigned(state: State) -> IntArray:
         # A borderline row can swap back and forth for ever; labels that recur are kept.
         if len(seen) == len(set(seen)):
-            labels = _posterior(sample, state).argmax(axis=1)
+            radii = sample.radii(state)
+            log_g = sample.generator(radii).tabulated().log(np.exp(radii.log_d))
+            labels = normalize_rows(log_g + np.log(state.proportions))[0].argmax(axis=1)
             if not seen or seen[-1] != hash(labels.tobytes()):
                 seen.append(hash(labels.tobytes()))
             latest[:] = [labels]
@@ -143,7 +141,7 @@ def pml(sample: Sample, state: State, max_iter: int, tol: float) -> State:
     return _alternate(sample, replace(state, history=()), max_iter, tol, reassigned)
 
 
-METHODS: dict[str, Method] = {"pmml": pmml, "pml": pml, "separation": separation}
+METHODS = {"pmml": pmml, "pml": pml, "separation": separation}
 
 
 def _alternate(
@@ -174,12 +172,6 @@ def _alternate(
         if state.converged:
             break
     return state
-
-
-def _posterior(sample: Sample, state: State) -> FloatArray:
-    radii = sample.radii(state)
-    log_g = sample.generator(radii).tabulated().log(np.exp(radii.log_d))
-    return normalize_rows(log_g + np.log(state.proportions))[0]
 
 
 def _log_density(log_g: FloatArray, state: State) -> FloatArray:

@@ -1,7 +1,5 @@
 """An experiment in, clusters out: in one piece, or by the paper's splitting strategy."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,8 +61,7 @@ class StrataEstimator:
 
     def deviance(self, experiment: Experiment, grouping: Grouping) -> float:
         """Against a free value for every stratum."""
-        terms = self.likelihood(experiment).at(grouping.values[grouping.labels])
-        return 2 * float(terms.loss.sum())
+        return self.likelihood(experiment).deviance(grouping.values[grouping.labels])
 
     def valued(self, experiment: Experiment, labels: IntArray) -> Grouping:
         if self.pools:
@@ -85,14 +82,15 @@ class StrataEstimator:
         problem = self.problem(experiment)
         path, failures = self._path(experiment, problem, runner)
         context = Context(experiment, problem, path, self.weights, rng, runner)
-        choice = self.rule.choose(_criteria(experiment, path), context)
+        choice = self.rule.choose(criteria(path, experiment.samples), context)
         if all(solution.lam != choice.lam for solution in path):
-            path.append(
-                self._revalued(experiment, problem.solve(choice.lam, self.solver or solve_exact))
-            )
+            solution = problem.solve(choice.lam, self.solver or solve_exact)
+            path.append(self._revalued(experiment, solution))
             path.sort(key=lambda solution: -solution.lam)
         chosen = next(solution for solution in path if solution.lam == choice.lam)
-        selection = _selection(_criteria(experiment, path), choice.lam, failures, choice.null)
+        selection = _selection(
+            criteria(path, experiment.samples), choice.lam, failures, choice.null
+        )
         fusion = Fusion(chosen.lam, chosen.penalized, path, selection, len(failures))
         grouping = Grouping(chosen.labels, chosen.values)
         return StrataEstimate(
@@ -103,13 +101,13 @@ class StrataEstimator:
         """The path, at the penalty that comes nearest to clusters which were found without it."""
         path, failures = self._path(experiment, self.problem(experiment), runner)
         chosen, exact = nearest(path, grouping.labels)
-        selection = _selection(_criteria(experiment, path), chosen.lam, failures, None)
+        selection = _selection(criteria(path, experiment.samples), chosen.lam, failures, None)
         if not exact:
             deviance = self.deviance(experiment, grouping)
             own = Solution(
                 chosen.lam, chosen.penalized, grouping.labels, grouping.values, np.nan, deviance
             )
-            last = _selection(_criteria(experiment, [own]), own.lam, {}, None)
+            last = _selection(criteria([own], experiment.samples), own.lam, {}, None)
             selection = pd.concat([selection.assign(selected=False), last], ignore_index=True)
         return Fusion(chosen.lam, chosen.penalized, path, selection, len(failures), exact)
 
@@ -176,12 +174,6 @@ def _fit_batch(
 ) -> tuple[StrataEstimate, Fusion]:
     estimator, experiment = shared
     return estimator.fit_part(experiment, np.isin(np.arange(len(experiment)), batch), rng, SERIAL)
-
-
-def _criteria(experiment: Experiment, path: list[Solution]) -> pd.DataFrame:
-    table = criteria(path, experiment.samples.sizes.sum(axis=1))
-    table.insert(2, "llf", experiment.samples.saturated_llf - table["deviance"] / 2)
-    return table
 
 
 def _selection(

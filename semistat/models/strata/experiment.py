@@ -73,7 +73,7 @@ class Experiment:
     @cached_property
     def squares(self) -> FloatArray:
         """Each cell's residual sum of squares, exactly 0 if it is constant."""
-        return self.adjustment.moments(self.samples.values[None])[1].reshape(-1, self._width)
+        return self.adjustment.moments(self.samples.values[None])[1].reshape(len(self), -1)
 
     @cached_property
     def total_df(self) -> float:
@@ -136,7 +136,7 @@ class Experiment:
 
     def pooled(self, labels: IntArray) -> Grouping:
         """Each cluster's value as the mean of its rows, which skewness cannot bias."""
-        rows = self.precisions(np.ones(self._width))
+        rows = self.precisions(np.ones(self.samples.sizes.shape[1]))
         variances = rows / self.precisions(self.errors.variances)
         counts = np.bincount(labels)
         middles = np.lexsort((variances, labels))[np.cumsum(counts) - counts // 2 - 1]
@@ -164,9 +164,8 @@ class Experiment:
             return samples
         shape = np.sort(self._shape)
         totals = np.cumsum(np.append(0, shape))
-        atoms = np.diff(
-            np.interp(np.linspace(0, len(shape), _ATOMS + 1), range(len(totals)), totals)
-        )
+        edges = np.linspace(0, len(shape), _ATOMS + 1)
+        atoms = np.diff(np.interp(edges, range(len(totals)), totals))
         sizes = np.where(alone, samples.sizes, _ATOMS)
         own, residuals = np.repeat(alone, sizes.ravel()), np.empty(sizes.sum())
         residuals[own] = self._own_residuals[samples.by_row(alone)]
@@ -192,10 +191,6 @@ class Experiment:
             drawn = self.with_rows(samples.by_row(samples.means) + noise)
             if drawn.squares.any():
                 return drawn
-
-    @property
-    def _width(self) -> int:
-        return self.samples.sizes.shape[1]
 
     @cached_property
     def _own_residuals(self) -> FloatArray:

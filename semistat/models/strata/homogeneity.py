@@ -1,7 +1,5 @@
 """The permutation test of "these strata are equal", for any set of strata of an experiment."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,7 +56,8 @@ class Homogeneity:
         """
         key = strata.tobytes(), family
         if key not in self._verdicts:
-            level = self._level(len(strata), family)
+            share = len(strata) / family
+            level = self._alpha if share == 1 else 1 - (1 - self._alpha) ** share
             pvalue, draws = self._cut_pvalue(strata, level)
             unequal = pvalue <= level or (
                 draws > 0 and pvalue * (draws + 1) < 1.5 * self._caution(strata)
@@ -72,26 +71,16 @@ class Homogeneity:
 
     def pvalue(self) -> tuple[float, int]:
         """Of "all strata are equal", and the number of draws; with none it is a bound."""
-        strata, level = self._experiment.order, self._alpha
-        if self._bound(strata, self._experiment.skewness) < self._clear(level):
-            return self._clear(level), 0
+        strata, floor = self._experiment.order, _pvalue_floor(self._alpha)
+        if self._bound(strata, self._experiment.skewness) < floor:
+            return floor, 0
 
         def done(pvalues: FloatArray, draws: int, at: float) -> bool:
             precise = pvalues[0] * draws >= _ENOUGH_BEYOND or draws >= _ENOUGH_DRAWS
             return precise and _settled(pvalues[0], draws, at)
 
-        pvalues, draws = self._drawn_until(strata, level, done)
-        return (
-            (float(pvalues[0]), draws)
-            if pvalues[0] > self._clear(level)
-            else (self._clear(level), 0)
-        )
-
-    def _level(self, size: int, family: int) -> float:
-        return self._alpha if size == family else 1 - (1 - self._alpha) ** (size / family)
-
-    def _clear(self, level: float) -> float:
-        return _OVERWHELMING * min(level, 0.05)
+        pvalues, draws = self._drawn_until(strata, self._alpha, done)
+        return (float(pvalues[0]), draws) if pvalues[0] > floor else (floor, 0)
 
     def _divided(self, unequal: Callable[[IntArray, int], bool]) -> IntArray:
         experiment, order = self._experiment, self._experiment.order
@@ -103,8 +92,8 @@ class Homogeneity:
         return runs[np.argsort(order)]
 
     def _cut_pvalue(self, strata: IntArray, level: float) -> tuple[float, int]:
-        if self._bound(strata, self._experiment.skewness) < self._clear(level):
-            return self._clear(level), 0
+        if self._bound(strata, self._experiment.skewness) < _pvalue_floor(level):
+            return _pvalue_floor(level), 0
         # Where the level is finer than the draws can show, this keeps a small gain from passing.
         if math.erfc(math.sqrt(self._observed(strata)[1, 0] / 2)) > 4 * level:
             return np.nan, 0
@@ -157,7 +146,7 @@ class Homogeneity:
         # Differences that are beyond doubt are taken out, so that they do not pass for noise.
         total = len(self._experiment)
         clear = self._divided(
-            lambda strata, _: self._bound(strata, 0.0) < self._clear(0.05 * len(strata) / total)
+            lambda strata, _: self._bound(strata, 0.0) < _pvalue_floor(0.05 * len(strata) / total)
         )
         return residual_pool(self._experiment, clear)
 
@@ -195,6 +184,10 @@ class Homogeneity:
 def count_for(alpha: float) -> int:
     """At least 199 permutations, and enough for about ten to lie beyond the quantile."""
     return max(200, math.ceil(10 / alpha)) - 1
+
+
+def _pvalue_floor(level: float) -> float:
+    return _OVERWHELMING * min(level, 0.05)
 
 
 def _settled(pvalue: float, draws: int, level: float) -> bool:

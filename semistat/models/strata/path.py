@@ -1,5 +1,6 @@
 """The solution path, on a grid of penalties built from the data."""
 
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from semistat._types import IntArray
 from semistat.inference.parallel import Failure, Runner
+from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.fusion.exact import Solver
 from semistat.numerics.fusion.path import COARSE_STEP, FusionProblem, Solution
 
@@ -21,11 +23,11 @@ def exact_path(problem: FusionProblem, runner: Runner) -> list[Solution]:
     coarse = [problem.solve(problem.top)]
     while coarse[-1].penalized_deviance > _SPENT_DEVIANCE and coarse[-1].lam > 0:
         lams = coarse[-1].lam / COARSE_STEP ** np.arange(1, _ROUND + 1)
-        for solution in _map(runner, _solve, problem, lams.tolist(), "penalty path"):
+        for solution in _map(runner, problem.solve, zip(lams.tolist()), "penalty path"):
             if coarse[-1].penalized_deviance > _SPENT_DEVIANCE:
                 coarse.append(solution)
     path = coarse[:1]
-    inner = _map(runner, _between, problem, list(pairwise(coarse)), "refining the path")
+    inner = _map(runner, problem.between, pairwise(coarse), "refining the path")
     for solutions, lower in zip(inner, coarse[1:], strict=True):
         path += [*solutions, lower]
     return [*path, problem.solve(0.0)] if path[-1].lam > 0 else path
@@ -34,29 +36,30 @@ def exact_path(problem: FusionProblem, runner: Runner) -> list[Solution]:
 def solved_again(
     problem: FusionProblem, lams: list[float], solver: Solver, runner: Runner
 ) -> list[Solution | Failure]:
-    return _map(runner, _solve_with, (problem, solver), lams, "penalty path")
+    return _map(runner, problem.solve, [(lam, solver) for lam in lams], "penalty path")
 
 
-def criteria(path: list[Solution], rows: IntArray) -> pd.DataFrame:
-    """One row for each solution. `rows` counts the rows of each stratum."""
-    m = len(rows)
+def criteria(path: list[Solution], samples: Samples) -> pd.DataFrame:
+    """One row for each solution."""
+    m, rows = len(samples), samples.sizes.sum(axis=1)
     table = []
     for solution in path:
         members = np.bincount(solution.labels)
         size = np.log(np.bincount(solution.labels, rows)).sum()
         entropy = -2 * members @ np.log(members / m)
         table.append(
-            (
-                solution.lam,
-                solution.k,
-                solution.deviance,
+            {
+                "lam": solution.lam,
+                "k": solution.k,
+                "llf": samples.saturated_llf - solution.deviance / 2,
+                "deviance": solution.deviance,
                 # At m = 2, log log m is negative and would reward a split.
-                solution.penalized_deviance + np.log(np.log(max(m, 3))) * size,
-                solution.penalized_deviance + np.log(m) * size,
-                solution.deviance + entropy + solution.k * np.log(rows.sum()),
-            )
+                "bic1": solution.penalized_deviance + np.log(np.log(max(m, 3))) * size,
+                "bic2": solution.penalized_deviance + np.log(m) * size,
+                "icl": solution.deviance + entropy + solution.k * np.log(rows.sum()),
+            }
         )
-    return pd.DataFrame(table, columns=["lam", "k", "deviance", "bic1", "bic2", "icl"])
+    return pd.DataFrame(table)
 
 
 def nearest(path: list[Solution], labels: IntArray) -> tuple[Solution, bool]:
@@ -70,18 +73,10 @@ def nearest(path: list[Solution], labels: IntArray) -> tuple[Solution, bool]:
     return path[best], apart[best] + together(labels) == 0
 
 
-def _map(runner: Runner, function: Any, shared: Any, tasks: list[Any], label: str) -> list[Any]:
+def _map(runner: Runner, function: Callable, arguments: Iterable[tuple], label: str) -> list[Any]:
     """These tasks draw nothing, so any seed will do."""
-    return runner.map(function, shared, tasks, np.random.default_rng(0), label)
+    return runner.map(_apply, function, arguments, np.random.default_rng(0), label)
 
 
-def _solve(problem: FusionProblem, lam: float, _: Any) -> Solution:
-    return problem.solve(lam)
-
-
-def _solve_with(shared: tuple[FusionProblem, Solver], lam: float, _: Any) -> Solution:
-    return shared[0].solve(lam, shared[1])
-
-
-def _between(problem: FusionProblem, ends: tuple[Solution, Solution], _: Any) -> list[Solution]:
-    return problem.between(*ends)
+def _apply(function: Callable, arguments: tuple, _: np.random.Generator) -> Any:
+    return function(*arguments)

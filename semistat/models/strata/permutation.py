@@ -1,7 +1,5 @@
 """The permutations of select="fwer": the penalties that would fuse strata which are all equal."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -38,7 +36,7 @@ def fusing_penalties(
     quantiles = []
     for scales in (np.ones(1), samples.by_row(np.sqrt(own))):
         pool = _Pool(experiment, deviations / scales, scales, hull, weights)
-        outcomes: list[Any] = runner.map(_run_batch, pool, batches, rng, "permutations")
+        outcomes: list[Any] = runner.map(_Pool.batch, pool, batches, rng, "permutations")
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 raise FitFailure(f"in a permutation, {outcome.reason}")
@@ -75,6 +73,9 @@ class _Pool:
     hull: Hull
     weights: Weights
 
+    def batch(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return np.array([self.fusing_penalty(rng) for _ in range(size)])
+
     def fusing_penalty(self, rng: np.random.Generator) -> float:
         values = np.empty_like(self.rows)
         for places, rows in self._populations:
@@ -96,7 +97,3 @@ class _Pool:
             population = samples.by_row(np.indices(samples.sizes.shape)[1])
             places = [np.flatnonzero(population == each) for each in (0, 1)]
         return [(each, self.rows[each] - self.rows[each].mean()) for each in places]
-
-
-def _run_batch(pool: _Pool, size: int, rng: Any) -> FloatArray:
-    return np.array([pool.fusing_penalty(rng) for _ in range(size)])

@@ -1,7 +1,5 @@
 """The rules that choose the clusters: from the penalty path, or directly from the ordered means."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
@@ -143,14 +141,9 @@ class FamilywiseError:
     count: int  # Of permutations.
 
     def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        problem = context.problem
+        experiment, problem = context.experiment, context.problem
         null = permutation.fusing_penalties(
-            context.experiment,
-            problem.hull,
-            context.weights,
-            self.count,
-            context.rng,
-            context.runner,
+            experiment, problem.hull, context.weights, self.count, context.rng, context.runner
         )
         rank = math.ceil((1 - self.alpha) * (len(null) + 1) - 1e-9)
         # The margin lets data that tie with the quantile fuse, as a permutation test requires.

@@ -1,7 +1,5 @@
 """The three sorts of pairwise weights."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 

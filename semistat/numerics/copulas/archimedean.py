@@ -3,8 +3,6 @@
 Each is bounded near a Kendall's tau of 0.95, so that data on a curve have a finite likelihood.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -80,9 +78,6 @@ class Frank(_OneParameter):
     name = "frank"
     max_variables = 2
     bounds = (-78.0, 78.0)
-
-    def scores(self, u: FloatArray) -> FloatArray:
-        return u
 
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
         theta = _off_zero(params)

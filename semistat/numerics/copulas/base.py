@@ -4,8 +4,6 @@ Shapes, for k clusters, d variables, n rows and m parameters a cluster:
 ``scores`` is (k, d, n), ``weights`` is (k, n) and ``params`` is (k, m).
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
@@ -26,12 +24,12 @@ class Copula(ABC):
     name: ClassVar[str]
     max_variables: ClassVar[float] = np.inf
 
-    @abstractmethod
     def scores(self, u: FloatArray) -> FloatArray:
         """Map probabilities in (0, 1) to the scale on which the density is cheap.
 
         The map has no parameters, so a caller can tabulate it once for all clusters.
         """
+        return u
 
     @abstractmethod
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
@@ -72,9 +70,6 @@ class Independence(Copula):
     """Variables are independent within a cluster."""
 
     name = "independence"
-
-    def scores(self, u: FloatArray) -> FloatArray:
-        return u
 
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
         return np.zeros((len(scores), scores.shape[2]))

@@ -4,8 +4,6 @@ A cluster's parameters are the upper triangle of its correlation matrix, row by 
 the t copula adds its degrees of freedom at the end.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -185,15 +183,12 @@ def _t_scores(scores: FloatArray) -> Callable[[FloatArray], FloatArray]:
     cell += width * np.arange(len(scores))[:, None, None]
 
     def at(df: FloatArray) -> FloatArray:
-        basis = np.cos(np.arccos(_chebyshev_argument(df))[:, None] * np.arange(len(series)))
+        argument = 3.8 / df - 1  # inside (-1, 1) for df above 1.9
+        basis = np.cos(np.arccos(argument)[:, None] * np.arange(len(series)))
         table = (basis @ series).ravel()
         return scores * np.exp(table.take(cell) + fraction * np.diff(table).take(cell))
 
     return at
-
-
-def _chebyshev_argument(df: FloatArray) -> FloatArray:
-    return 3.8 / df - 1  # inside (-1, 1) for df above 1.9
 
 
 @cache

@@ -73,7 +73,7 @@ def weighted_quantiles(
     return np.interp(levels, midpoints, values[order])
 
 
-def silverman_bandwidth(sd: float, iqr: float, n: float, factor: float = 1.06) -> float:
-    """``factor * min(sd, iqr / 1.34) * n^(-1/5)``, ignoring an IQR that ties have made zero."""
+def silverman_bandwidth(sd: float, iqr: float, n: float) -> float:
+    """``1.06 * min(sd, iqr / 1.34) * n^(-1/5)``, ignoring an IQR that ties have made zero."""
     spread = min(sd, iqr / 1.34) if iqr > 0 else sd
-    return factor * spread * n**-0.2
+    return 1.06 * spread * n**-0.2

@@ -109,17 +109,8 @@ class KernelGenerator:
 
         `log_priors` has one row for each point, or one for all. `shift` is added to every d.
         """
-        posterior, pull = np.empty((2, len(points), len(centers)))
-        total = _score(
-            points,
-            centers,
-            log_priors,
-            shift,
-            self.log_anchor,
-            self.step,
-            self.log_f,
-            posterior,
-            pull,
+        total, posterior, pull = _score(
+            points, centers, log_priors, shift, self.log_anchor, self.step, self.log_f
         )
         return total + len(points) * float(self._log_g(0.0, 0.0)), posterior, pull
 
@@ -174,12 +165,10 @@ def _score(
     log_anchor: float,
     step: float,
     log_f: FloatArray,
-    posterior: FloatArray,
-    pull: FloatArray,
-) -> float:
+) -> tuple[float, FloatArray, FloatArray]:
     n, p = points.shape
     k, half, last = centers.shape[0], 0.5 * p, log_f.size - 2
-    total = 0.0
+    total, posterior, pull = 0.0, np.empty((n, k)), np.empty((n, k))
     for i in range(n):
         prior_row = i if log_priors.shape[0] > 1 else 0
         peak = -np.inf
@@ -214,4 +203,4 @@ def _score(
             posterior[i, c] /= density
             pull[i, c] *= posterior[i, c]
         total += peak + math.log(density)
-    return total
+    return total, posterior, pull

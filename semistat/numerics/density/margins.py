@@ -74,8 +74,8 @@ class Margins:
         deep = self.density < _VALLEY_DEPTH * np.minimum(rising, falling)
         return np.any(deep & (np.abs(self.cdf - 0.5) < 0.45), axis=1)
 
-    def select(self, kept: Sequence[int]) -> Margins:
-        return Margins(self.step, self.density[list(kept)], self.bandwidths[list(kept)], self.n)
+    def of_variable(self, j: int) -> Margins:
+        return Margins(self.step, self.density[[j]], self.bandwidths[[j]], self.n)
 
 
 def grid_step(n: int) -> float:

@@ -4,8 +4,6 @@ The program is: minimise ``sum(p**2 / q)`` over ``p >= 0`` under those three con
 With equal ``q`` it is problem (14) of Mazo and Averyanov (2019).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeAlias
 

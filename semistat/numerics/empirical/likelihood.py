@@ -4,8 +4,6 @@ The value is a mean, or a difference of two means with their common level profil
 kernels work on residuals, so their argument is a distance from the sample value.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +53,10 @@ class EmpiricalLikelihood:
     def at(self, values: FloatArray) -> Terms:
         """Each stratum's loss and its two derivatives at that stratum's entry of `values`."""
         return Terms(*_evaluate(*self._data, values - self.raw))
+
+    def deviance(self, values: FloatArray) -> float:
+        """Twice the total loss."""
+        return 2 * float(self.at(values).loss.sum())
 
     def common_values(self, groups: IntArray, pulls: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For each group, the t at which its slopes and its pull sum to 0; and the slopes there.
@@ -210,10 +212,8 @@ def _evaluate(
         loss = 0.0 if terms[2, i] < np.inf else np.inf
         for population in range(populations if loss == 0 else 0):
             cell = cells[i, population]
-            start, stop = (
-                bounds[populations * i + population],
-                bounds[populations * i + population + 1],
-            )
+            index = populations * i + population
+            start, stop = bounds[index], bounds[index + 1]
             multiplier, at = -cell[_SLOPE] / cell[_COUNT], cell[_AT]
             weight = cell[_COUNT] / (stop - start)
             product = 1.0  # One logarithm serves many rows.

@@ -94,12 +94,11 @@ class Samples:
 
     def resampled(self, rng: np.random.Generator) -> Samples:
         """Draw with replacement within cells. A cell that comes out constant is drawn again."""
-        starts = np.repeat(self.bounds[:-1], self.sizes.ravel())
-        sizes = np.repeat(self.sizes.ravel(), self.sizes.ravel())
+        starts, sizes = self.by_row(self.bounds[:-1]), self.by_row(self.sizes)
         values = np.empty_like(self.values)
         pending = np.ones(len(values), dtype=bool)
         while pending.any():
             values[pending] = self.values[starts[pending] + rng.integers(sizes[pending])]
             constant = self.by_cell(np.minimum, values) == self.by_cell(np.maximum, values)
-            pending = np.repeat((constant & (self.variances > 0)).ravel(), self.sizes.ravel())
+            pending = self.by_row(constant & (self.variances > 0))
         return Samples(values, self.sizes)

@@ -1,7 +1,5 @@
 """The pairwise weights of the fusion penalty, as graphs that know how to cut themselves."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The fusion problem at one penalty, between two, and at a given number of clusters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,17 +33,6 @@ class Solution:
         return len(self.values)
 
 
-def _refitted(
-    likelihood: EmpiricalLikelihood, lam: float, penalized: FloatArray, labels: IntArray
-) -> Solution:
-    penalized_deviance = 2 * float(likelihood.at(penalized).loss.sum())
-    values = likelihood.refit(labels)
-    deviance = 2 * float(likelihood.at(values[labels]).loss.sum())
-    order = np.argsort(values, kind="stable")
-    labels = np.argsort(order)[labels]
-    return Solution(lam, penalized, labels, values[order], penalized_deviance, deviance)
-
-
 @dataclass(frozen=True, eq=False)
 class FusionProblem:
     """Every solve starts afresh, so its outcome does not depend on what was solved before."""
@@ -75,7 +62,12 @@ class FusionProblem:
                 if not (np.abs(penalized - exact) < 0.01 * errors).all():
                     raise FitFailure("the solver stopped short of the optimum")
         labels = tie_labels(penalized, tolerance * errors)
-        return _refitted(likelihood, lam, penalized, labels)
+        penalized_deviance = likelihood.deviance(penalized)
+        values = likelihood.refit(labels)
+        deviance = likelihood.deviance(values[labels])
+        order = np.argsort(values, kind="stable")
+        labels = np.argsort(order)[labels]
+        return Solution(lam, penalized, labels, values[order], penalized_deviance, deviance)
 
     def between(self, upper: Solution, lower: Solution) -> list[Solution]:
         """Solutions at falling penalties between two, closest together where few clusters split."""

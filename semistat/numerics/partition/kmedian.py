@@ -1,7 +1,5 @@
 """Sparse k-median: L1 clustering on the columns whose cluster medians differ most."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

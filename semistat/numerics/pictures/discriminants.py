@@ -74,10 +74,10 @@ def share_overlap(shares: FloatArray) -> float:
     return float((roots @ roots.T)[np.triu_indices(len(shares), 1)].mean())
 
 
-def best_pair(shapes: Shapes, columns: Sequence[int]) -> tuple[IntArray, float]:
-    """The two of `columns` that separate the clusters best, and their confusion."""
+def best_pair(shapes: Shapes) -> tuple[IntArray, float]:
+    """The two columns that separate the clusters best, and their confusion."""
     unit = np.eye(shapes.means.shape[1])
-    pairs = np.array(list(combinations(columns, 2)))
+    pairs = np.array(list(combinations(range(len(unit)), 2)))
     confusions = [shapes.along(unit[:, pair]).confusion() for pair in pairs]
     return pairs[np.argmin(confusions)], min(confusions)
 

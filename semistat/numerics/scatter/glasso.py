@@ -1,7 +1,5 @@
 """The graphical lasso: minimise ``tr(S P) - log det P + sum(penalty * |P|)`` off the diagonal."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias

@@ -36,9 +36,8 @@ def portraits(centers: pd.DataFrame, shares: pd.DataFrame, proportions: FloatArr
     others = proportions * (1 - np.eye(len(proportions))) + np.finfo(float).tiny
     contrast = np.eye(len(proportions)) - others / others.sum(axis=1, keepdims=True)
     sentences, excesses = [], contrast @ shares.to_numpy()
-    for c, center in pd.DataFrame(
-        contrast @ centers.to_numpy(), columns=centers.columns
-    ).iterrows():
+    differences = pd.DataFrame(contrast @ centers.to_numpy(), columns=centers.columns)
+    for c, center in differences.iterrows():
         notable = center.iloc[np.argsort(-center.abs().to_numpy())[:3]]
         sides = {"high": notable[notable >= _NOTABLE], "low": notable[notable <= -_NOTABLE]}
         places = [f"{side} in {in_words(at.index)}" for side, at in sides.items() if len(at)]

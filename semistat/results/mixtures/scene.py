@@ -78,9 +78,8 @@ class Scene:
         names = [name for j in variables for name in self.level_names(j)]
         spread = np.concatenate([np.ptp(self.shares[j], axis=0) for j in variables])
         kept = np.sort(np.argsort(-spread, kind="stable")[:_MOST_LEVELS])
-        return [names[i] for i in kept], np.concatenate([shares[j] for j in variables], -1)[
-            ..., kept
-        ]
+        side_by_side = np.concatenate([shares[j] for j in variables], -1)
+        return [names[i] for i in kept], side_by_side[..., kept]
 
     def best_view(self) -> View:
         """Two of the variables if they separate nearly as well as any plane; else that plane."""
@@ -94,7 +93,7 @@ class Scene:
         plane = discriminants.best_plane(shapes)
         if len(numeric := sorted([j for j in self.ranking if j < self.p][:_PAIR_VARIABLES])) > 1:
             raw = discriminants.Shapes.of([cloud[:, numeric] for cloud in clouds])
-            pair, confusion = discriminants.best_pair(raw, range(len(numeric)))
+            pair, confusion = discriminants.best_pair(raw)
             if confusion <= shapes.along(plane).confusion() + _TOLERATED_CONFUSION:
                 return self.view([numeric[i] for i in pair])
         return self._plane_view(used, plane, features)
@@ -163,15 +162,12 @@ class Scene:
         axes: Sequence[tuple[str, Sequence[Any]]],
         gaps: np.ndarray,
     ) -> View:
-        weights = self.cases.frequencies
-        limits = [
-            smoothing.readable_range(column, weights, [cloud[:, i] for cloud in clouds])
-            for i, column in enumerate(points.T)
-        ]
+        weights, limited = self.cases.frequencies, []
+        for i, (name, levels) in enumerate(axes):
+            limits = smoothing.readable_range(points[:, i], weights, [c[:, i] for c in clouds])
+            limited.append(Axis(name, *limits, levels))
         return View(
-            axes=[
-                Axis(name, *ends, levels) for (name, levels), ends in zip(axes, limits, strict=True)
-            ],
+            axes=limited,
             points=points,
             labels=self.labels,
             weights=self.cases.weights,
