@@ -14,16 +14,17 @@ from semistat.display.formatting import label_text
 from semistat.inputs.options import check_level, check_limit
 from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.models.strata import contrasts
+from semistat.models.strata.plots import StrataPlots
 from semistat.models.strata.resampler import StrataResampler
 from semistat.models.strata.rules import DirectRule
-from semistat.models.strata.views import StrataViews
+from semistat.models.strata.summary import StrataSummary
 from semistat.results.base import Observations
 from semistat.results.gof import Discrepancy
 
 _MAX_PAIRS = 20_000_000
 
 
-class StrataResult(StrataViews):
+class StrataResult(StrataSummary, StrataPlots):
     """Clusters of strata, numbered by rising mean or effect. Made by `el_strata`.
 
     `plot` draws ``"means"`` (the table of `means`, over the rows if they are few), ``"clusters"``
