@@ -24,7 +24,7 @@ _COLORS = (
 _MARKERS = "os^DvPX<>*hpd"  # One more than the colours, so that pairs repeat only after 156.
 _MOST_POINTS = 20_000
 _FEWEST_POINTS = 0.015  # The share of the points that thinning leaves to even the smallest cluster.
-_DISC = 17.0  # The width in points that a cluster's number needs.
+_LABEL_SIZE = 17.0  # The width in points that a cluster's number needs.
 MOST_LEGEND_ENTRIES = 15
 
 INK = "#222222"  # For fitted curves and marks, which belong to no one cluster.
@@ -102,8 +102,8 @@ def thinned(labels: IntArray, most: int) -> IntArray:
     if len(labels) <= most:
         return np.arange(len(labels))
     sizes = np.maximum(np.bincount(labels), 1)
-    chances = np.maximum(most / len(labels), _FEWEST_POINTS * most / sizes)
-    return np.flatnonzero(np.random.default_rng(0).random(len(labels)) < chances[labels])
+    probabilities = np.maximum(most / len(labels), _FEWEST_POINTS * most / sizes)
+    return np.flatnonzero(np.random.default_rng(0).random(len(labels)) < probabilities[labels])
 
 
 def scatter_clusters(
@@ -143,23 +143,25 @@ def scatter_clusters(
 
 
 def number_clusters(
-    ax: Axes, clusters: Iterable[int], places: FloatArray, clear: FloatArray
+    ax: Axes, clusters: Iterable[int], places: FloatArray, avoid: FloatArray
 ) -> None:
     """Put each cluster's number at its row of `places`.
 
-    A number moves aside, on a line, if it would cover another or one of the points `clear`.
+    A number moves aside, on a line, if it would cover another or one of the points `avoid`.
     """
     low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
     room = 0.9 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
     to_points = room / (high - low)
     spots = (places - low) * to_points
-    taken = (clear - low) * to_points
-    turns = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
-    ring = np.column_stack([np.cos(turns), np.sin(turns)])
-    shifts = np.vstack([[0, 0], *(_DISC * reach * ring for reach in np.arange(1.2, 7))])
+    taken = (avoid - low) * to_points
+    angles = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    shifts = np.vstack([[0, 0], *(_LABEL_SIZE * radius * ring for radius in np.arange(1.2, 7))])
     for c, place, spot in zip(clusters, places, spots, strict=True):
-        options = np.clip(spot + shifts, _DISC / 2, room - _DISC / 2)
-        clearance = np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1, initial=_DISC)
+        options = np.clip(spot + shifts, _LABEL_SIZE / 2, room - _LABEL_SIZE / 2)
+        clearance = np.linalg.norm(options[:, None] - taken, axis=2).min(
+            axis=1, initial=_LABEL_SIZE
+        )
         chosen = options[clearance.argmax()]
         taken = np.vstack([taken, chosen])
         ax.annotate(
@@ -208,7 +210,7 @@ def side_legend(ax: Axes, **options: Any) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, **options)
 
 
-def whole_ticks(axis: Any) -> None:
+def integer_ticks(axis: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

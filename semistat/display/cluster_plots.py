@@ -21,17 +21,17 @@ _FEW_ROWS = 10
 
 def plot_clusters(ax: Any, view: View, contours: Sequence[Contours] = ()) -> Axes:
     ax = canvas.single_axes(ax)
-    shown = _frame(ax, view)
+    shown = _set_axes(ax, view)
     _scatter(ax, view, shown, 0.3 if contours else 0.7)
     _draw_contours(ax, contours, 1.0)
-    _finish(ax, view, shown)
+    _annotate(ax, view, shown)
     return ax
 
 
 def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
-    """The rows in doubt stand out from the others. On one coordinate, the doubt is the height."""
-    ax, view = canvas.single_axes(ax), replace(view, weights=None)  # Here area shows doubt.
-    shown = _frame(ax, view)
+    """Marker area shows the uncertainty; with one coordinate, height does."""
+    ax, view = canvas.single_axes(ax), replace(view, weights=None)  # Area is not for weights.
+    shown = _set_axes(ax, view)
     if len(view.axes) == 1:
         points = np.column_stack([view.points, uncertainty])[shown]
         canvas.scatter_clusters(ax, points, view.labels[shown], view.k)
@@ -47,7 +47,7 @@ def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
         own = rows[view.labels[rows] == c]
         style = canvas.cluster_style(c) | {"edgecolors": canvas.INK, "linewidths": 0.4}
         ax.scatter(*view.points[own].T, s=full * uncertainty[own], zorder=2, **style)
-    _finish(ax, view, shown)
+    _annotate(ax, view, shown)
     key = [
         ax.scatter(
             [], [], full * value, "white", edgecolors=canvas.INK, label=f"uncertainty {value}"
@@ -76,7 +76,7 @@ def plot_pairs(
             panel.set(yticks=[], ylabel="")
         else:
             pair, outlines = view.select([column, row]), contours.get((column, row), ())
-            shown = _frame(panel, pair)
+            shown = _set_axes(panel, pair)
             _scatter(panel, pair, shown, 0.15 if outlines else 0.7, most=_PAIRS_POINTS, small=True)
             _draw_contours(panel, outlines, 0.7)
         panel.set_ylabel(canvas.axis_title(view.axes[row].name, 18) if column == 0 else "")
@@ -93,7 +93,7 @@ def plot_pairs(
     return axes
 
 
-def _frame(ax: Axes, view: View) -> BoolArray:
+def _set_axes(ax: Axes, view: View) -> BoolArray:
     """Set up the axes, and say which rows fall within them."""
     for side, axis in zip("xy", view.axes, strict=False):
         canvas.set_axis(ax, side, axis)
@@ -121,14 +121,14 @@ def _draw_contours(ax: Axes, clusters: Sequence[Contours], weight: float) -> Non
         ax.contour(each.xs, each.ys, each.heights, each.levels, colors=color, linewidths=widths)
 
 
-def _finish(ax: Axes, view: View, shown: BoolArray) -> None:
-    """Number the clusters, and own up to whatever is not drawn as it was observed."""
+def _annotate(ax: Axes, view: View, shown: BoolArray) -> None:
+    """Number the clusters, and note the rows that are left out, filled in or weighted."""
     lower, middle, upper = np.moveaxis(view.quartiles, 1, 0)
     # A number would hide a compact cluster, or much of one with few rows.
     compact = (upper - lower < _COMPACT * np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)).all(1)
     few = np.bincount(view.labels)[view.labels] < _FEW_ROWS
-    clear = np.vstack([middle[compact], view.points[few]])
-    canvas.number_clusters(ax, range(view.k), middle, clear)
+    avoid = np.vstack([middle[compact], view.points[few]])
+    canvas.number_clusters(ax, range(view.k), middle, avoid)
     unseen, filled = view.gaps.all(axis=1), shown & view.gaps.any(axis=1)
     far = int(np.sum(~shown & ~unseen))
     notes = [

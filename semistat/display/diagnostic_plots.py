@@ -22,7 +22,7 @@ def plot_criterion(ax: Any, curves: pd.DataFrame, chosen: tuple[int, float], yla
         )
     ax.plot(*chosen, "o", markersize=15, mfc="none", mec=canvas.INK, label="chosen")
     ax.set(xlabel="number of clusters, k", ylabel=ylabel)
-    canvas.whole_ticks(ax.xaxis)
+    canvas.integer_ticks(ax.xaxis)
     canvas.side_legend(ax)
     return ax
 
@@ -32,7 +32,7 @@ def plot_history(ax: Any, history: pd.Series) -> Axes:
     ax.plot(history.index, history.to_numpy(), color=canvas.INK, marker=".")
     ax.set(xlabel="iteration", ylabel="working log-likelihood")
     ax.ticklabel_format(axis="y", useOffset=False)
-    canvas.whole_ticks(ax.xaxis)
+    canvas.integer_ticks(ax.xaxis)
     return ax
 
 

@@ -35,7 +35,7 @@ def plot_stability(ax: Any, stability: pd.Series) -> Axes:
     colors = [canvas.cluster_color(c) for c in stability.index]
     ax.bar(stability.index, stability.to_numpy(), color=colors)
     ax.set(xlabel="cluster", ylabel="mean Jaccard overlap with its refits", ylim=(0, 1))
-    canvas.whole_ticks(ax.xaxis)
+    canvas.integer_ticks(ax.xaxis)
     return ax
 
 

@@ -88,7 +88,7 @@ def _draw_profile(ax: Axes, profile: Profile) -> None:
     for c, values in enumerate(profile.values[0]):
         places = np.arange(count) + (c - (k - 1) / 2) * min(0.15, 0.75 / k)
         style = canvas.cluster_style(c)
-        joined = k <= 6 and not profile.are_shares  # More lines than this only tangle.
+        joined = k <= 6 and not profile.are_shares  # More lines are unreadable.
         ax.plot(values, places, ls="-" if joined else "", lw=0.6, ms=5.5, **style)
         if len(profile.values) > 1:
             ax.hlines(places, *profile.values[1:, c], color=style["color"], linewidth=2)

@@ -1,4 +1,4 @@
-"""Plots against a covariate: each cluster's regression, and the chance of each cluster."""
+"""Plots against a covariate: each cluster's regression, and the probability of each cluster."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -70,19 +70,21 @@ def plot_regressions(
     return axes[0] if count == 1 else axes
 
 
-def plot_membership(ax: Any, covariate: Covariate, labels: IntArray, chances: FloatArray) -> Axes:
-    """`chances` is (grid, k). Under the curves, a rug for each cluster shows where its rows lie."""
-    ax, k = canvas.single_axes(ax), chances.shape[1]
+def plot_membership(
+    ax: Any, covariate: Covariate, labels: IntArray, probabilities: FloatArray
+) -> Axes:
+    """`probabilities` is (grid, k). A rug under the curves shows each cluster's rows."""
+    ax, k = canvas.single_axes(ax), probabilities.shape[1]
     offsets = covariate.offsets(k)
     for c in range(k):
         color = canvas.cluster_color(c)
         if covariate.levels is None:
-            ax.plot(covariate.grid, chances[:, c], color=color, lw=2)
+            ax.plot(covariate.grid, probabilities[:, c], color=color, lw=2)
             own = np.sort(covariate.rows[labels == c])
             own = own[:: 1 + len(own) // _MOST_RUG_MARKS]
             ax.plot(own, np.full(len(own), -0.03 * (c + 1)), "|", color=color, ms=5, alpha=0.6)
         else:
-            ax.bar(covariate.grid + offsets[c], chances[:, c], 0.6 / k, color=color)
+            ax.bar(covariate.grid + offsets[c], probabilities[:, c], 0.6 / k, color=color)
     covariate.label(ax)
     ax.set(ylabel="probability of the cluster", yticks=np.linspace(0, 1, 6))
     ax.set_ylim(top=1.02)

@@ -28,7 +28,7 @@ def plot_means(
     total, named = len(table), len(table) <= _MOST_NAMED
     ax = canvas.single_axes(ax, (6.8, max(1.3 + 0.155 * total, 3.2) if named else 5.5))
     order = np.argsort(table["raw"].to_numpy(), kind="stable")
-    order = order[_spread_out(table["cluster"].to_numpy()[order], _MOST_INTERVALS)]
+    order = order[_thinned(table["cluster"].to_numpy()[order], _MOST_INTERVALS)]
     table, places = table.iloc[order], np.arange(len(order))
     clusters, title = table["cluster"].to_numpy(), f"{100 * coverage:g}% intervals"
     width = float(np.clip(150 / len(places), 0.4, 2))
@@ -44,7 +44,7 @@ def plot_means(
         heights = np.argsort(order)[rows.index] - drop
         ax.scatter(rows.to_numpy(), heights, s=7, color=canvas.MUTED, lw=0, zorder=0.5)
         title += f"\ngrey dots: {plot_text(rows.name)}, row by row"
-    ax.set_title(title + _thinning(order, total, "\n"), fontsize="medium")
+    ax.set_title(title + _thinning_note(order, total, "\n"), fontsize="medium")
     ax.set(xlabel=plot_text(value_name), ylabel=plot_text(tuple(table.index.names)))
     if named:
         size = _name_size(total)
@@ -53,13 +53,14 @@ def plot_means(
         letters = dict(zip(places, table["letter"], strict=True))
     else:
         ax.set(yticks=[], ylabel=f"{ax.get_ylabel()}, by rank")
-        size, letters = "small", _apart((first + last) / 2, spans["letter"].first(), len(places))
+        size = "small"
+        letters = _place_letters((first + last) / 2, spans["letter"].first(), len(places))
     for place, letter in letters.items():
         ax.text(1.015, place, letter, transform=ax.get_yaxis_transform(), va="center", size=size)
     return ax
 
 
-def _apart(places: pd.Series, letters: pd.Series, height: int) -> dict[float, str]:
+def _place_letters(places: pd.Series, letters: pd.Series, height: int) -> dict[float, str]:
     """Letters moved along the axis so that none covers another, if there is room for all."""
     if len(places) > _MOST_BOXES:
         return {}
@@ -73,7 +74,7 @@ def plot_strata(ax: Any, table: pd.DataFrame, value_name: str, coverage: float) 
     ax = _wide_axes(ax, len(table))
     table = table.sort_values("raw", kind="stable")
     clusters, positions = table["cluster"].to_numpy(), np.arange(len(table))
-    shown = _spread_out(clusters, _MOST_INTERVALS)
+    shown = _thinned(clusters, _MOST_INTERVALS)
     lower, upper = table[["lower", "upper"]].to_numpy()[shown].T
     width = float(np.clip(150 / len(shown), 0.4, 1.5))
     ax.vlines(shown, lower, upper, colors=_colors(clusters[shown]), linewidths=width, alpha=0.6)
@@ -82,9 +83,9 @@ def plot_strata(ax: Any, table: pd.DataFrame, value_name: str, coverage: float) 
     first, last = spans["position"].min() - 0.45, spans["position"].max() + 0.45
     ax.hlines(spans["estimate"].first(), first, last, colors=canvas.INK, linewidths=1)
     title = f"{100 * coverage:g}% intervals; black lines are the clusters' values"
-    ax.set_title(title + _thinning(shown, len(table), "\n"), fontsize="medium")
+    ax.set_title(title + _thinning_note(shown, len(table), "\n"), fontsize="medium")
     ax.set_ylabel(plot_text(value_name))
-    _name_strata(ax, table.index)
+    _label_strata(ax, table.index)
     canvas.cluster_legend(ax, np.unique(clusters))
     return ax
 
@@ -100,7 +101,7 @@ def plot_departures(ax: Any, *, table: pd.DataFrame) -> Axes:
     ax.scatter(worst, departures[worst], s=130, facecolors="none", edgecolors=canvas.INK)
     ax.set_title(f"The circle marks the largest: {_short(table.index[worst])}", fontsize="medium")
     ax.set_ylabel("signed root deviance from its cluster")
-    _name_strata(ax, table.index)
+    _label_strata(ax, table.index)
     canvas.cluster_legend(ax, np.unique(clusters))
     return ax
 
@@ -141,14 +142,14 @@ def plot_path(ax: Any, path: pd.DataFrame, clusters: IntArray, lam: float, value
     ax = canvas.single_axes(ax)
     lams, values = path.index.to_numpy(), path.to_numpy()
     order = np.argsort(values[-1], kind="stable")
-    shown = order[_spread_out(clusters[order], _MOST_LINES)]
+    shown = order[_thinned(clusters[order], _MOST_LINES)]
     shown = shown[np.argsort(-np.bincount(clusters)[clusters[shown]], kind="stable")]  # Few on top.
     lines = [np.column_stack([lams, values[:, stratum]]) for stratum in shown]
     width = np.clip(40 / np.bincount(clusters)[clusters[shown]], 0.5, 1.5)
     _penalty_axis(ax, lams, lam)
     ax.add_collection(LineCollection(lines, colors=_colors(clusters[shown]), linewidths=width))
     ax.autoscale_view(scalex=False)
-    title = "The dotted line is the penalty used" + _thinning(shown, len(clusters), "; ")
+    title = "The dotted line is the penalty used" + _thinning_note(shown, len(clusters), "; ")
     ax.set_title(title, fontsize="medium")
     ax.set_ylabel(plot_text(f"penalised {value_name}"))
     canvas.cluster_legend(ax, np.unique(clusters))
@@ -183,8 +184,8 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
 
     ax = canvas.single_axes(ax, (9.6, 8.6) if 30 < len(table) <= _MOST_NAMED else (7.0, 5.8))
     table = table.sort_values(["cluster", "raw"], kind="stable")
-    shown = _spread_out(table["cluster"].to_numpy(), _MOST_LINES)
-    title = "Coloured pairs are equal" + _thinning(shown, len(table), "; ")
+    shown = _thinned(table["cluster"].to_numpy(), _MOST_LINES)
+    title = "Coloured pairs are equal" + _thinning_note(shown, len(table), "; ")
     if len(shown) > _MOST_NAMED:
         codes = np.unique(table["cluster"].iloc[shown], return_inverse=True)[1]
         sizes = np.bincount(codes)
@@ -201,7 +202,7 @@ def plot_pairs(ax: Any, table: pd.DataFrame) -> Axes:
     if distances.any():
         ax.figure.colorbar(scale, ax=ax, label="difference between the clusters' values")
     ax.set_title(title, fontsize="medium")
-    _name_strata(ax, table.index[shown])
+    _label_strata(ax, table.index[shown])
     if len(shown) <= _MOST_NAMED:
         ax.set_yticks(range(len(shown)), list(map(_short, table.index[shown])))
         ax.tick_params(labelsize=_name_size(len(shown)))
@@ -234,14 +235,14 @@ def _colors(clusters: IntArray) -> list[str]:
     return [canvas.cluster_color(cluster) for cluster in clusters]
 
 
-def _spread_out(clusters: IntArray, most: int) -> IntArray:
+def _thinned(clusters: IntArray, most: int) -> IntArray:
     """Positions of about `most` strata, evenly spaced, and of one from each cluster if they fit."""
     even = np.linspace(0, len(clusters) - 1, min(most, len(clusters))).round().astype(int)
     firsts = np.unique(clusters, return_index=True)[1]
     return np.union1d(even, firsts) if len(firsts) <= most else even
 
 
-def _thinning(shown: IntArray, total: int, separator: str) -> str:
+def _thinning_note(shown: IntArray, total: int, separator: str) -> str:
     return f"{separator}{len(shown):,} of {total:,} strata shown" if len(shown) < total else ""
 
 
@@ -251,7 +252,7 @@ def _short(label: Any) -> str:
     return plot_text(text if len(text) <= _LONGEST_NAME else f"{text[:half]}...{text[-half:]}")
 
 
-def _name_strata(ax: Axes, strata: pd.Index) -> None:
+def _label_strata(ax: Axes, strata: pd.Index) -> None:
     grouping = plot_text(tuple(strata.names))
     if len(strata) > _MOST_NAMED:
         ax.set_xlabel(f"{grouping}, by rank")

@@ -89,7 +89,7 @@ class Summary:
         for table in self._tables:
             simple, aligns = _simple_table(table, str)
             body = simple.as_text(data_aligns=aligns, **_TEXT_STYLE)
-            lines = [printable(table.title), *body.splitlines(), _omission(table)]
+            lines = [printable(table.title), *body.splitlines(), _hidden_rows_note(table)]
             parts.append("\n".join(line.rstrip() for line in lines if line) + "\n")
         parts += [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes]
         return "\n".join(parts).rstrip()
@@ -108,7 +108,7 @@ class Summary:
         for table in self._tables:
             simple, aligns = _simple_table(table, latex_text)
             body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements={})
-            lines = [latex_text(printable(table.title)), body, _omission(table)]
+            lines = [latex_text(printable(table.title)), body, _hidden_rows_note(table)]
             parts.append("\n\n".join([r"\begin{center}", *filter(None, lines), r"\end{center}"]))
         return "\n\n".join([*parts, *map(latex_text, self._notes)])
 
@@ -156,7 +156,7 @@ def table_html(table: Table) -> str:
         "<tbody>",
         *(row(cells, "td") for cells in rows),
         "</tbody></table>",
-        f"<p>{omission}</p>" if (omission := _omission(table)) else "",
+        f"<p>{omission}</p>" if (omission := _hidden_rows_note(table)) else "",
     ]
     return "\n".join(filter(None, lines))
 
@@ -184,7 +184,7 @@ def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[
     headings, cells, aligns = zip(*columns, strict=True)
     lines: Iterable[Sequence[str]] = zip(*cells, strict=True)
     if not table.header:
-        lines = (line for fact in list(lines) for line in _continued(*fact))
+        lines = (line for fact in list(lines) for line in _wrapped_fact(*fact))
     rows = [[escape(_shortened(cell)) for cell in line] for line in lines]
     return list(map(escape, headings)), rows, "".join(aligns)
 
@@ -193,7 +193,7 @@ def _shows_index(frame: pd.DataFrame) -> bool:
     return frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
 
 
-def _continued(label: str, value: str) -> Iterable[tuple[str, str]]:
+def _wrapped_fact(label: str, value: str) -> Iterable[tuple[str, str]]:
     """A long fact runs on over a few rows."""
     parts = textwrap.wrap(value, _LONGEST_CELL, max_lines=4, placeholder=" ...")
     return zip_longest([label], parts, fillvalue="")
@@ -203,6 +203,6 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 3] + "..."
 
 
-def _omission(table: Table) -> str:
+def _hidden_rows_note(table: Table) -> str:
     hidden = len(table.frame) - table.max_rows
     return f"... and {hidden:,} more rows, all in summary().tables" if hidden > 0 else ""

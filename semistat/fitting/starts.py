@@ -14,11 +14,11 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.partition.coordinates import (
     distinct_partitions,
-    pull,
     pulled_in,
     ranks,
     sphered,
     standardized,
+    winsorizing_factors,
 )
 from semistat.numerics.partition.kmeans import (
     bisected_labels,
@@ -167,7 +167,7 @@ def screened_partitions(
     rough = starting_partitions(z, k, wanted, rng)
     ranked = ranks(z)
     for view, weights, ridge in [
-        (z, pull(z, 0.9, None) ** 2, rounding_variances(z) + 1e-6),
+        (z, winsorizing_factors(z, 0.9, None) ** 2, rounding_variances(z) + 1e-6),
         (ranked, np.ones(len(z)), rounding_variances(ranked) + _RANK_RIDGE),
     ]:
         full = (

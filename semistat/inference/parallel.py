@@ -17,7 +17,7 @@ from semistat.inference.progress import following
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+Output = TypeVar("Output")
 
 _BATCHES = 10  # For a backend that reports nothing until all that it was given is done.
 
@@ -38,26 +38,26 @@ class Runner:
 
     def map(
         self,
-        function: Callable[[Shared, Task, np.random.Generator], Outcome],
+        function: Callable[[Shared, Task, np.random.Generator], Output],
         shared: Shared,
         tasks: Iterable[Task],
         rng: np.random.Generator,
         label: str,
-    ) -> list[Outcome | Failure]:
+    ) -> list[Output | Failure]:
         """``function(shared, task, own_rng)`` for each task, in order.
 
         Each task has its own spawned seed and one thread, so the outcome does not depend on where
         it runs. Put the data in `shared`: a cluster receives that once. Tasks must not warn,
-        because a worker's warnings are lost; they return what there is to say.
+        because a worker's warnings are lost; they return notes instead.
         """
         tasks = list(tasks)
         seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(tasks))
-        cargo = _Cargo(function, shared)
+        payload = _Payload(function, shared)
         done = []
         with (
             single_thread(),
             self.following(label, len(tasks)) as advance,
-            closing(self._outcomes(cargo, list(zip(tasks, seeds, strict=True)))) as outcomes,
+            closing(self._outcomes(payload, list(zip(tasks, seeds, strict=True)))) as outcomes,
         ):
             for outcome in outcomes:
                 done.append(outcome)
@@ -70,15 +70,15 @@ class Runner:
         """Progress for work that is not a map. With a `total`, call what it gives at each step."""
         return following(self.progress, label, total)
 
-    def _outcomes(self, cargo: _Cargo, pairs: Sequence[Any]) -> Generator[Any, None, None]:
+    def _outcomes(self, payload: _Payload, pairs: Sequence[Any]) -> Generator[Any, None, None]:
         # Only a program that has imported joblib can have configured it.
         unconfigured = self.n_jobs is None and "joblib" not in sys.modules
         if self.n_jobs == 1 or len(pairs) < 2 or unconfigured:
-            yield from (_run(cargo, *pair) for pair in pairs)
+            yield from (_run(payload, *pair) for pair in pairs)
             return
         import joblib
 
-        calls = [joblib.delayed(_run)(cargo, *pair) for pair in pairs]
+        calls = [joblib.delayed(_run)(payload, *pair) for pair in pairs]
         # Memory-mapped arrays are read-only, which would make numba compile every kernel again.
         if joblib.parallel.get_active_backend()[0].supports_return_generator:
             yield from joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(calls)
@@ -93,7 +93,7 @@ SERIAL = Runner(n_jobs=1, progress=False)
 
 
 @dataclass(eq=False)
-class _Cargo:
+class _Payload:
     """What all the tasks of one map share."""
 
     function: Callable[..., Any]
@@ -104,9 +104,9 @@ class _Cargo:
         return 1 << 20
 
 
-def _run(cargo: _Cargo, task: Any, seed: np.random.SeedSequence) -> Any:
+def _run(payload: _Payload, task: Any, seed: np.random.SeedSequence) -> Any:
     try:
         with single_thread():
-            return cargo.function(cargo.shared, task, np.random.default_rng(seed))
+            return payload.function(payload.shared, task, np.random.default_rng(seed))
     except RECOVERABLE as error:
         return Failure(str(error))

@@ -1,4 +1,4 @@
-"""Signs of life from long work: a bar in a terminal or a notebook, and plain lines in a log."""
+"""Progress of long work: a bar in a terminal or a notebook, and plain lines in a log."""
 
 import sys
 import threading
@@ -68,7 +68,7 @@ class _LogLines:
 
     def __init__(self, label: str, total: int | None, delay: float) -> None:
         self._label, self._total, self._done = label, total, 0
-        self._began, self._due, self._spoke = time.monotonic(), delay, False
+        self._began, self._due, self._has_written = time.monotonic(), delay, False
         self.update(0)
 
     def update(self, steps: int) -> None:
@@ -77,11 +77,11 @@ class _LogLines:
             self._write("")
 
     def close(self) -> None:
-        if self._spoke:
+        if self._has_written:
             self._write("ended, ")
 
     def _write(self, state: str) -> None:
         elapsed = time.monotonic() - self._began
         count = "" if self._total is None else f"{self._done:,} of {self._total:,} "
         print(f"semistat: {self._label}: {state}{count}after {elapsed:.0f} s", file=sys.stderr)
-        self._due, self._spoke = elapsed + _LOG_SECONDS, True
+        self._due, self._has_written = elapsed + _LOG_SECONDS, True

@@ -6,14 +6,14 @@ from semistat._types import FloatArray
 
 _DEPTH = 6
 _RIDGE = 1e-6
-_SETBACK = 2.0
-_LONGEST_ESCAPE = 8.0  # in plain steps
+_RESTART_RATIO = 2.0
+_LONGEST_REVERSED_STEP = 8.0  # in plain steps
 
 
 class Anderson:
     """Proposes the next point from the last few, as the root of a secant model.
 
-    An iteration with no objective cannot check a proposal against one, so two guards stand in.
+    An iteration with no objective cannot check a proposal against one, so it has two safeguards.
     The memory is cleared when the residual grows, and a proposal that opposes the plain step is
     reversed: it leads to a fixed point that repels, which the plain iteration is slow to leave.
     """
@@ -30,7 +30,7 @@ class Anderson:
         """``image`` is the map at the current point, and ``residual`` is image minus point."""
         norm = float(residual @ residual)
         last, self._last = self._last, (image, residual, norm)
-        if last is None or norm > _SETBACK**2 * last[2]:
+        if last is None or norm > _RESTART_RATIO**2 * last[2]:
             self._count = 0
             return image
         slot = self._count % _DEPTH
@@ -46,5 +46,5 @@ class Anderson:
         correction = mix.astype(np.float32) @ self._image_changes[:used]
         if correction @ residual > norm:
             length = float(correction @ correction)
-            return image + correction * min(1.0, _LONGEST_ESCAPE * np.sqrt(norm / length))
+            return image + correction * min(1.0, _LONGEST_REVERSED_STEP * np.sqrt(norm / length))
         return image - correction

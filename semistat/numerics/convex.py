@@ -33,7 +33,7 @@ def solve_program(problem: Any, solver: str, **options: Any) -> bool:
     return True
 
 
-def hand_back_interrupt() -> NoReturn:
+def reraise_interrupt() -> NoReturn:
     """For a solver that catches Ctrl-C itself and only reports it, as SCS and OSQP do."""
     signal.raise_signal(signal.SIGINT)
     # A worker thread gets here, as does a program with a handler of its own. The solve was cut
@@ -56,5 +56,5 @@ def _run_scs(data: dict[str, Any], options: dict[str, Any]) -> Any:
             signal.signal(signal.SIGINT, handler)
         outcome = setup.result().solve()
     if outcome["info"]["status_val"] == _SCS_INTERRUPTED:
-        hand_back_interrupt()
+        reraise_interrupt()
     return outcome

@@ -85,9 +85,9 @@ def compare(
         table[name] = [getattr(fit, name) for fit in mixtures]
     if folds is None:
         return table
-    dealt = mixtures[0]._folds(folds, generator)
+    splits = mixtures[0]._folds(folds, generator)
     scores = [
-        fit._held_out(dealt.renumbered(own), deepcopy(generator), runner)[own]
+        fit._held_out(splits.renumbered(own), deepcopy(generator), runner)[own]
         for fit, own in zip(mixtures, rows, strict=True)
     ]
     return table.assign(**_ranking(np.array(scores), mixtures[0]._data.cases.frequencies))

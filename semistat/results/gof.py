@@ -25,7 +25,7 @@ class Discrepancy:
 
 
 class SimulatedTest(Frozen, ABC):
-    """A statistic, judged against its values on simulated data."""
+    """A statistic, compared with its values on simulated data."""
 
     _symbol: ClassVar[str]
 

@@ -12,7 +12,7 @@ from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
 from semistat.inference.bch import NO_TEST, Outcome
-from semistat.inputs.mixtures.outside import Outside
+from semistat.inputs.mixtures.outside import OutsideVariable
 from semistat.inputs.options import check_names
 from semistat.results.frozen import Frozen
 
@@ -92,7 +92,7 @@ class RelateResult(Frozen):
 
 
 def related(
-    variables: list[Outside],
+    variables: list[OutsideVariable],
     notes: list[str],
     posterior: FloatArray,
     entropy: float,
@@ -120,7 +120,7 @@ def related(
     return RelateResult(estimates, pd.DataFrame(tests, names, ["statistic", "df", "pvalue"]), notes)
 
 
-def _index(variables: list[Outside], k: int) -> pd.MultiIndex:
+def _index(variables: list[OutsideVariable], k: int) -> pd.MultiIndex:
     """Coded in order of appearance, so that pandas can slice it without a warning."""
     pairs = [(j, level) for j, each in enumerate(variables) for level in each.levels or [_MEAN]]
     codes, levels = pd.factorize(pd.Series([level for _, level in pairs], dtype=object))
@@ -132,7 +132,10 @@ def _index(variables: list[Outside], k: int) -> pd.MultiIndex:
 
 
 def _doubts(
-    variables: list[Outside], estimates: pd.DataFrame, entropy: float, confusion: Misclassification
+    variables: list[OutsideVariable],
+    estimates: pd.DataFrame,
+    entropy: float,
+    confusion: Misclassification,
 ) -> list[str]:
     doubts = []
     if inside := [each.label for each in variables if each.in_model]:

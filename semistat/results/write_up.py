@@ -1,4 +1,4 @@
-"""Arranges what a result says of itself into its summary and its report."""
+"""Arranges a result's facts and tables into its summary and its report."""
 
 import platform
 import re
@@ -64,7 +64,7 @@ class WriteUp:
         if self.gof is not None:
             facts["p-value of D"] = f"{self.gof.pvalue:.3g} ({len(self.gof.draws)} simulations)"
         tables = [facts_table(facts), *self.estimates, *self.candidates]
-        cautions = [f"Caution: {doubt}" for doubt in self._doubts_beyond_the_facts()]
+        cautions = [f"Caution: {doubt}" for doubt in self._cautions()]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return Summary(self.title, tables, [*self.notes, *cautions, *warnings])
 
@@ -90,7 +90,7 @@ class WriteUp:
             Section("Versions and seed", tables=[_versions(self.call.seed)]),
         ]
 
-    def _doubts_beyond_the_facts(self) -> list[str]:
+    def _cautions(self) -> list[str]:
         doubts = list(self.doubts)
         if self.stability is not None:
             doubts += _unstable(self.stability[self.stability < _LEAST_STABILITY])
@@ -107,7 +107,7 @@ class WriteUp:
         doubts = [] if self.converged else ["The fit did not converge."]
         if self.k_is_at_limit:
             doubts.append(f"No more than {self.k} clusters were tried, and there may be more.")
-        doubts += [*self._doubts_beyond_the_facts(), *self.warnings]
+        doubts += [*self._cautions(), *self.warnings]
         unchecked = []
         if self.stability is None:
             unchecked.append("The clusters' stability was not checked: boot=200 does that.")
@@ -124,14 +124,14 @@ class WriteUp:
 
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
-        fate = (
+        dropped_text = (
             f"{dropped:,} were dropped (see the notes and warnings)"
             if dropped
             else "none was dropped"
         )
         return (
             f"The fit uses {self.n_rows:,} of {counted(self.n_rows + dropped, 'row')}"
-            f"{self._weighted()}; {fate}. "
+            f"{self._weighted()}; {dropped_text}. "
             f"It reads {counted(len(self.variables), 'variable')}: {listing(self.variables, 20)}."
         )
 

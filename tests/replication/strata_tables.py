@@ -7,7 +7,7 @@ import pandas as pd
 
 import semistat as ss
 from semistat.inference.parallel import SERIAL
-from semistat.models.strata.rules import Context, FamilywiseError
+from semistat.models.strata.rules import FamilywiseError, PathContext
 from tests.replication import harness
 from tests.replication.strata_paper import cells
 
@@ -29,7 +29,7 @@ def errors(seed, cell, design, rules, permutations):
     if "fwer" in rules:
         estimator, experiment, rng = fit._estimator, fit._experiment, np.random.default_rng(seed)
         problem = estimator.problem(experiment)
-        context = Context(experiment, problem, [], estimator.weights, rng, SERIAL)
+        context = PathContext(experiment, problem, [], estimator.weights, rng, SERIAL)
         choice = FamilywiseError(0.05, permutations).choose(selection, context)
         labels["fwer"] = problem.solve(choice.lam).labels
     shares = {rule: ss.metrics.pair_error(simulation.labels, each) for rule, each in labels.items()}

@@ -107,7 +107,7 @@ def test_a_figure_that_is_not_finite_is_never_silent(
 
 def test_the_largest_cluster_is_described_against_the_rest():
     centers, shares = pd.DataFrame({"x": [0.0, 3]}), pd.DataFrame({"c = y": [0.1, 0.8]})
-    assert findings.portraits(centers, shares, np.array([0.9, 0.1])) == [
+    assert findings.cluster_descriptions(centers, shares, np.array([0.9, 0.1])) == [
         "Cluster 0 is low in x.",
         "Cluster 1 is high in x; it often has c = y (80%).",
     ]

@@ -11,8 +11,8 @@ import pandas as pd
 
 from semistat._errors import DataError, FormulaError, listing
 from semistat._types import FloatArray, IntArray
-from semistat.inputs.formula.effects import Effect, Effects, Mention
-from semistat.inputs.formula.levels import Level, find_levels, level_codes, look_alikes
+from semistat.inputs.formula.effects import Effect, Effects, TermSpec
+from semistat.inputs.formula.levels import Level, find_levels, level_codes, similar_labels
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_limit, check_table_size
 from semistat.inputs.table.columns import as_numbers, holds_labels
@@ -120,7 +120,7 @@ class Design:
 
     @property
     def notes(self) -> list[str]:
-        return [note for p in self.predictors for note in look_alikes(p.levels or (), p.label)]
+        return [note for p in self.predictors for note in similar_labels(p.levels or (), p.label)]
 
     def matrix(self, columns: Columns, n: int) -> FloatArray:
         """Shape (n, names). For new rows, first call `check_reusable` on each of `terms`."""
@@ -170,7 +170,7 @@ def learn_design(
         learn_predictor(
             replace(m, categorical=m.categorical or m.label in factors), columns, weights
         )
-        for m in effects.mentions
+        for m in effects.specs
     )
     listed = ((),) * effects.intercept + effects.effects
     spanned: set[frozenset[int]] = set()
@@ -188,35 +188,33 @@ def learn_design(
     return Design(predictors, blocks, tuple(names))
 
 
-def learn_predictor(mention: Mention, columns: Columns, weights: FloatArray | None) -> Predictor:
-    term = mention.term
+def learn_predictor(spec: TermSpec, columns: Columns, weights: FloatArray | None) -> Predictor:
+    term = spec.term
     term.learn(columns, weights)
-    if mention.categorical or _gives_labels(term, columns):
-        predictor = _factor(mention, find_levels(_labels(term, columns), mention.label))
+    if spec.categorical or _gives_labels(term, columns):
+        predictor = _factor(spec, find_levels(_labels(term, columns), spec.label))
         values = predictor.values(columns)
     else:
         values = _numbers(term, columns)
         spans = values.shape[1] > 1 and np.allclose(values.sum(axis=1), 1, rtol=0, atol=1e-10)
-        predictor = Predictor(mention.label, term, None, values.shape[1], bool(spans))
-    return replace(predictor, term=term.probed(columns, values, predictor.values))
+        predictor = Predictor(spec.label, term, None, values.shape[1], bool(spans))
+    return replace(predictor, term=term.flag_if_dependent(columns, values, predictor.values))
 
 
-def _factor(mention: Mention, levels: tuple[Level, ...]) -> Predictor:
-    if mention.order is not None:
-        if unlisted := [level for level in levels if level not in mention.order]:
-            raise DataError(f"{mention.label!r} does not list the levels {listing(unlisted)}.")
-        levels = tuple(level for level in dict.fromkeys(mention.order) if level in levels)
-    reference = len(levels) - 1 if mention.sum_coded else 0
-    if mention.reference is not None:
-        if mention.reference not in levels:
+def _factor(spec: TermSpec, levels: tuple[Level, ...]) -> Predictor:
+    if spec.order is not None:
+        if unlisted := [level for level in levels if level not in spec.order]:
+            raise DataError(f"{spec.label!r} does not list the levels {listing(unlisted)}.")
+        levels = tuple(level for level in dict.fromkeys(spec.order) if level in levels)
+    reference = len(levels) - 1 if spec.sum_coded else 0
+    if spec.reference is not None:
+        if spec.reference not in levels:
             raise DataError(
-                f"The reference of {mention.label!r} must be one of {list(levels[:8])}, "
-                f"not {mention.reference!r}."
+                f"The reference of {spec.label!r} must be one of {list(levels[:8])}, "
+                f"not {spec.reference!r}."
             )
-        reference = levels.index(mention.reference)
-    return Predictor(
-        mention.label, mention.term, levels, len(levels), True, reference, mention.sum_coded
-    )
+        reference = levels.index(spec.reference)
+    return Predictor(spec.label, spec.term, levels, len(levels), True, reference, spec.sum_coded)
 
 
 def _gives_labels(term: Term, columns: Columns) -> bool:

@@ -18,7 +18,7 @@ Effect = tuple[int, ...]  # Positions of the predictors that it multiplies.
 
 
 @dataclass(frozen=True, eq=False)
-class Mention:
+class TermSpec:
     """A predictor as the formula gives it. For ``C(g, ...)``, `term` is g."""
 
     label: str
@@ -31,24 +31,24 @@ class Mention:
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    mentions: tuple[Mention, ...]
+    specs: tuple[TermSpec, ...]
     effects: tuple[Effect, ...]  # Main effects first, then by order; otherwise as typed.
     intercept: bool
 
     @property
     def terms(self) -> list[Term]:
-        return [mention.term for mention in self.mentions]
+        return [spec.term for spec in self.specs]
 
     def label(self, effect: Effect) -> str:
-        return ":".join(self.mentions[i].label for i in effect)
+        return ":".join(self.specs[i].label for i in effect)
 
     @classmethod
-    def of(cls, mentions: Sequence[Mention], effects: list[Effect], intercept: bool) -> Self:
-        """With only the mentions that the effects use, renumbered."""
+    def of(cls, specs: Sequence[TermSpec], effects: list[Effect], intercept: bool) -> Self:
+        """With only the specs that the effects use, renumbered."""
         used = sorted({position for effect in effects for position in effect})
         moved = {old: new for new, old in enumerate(used)}
         renumbered = tuple(tuple(moved[position] for position in effect) for effect in effects)
-        return cls(tuple(mentions[position] for position in used), renumbered, intercept)
+        return cls(tuple(specs[position] for position in used), renumbered, intercept)
 
 
 def parse_effects(
@@ -59,19 +59,19 @@ def parse_effects(
     effects = sorted(parser.sum(side), key=len)
     if not effects and not parser.intercept:
         raise FormulaError(f"The right-hand side {side!r} has no terms and no intercept.")
-    mentions = [mention for _, mention in parser.mentions.values()]
-    return Effects.of(mentions, effects, parser.intercept)
+    specs = [spec for _, spec in parser.specs.values()]
+    return Effects.of(specs, effects, parser.intercept)
 
 
-def parse_mention(text: str, names: Collection[str], namespace: Mapping[str, Any]) -> Mention:
+def parse_term_spec(text: str, names: Collection[str], namespace: Mapping[str, Any]) -> TermSpec:
     for wrapper in ("C", "factor", "as.factor", "relevel"):
         if inner := syntax.unwrapped(text, wrapper):
             first, *rest = syntax.split(inner, ",")
             first = f"I({first})" if syntax.has_operator(first) else first
-            term = parse_mention(first, names, namespace).term
-            return Mention(text.replace("`", ""), term, True, **_coding(rest, text, namespace))
+            term = parse_term_spec(first, names, namespace).term
+            return TermSpec(text.replace("`", ""), term, True, **_coding(rest, text, namespace))
     term = parse_term(text, names, namespace)
-    return Mention(term.label, term)
+    return TermSpec(term.label, term)
 
 
 def _coding(arguments: list[str], text: str, namespace: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,9 +111,9 @@ class _Parser:
     names: Collection[str]
     namespace: Mapping[str, Any]
     dot: list[str]
-    mentions: dict[Any, tuple[int, Mention]] = field(default_factory=dict)
+    specs: dict[Any, tuple[int, TermSpec]] = field(default_factory=dict)
     intercept: bool = True
-    undotted: set[Effect] = field(default_factory=set)  # What '.' left out may be removed too.
+    outside_dot: set[Effect] = field(default_factory=set)  # What '.' left out may be removed too.
 
     def sum(self, text: str) -> list[Effect]:
         listed: dict[frozenset[int], Effect] = {}
@@ -128,7 +128,9 @@ class _Parser:
                 for effect in effects:
                     listed.setdefault(frozenset(effect), effect)
                 _check_count(len(listed))
-            elif not [e for e in effects if listed.pop(frozenset(e), None) or e in self.undotted]:
+            elif not [
+                e for e in effects if listed.pop(frozenset(e), None) or e in self.outside_dot
+            ]:
                 raise FormulaError(
                     f"{piece!r} is removed with '-', but is not among the terms before it. "
                     "For a difference write I(a - b)."
@@ -161,9 +163,9 @@ class _Parser:
         if (inner := syntax.unwrapped(text, "")) is not None:
             return self.sum(inner)
         if text == ".":
-            every = {name: self._effect(Mention(name, Term(name, (name,)))) for name in self.names}
+            every = {name: self._effect(TermSpec(name, Term(name, (name,)))) for name in self.names}
             effects = [every.pop(name) for name in self.dot]
-            self.undotted = set(every.values())
+            self.outside_dot = set(every.values())
             return effects
         if len(syntax.split(text, "|")) > 1:
             raise FormulaError(f"Random effects, as in {text!r}, are not supported. Use C(group).")
@@ -172,11 +174,11 @@ class _Parser:
                 f"The number {text} cannot be a term. Put arithmetic inside I(), as in I(2 * x), "
                 "and a column that is named by a number in backticks."
             )
-        return [self._effect(parse_mention(text, self.names, self.namespace))]
+        return [self._effect(parse_term_spec(text, self.names, self.namespace))]
 
-    def _effect(self, mention: Mention) -> Effect:
-        coding = (mention.categorical, mention.reference, mention.order, mention.sum_coded)
-        entry = self.mentions.setdefault((mention.term.key, coding), (len(self.mentions), mention))
+    def _effect(self, spec: TermSpec) -> Effect:
+        coding = (spec.categorical, spec.reference, spec.order, spec.sum_coded)
+        entry = self.specs.setdefault((spec.term.key, coding), (len(self.specs), spec))
         return (entry[0],)
 
 

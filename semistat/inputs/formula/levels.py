@@ -64,7 +64,7 @@ def plain_level(value: Any) -> Level:
     return str(value)
 
 
-def look_alikes(levels: Sequence[Any] | pd.Index, label: str) -> list[str]:
+def similar_labels(levels: Sequence[Any] | pd.Index, label: str) -> list[str]:
     """A sentence on the levels that differ only in case or outer spaces, if any do."""
     folded = pd.Index([str(level).strip().casefold() for level in levels])
     alike = list(compress(levels, folded.duplicated(keep=False)))

@@ -95,7 +95,7 @@ class Term:
     def float_arguments(
         self, columns: Mapping[str, pd.Series], remedy: str
     ) -> Iterator[dict[str, pd.Series]]:
-        """The term's columns, as float64 where they can be. One that cannot explains a failure."""
+        """The term's columns, as float64 if possible. If the term fails, the others are blamed."""
         arguments, refusals = {}, []
         for name in self.columns:
             try:
@@ -121,13 +121,13 @@ class Term:
         with self.float_arguments(self._taken(columns, rows), "") as arguments:
             self.table(arguments)
 
-    def probed(
+    def flag_if_dependent(
         self,
         columns: Mapping[str, pd.Series],
         values: FloatArray,
         compute: Callable[[Mapping[str, pd.Series]], FloatArray],
     ) -> Self:
-        """Marked, if two subsets of the rows get other `values` than they had in the whole."""
+        """Sets `sample_dependent` if two subsets of the rows do not reproduce `values`."""
         if self.code is None or len(values) < 2:
             return self
         order = np.argsort(values.reshape(len(values), -1)[:, 0])

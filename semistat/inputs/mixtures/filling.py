@@ -1,4 +1,4 @@
-"""Guesses for a mixture's variables go back into the user's own columns."""
+"""Imputed values of a mixture's variables are written to the user's own columns."""
 
 from collections.abc import Sequence
 
@@ -17,16 +17,16 @@ _HALVINGS = 100
 
 
 def filled(
-    data: MixtureData, guesses: Sequence[tuple[IntArray, FloatArray, IntArray | None]]
+    data: MixtureData, imputations: Sequence[tuple[IntArray, FloatArray, IntArray | None]]
 ) -> tuple[pd.DataFrame, list[str]]:
     """A copy of the frame with its gaps filled, and the variables' columns that still have some.
 
-    Each guess holds positions in the frame, and a complete x and codes for those rows.
+    Each imputation holds positions in the frame, and a complete x and codes for those rows.
     """
     frame, names = data.frame.copy(), column_names(data.frame)
-    rows = np.concatenate([guess[0] for guess in guesses])
+    rows = np.concatenate([each[0] for each in imputations])
     p = len(data.terms)
-    # A bare column speaks for itself, before any term that is computed from it.
+    # Bare columns come first, so that a term computed from one does not fill it.
     for j, term in sorted(enumerate(data.variable_terms), key=lambda each: bool(each[1].code)):
         place = names.index(term.columns[0])
         column = frame.iloc[:, place]
@@ -34,10 +34,10 @@ def filled(
         if not gaps.any() or len(term.columns) > 1 or term.sample_dependent:
             continue
         if j < p:
-            values = np.concatenate([x[:, j] for _, x, _ in guesses])[gaps]
+            values = np.concatenate([x[:, j] for _, x, _ in imputations])[gaps]
             column = _with_numbers(column, term, rows[gaps], values, data)
         elif term.code is None and data.cases.codes is not None:
-            codes = np.concatenate([c[:, j - p] for *_, c in guesses if c is not None])[gaps]
+            codes = np.concatenate([c[:, j - p] for *_, c in imputations if c is not None])[gaps]
             # Copied from a row with that level, which keeps the column's type whatever it is.
             levels, first = np.unique(data.cases.codes[:, j - p], return_index=True)
             source = np.arange(len(column))

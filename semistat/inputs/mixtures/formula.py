@@ -6,15 +6,15 @@ from typing import Any
 
 from semistat._errors import FormulaError
 from semistat.inputs.formula import syntax
-from semistat.inputs.formula.effects import Effects, Mention, parse_effects, parse_mention
+from semistat.inputs.formula.effects import Effects, TermSpec, parse_effects, parse_term_spec
 from semistat.inputs.formula.terms import Term
 
 _EXAMPLE = "~ a + b"
 
 
 @dataclass(frozen=True, eq=False)
-class Listing:
-    variables: list[Mention]  # Numbers and categories, in the order typed.
+class MixtureFormula:
+    variables: list[TermSpec]  # Numbers and categories, in the order typed.
     design: Effects | None
     membership: Effects | None
 
@@ -29,30 +29,30 @@ def formula_sides(formula: Any) -> tuple[str, str | None]:
     return (left, right) if left and right != "1" else (left or right, None)
 
 
-def parse_listing(
+def parse_mixture_formula(
     formula: Any,
     membership: Any,
     names: Collection[str],
     namespace: Mapping[str, Any],
     reserved: Collection[str],
-) -> Listing:
+) -> MixtureFormula:
     """'.' stands for the columns that are neither `reserved` nor given another part."""
     side, right = formula_sides(formula)
     typed, dotted = _variables(side, names, namespace)
-    taken = {*reserved, *(name for mention in typed for name in mention.term.columns)}
+    taken = {*reserved, *(name for spec in typed for name in spec.term.columns)}
     free = [name for name in names if name not in taken]
     design, proportions = (
         None if text is None else _covariates(text, names, namespace, free)
         for text in (right, _membership_side(membership))
     )
-    listing = Listing(typed, design, proportions)
-    covariates = {name for term in listing.covariates for name in term.columns}
+    parsed = MixtureFormula(typed, design, proportions)
+    covariates = {name for term in parsed.covariates for name in term.columns}
     elsewhere = {*reserved, *covariates, *(m.term.label for m in typed if m.categorical)}
     variables = [m for m, by_dot in dotted.items() if not (by_dot and m.term.label in elsewhere)]
     if not variables:
         raise FormulaError(f"The formula lists no variables. Write {_EXAMPLE!r}, or '~ .' for all.")
     _check_roles(variables, covariates, design is not None)
-    return replace(listing, variables=_distinctly_labelled(variables))
+    return replace(parsed, variables=_distinctly_labelled(variables))
 
 
 def _membership_side(membership: Any) -> str | None:
@@ -76,47 +76,47 @@ def _covariates(
 
 def _variables(
     side: str, names: Collection[str], namespace: Mapping[str, Any]
-) -> tuple[list[Mention], dict[Mention, bool]]:
+) -> tuple[list[TermSpec], dict[TermSpec, bool]]:
     """Those typed by name; and all of them in order, each with whether '.' brought it in."""
-    listed: dict[tuple[Any, bool], tuple[Mention, bool]] = {}
+    listed: dict[tuple[Any, bool], tuple[TermSpec, bool]] = {}
     for added, text in syntax.signed_terms(side, names):
-        for mention, by_dot in _mentions(text, names, namespace):
-            key, twin = ((mention.term.key, mention.categorical == same) for same in (True, False))
+        for spec, by_dot in _term_specs(text, names, namespace):
+            key, twin = ((spec.term.key, spec.categorical == same) for same in (True, False))
             if added:
                 if key not in listed or not by_dot:
-                    listed[key] = mention, by_dot
+                    listed[key] = spec, by_dot
             elif not (listed.pop(key, None) or listed.pop(twin, None)):
                 raise FormulaError(
-                    f"{mention.label!r} is removed with '-', but is not among the terms before it. "
+                    f"{spec.label!r} is removed with '-', but is not among the terms before it. "
                     "For all the other columns write '~ . - name'; for a difference, I(a - b)."
                 )
-    return [mention for mention, by_dot in listed.values() if not by_dot], dict(listed.values())
+    return [spec for spec, by_dot in listed.values() if not by_dot], dict(listed.values())
 
 
-def _mentions(
+def _term_specs(
     text: str, names: Collection[str], namespace: Mapping[str, Any]
-) -> Iterator[tuple[Mention, bool]]:
+) -> Iterator[tuple[TermSpec, bool]]:
     if text == "." or "." in (syntax.unwrapped(text, "C"), syntax.unwrapped(text, "factor")):
         for name in names:
-            yield Mention(name, Term(name, (name,)), categorical=text != "."), True
+            yield TermSpec(name, Term(name, (name,)), categorical=text != "."), True
         return
-    mention = parse_mention(text, names, namespace)
-    if mention.term.code is None:  # C(sex) goes by its column's name.
-        yield replace(mention, label=mention.term.label), False
+    spec = parse_term_spec(text, names, namespace)
+    if spec.term.code is None:  # C(sex) goes by its column's name.
+        yield replace(spec, label=spec.term.label), False
     else:
-        yield replace(mention, term=replace(mention.term, label=mention.label)), False
+        yield replace(spec, term=replace(spec.term, label=spec.label)), False
 
 
-def _check_roles(variables: list[Mention], covariates: set[str], regression: bool) -> None:
-    numbers = {mention.term.key for mention in variables if not mention.categorical}
-    for mention in variables:
-        if mention.categorical and mention.term.key in numbers:
+def _check_roles(variables: list[TermSpec], covariates: set[str], regression: bool) -> None:
+    numbers = {spec.term.key for spec in variables if not spec.categorical}
+    for spec in variables:
+        if spec.categorical and spec.term.key in numbers:
             raise FormulaError(
-                f"{mention.label!r} is listed both as a number and as a category. Keep one."
+                f"{spec.label!r} is listed both as a number and as a category. Keep one."
             )
-        if covariates.issuperset(mention.term.columns):
+        if covariates.issuperset(spec.term.columns):
             raise FormulaError(
-                f"{mention.label!r} is both a variable to cluster and a covariate, so it would "
+                f"{spec.label!r} is both a variable to cluster and a covariate, so it would "
                 "explain itself. Keep it in one place."
             )
     if regression and not numbers:
@@ -126,9 +126,9 @@ def _check_roles(variables: list[Mention], covariates: set[str], regression: boo
         )
 
 
-def _distinctly_labelled(variables: list[Mention]) -> list[Mention]:
-    """An expression gives way to a column that is named like it, such as `log(x)`."""
-    bare = {mention.label for mention in variables if mention.term.code is None}
+def _distinctly_labelled(variables: list[TermSpec]) -> list[TermSpec]:
+    """An expression is labelled `I(log(x))` if a column is already named `log(x)`."""
+    bare = {spec.label for spec in variables if spec.term.code is None}
     return [
         replace(m, label=f"I({m.label})", term=replace(m.term, label=f"I({m.label})"))
         if m.term.code and m.label in bare

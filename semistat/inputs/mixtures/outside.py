@@ -10,11 +10,11 @@ from semistat._errors import DataError, FormulaError, counted
 from semistat._types import BoolArray, FloatArray
 from semistat.inputs.formula import syntax
 from semistat.inputs.formula.design import Columns, learn_predictor
-from semistat.inputs.formula.effects import Mention
-from semistat.inputs.formula.levels import Level, check_not_identifier, look_alikes
+from semistat.inputs.formula.effects import TermSpec
+from semistat.inputs.formula.levels import Level, check_not_identifier, similar_labels
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.mixtures.data import MixtureData
-from semistat.inputs.mixtures.formula import parse_listing
+from semistat.inputs.mixtures.formula import parse_mixture_formula
 from semistat.inputs.table.frames import as_frame, column_names
 from semistat.inputs.table.rows import complete_rows, observed_rows
 
@@ -22,7 +22,7 @@ _EXAMPLE = "outcome + region"
 
 
 @dataclass(frozen=True, eq=False)
-class Outside:
+class OutsideVariable:
     label: str
     seen: BoolArray  # (kept rows,)
     values: FloatArray  # (rows seen,): numbers, or the position of each level
@@ -30,7 +30,9 @@ class Outside:
     in_model: bool  # The clusters' densities read it, so it is not truly outside.
 
 
-def read_outside(formula: Any, data: Any, fitted: MixtureData) -> tuple[list[Outside], list[str]]:
+def read_outside(
+    formula: Any, data: Any, fitted: MixtureData
+) -> tuple[list[OutsideVariable], list[str]]:
     """The variables, and notes on what was done. '.' is every column that the densities omit."""
     sides = syntax.split(formula, "~") if isinstance(formula, str) else []
     if not sides or not sides[-1] or sides[:-1] not in ([], [""]):
@@ -39,10 +41,12 @@ def read_outside(formula: Any, data: Any, fitted: MixtureData) -> tuple[list[Out
     frame = fitted.frame[fitted.kept] if data is None else _same_rows(data, fitted)
     terms = fitted.variable_terms + (fitted.design.terms if fitted.design else [])
     modelled = {name for term in terms for name in term.columns}
-    listed = parse_listing(f"~ {sides[-1]}", None, column_names(frame), user_namespace(), modelled)
+    listed = parse_mixture_formula(
+        f"~ {sides[-1]}", None, column_names(frame), user_namespace(), modelled
+    )
     columns = complete_rows(frame, [], [each.term for each in listed.variables]).columns
     variables = [_variable(each, columns, fitted, modelled) for each in listed.variables]
-    notes = [note for each in variables for note in look_alikes(each.levels or (), each.label)]
+    notes = [note for each in variables for note in similar_labels(each.levels or (), each.label)]
     if gaps := [f"{v.label!r}: {np.sum(~v.seen):,}" for v in variables if not v.seen.all()]:
         notes.append(f"Rows that lack a variable are left out of its figures ({', '.join(gaps)}).")
     return variables, notes
@@ -72,18 +76,18 @@ def _same_rows(data: Any, fitted: MixtureData) -> pd.DataFrame:
 
 
 def _variable(
-    mention: Mention, columns: Columns, fitted: MixtureData, modelled: set[str]
-) -> Outside:
-    seen, arguments = observed_rows(mention.term, columns)
+    spec: TermSpec, columns: Columns, fitted: MixtureData, modelled: set[str]
+) -> OutsideVariable:
+    seen, arguments = observed_rows(spec.term, columns)
     if not seen.any():
-        raise DataError(f"{mention.label!r} is missing in every row that was fitted.")
+        raise DataError(f"{spec.label!r} is missing in every row that was fitted.")
     weights = fitted.cases.weights
-    predictor = learn_predictor(mention, arguments, None if weights is None else weights[seen])
+    predictor = learn_predictor(spec, arguments, None if weights is None else weights[seen])
     values = predictor.values(arguments)
     if values.shape[1] > 1:
-        raise FormulaError(f"{mention.label!r} gives several columns. List single variables.")
+        raise FormulaError(f"{spec.label!r} gives several columns. List single variables.")
     if predictor.levels is not None:
         total = max(len(values), fitted.cases.frequencies[seen].sum())
-        check_not_identifier(predictor.width, total, mention.label)
-    in_model = not modelled.isdisjoint(mention.term.columns)
-    return Outside(mention.label, seen, values[:, 0], predictor.levels, in_model)
+        check_not_identifier(predictor.width, total, spec.label)
+    in_model = not modelled.isdisjoint(spec.term.columns)
+    return OutsideVariable(spec.label, seen, values[:, 0], predictor.levels, in_model)

@@ -10,13 +10,13 @@ import pandas as pd
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inputs.formula.design import Columns, Design, Predictor, learn_design, learn_predictor
-from semistat.inputs.formula.effects import Effects, Mention
-from semistat.inputs.formula.levels import check_not_identifier, look_alikes
+from semistat.inputs.formula.effects import Effects, TermSpec
+from semistat.inputs.formula.levels import check_not_identifier, similar_labels
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData, holds_a_value, observed_cells
-from semistat.inputs.mixtures.formula import Listing, formula_sides, parse_listing
+from semistat.inputs.mixtures.formula import MixtureFormula, formula_sides, parse_mixture_formula
 from semistat.inputs.options import check_choice, check_limit
 from semistat.inputs.table.columns import is_boolean
 from semistat.inputs.table.frames import as_frame, column_names, taken_rows
@@ -54,7 +54,7 @@ def read_mixture(
     weights = None if extras.weights is None else read_weights(extras.weights, frame)
     known = None if extras.known is None else read_vector(extras.known, frame, "known")
     reserved = [name for v in (extras.weights, extras.known) if (name := source_column(v, frame))]
-    listed = parse_listing(formula, extras.membership, names, user_namespace(), reserved)
+    listed = parse_mixture_formula(formula, extras.membership, names, user_namespace(), reserved)
     _check_known_is_apart(named_column(extras.known), listed)
 
     kept, columns, notes = _usable_rows(frame, listed, weights, missing)
@@ -113,8 +113,8 @@ def _check_scope(formula: Any, missing: str, general: bool) -> None:
     check_choice("missing", missing, ("model", "drop", "raise")[not general :])
 
 
-def _check_known_is_apart(name: str | None, listed: Listing) -> None:
-    terms = [mention.term for mention in listed.variables] + listed.covariates
+def _check_known_is_apart(name: str | None, listed: MixtureFormula) -> None:
+    terms = [spec.term for spec in listed.variables] + listed.covariates
     if any(name in term.columns for term in terms):
         raise FormulaError(
             f"{name!r} holds the known classes, so it cannot also be a variable or a covariate. "
@@ -123,11 +123,11 @@ def _check_known_is_apart(name: str | None, listed: Listing) -> None:
 
 
 def _usable_rows(
-    frame: pd.DataFrame, listed: Listing, weights: FloatArray | None, missing: str
+    frame: pd.DataFrame, listed: MixtureFormula, weights: FloatArray | None, missing: str
 ) -> tuple[BoolArray, Columns, list[str]]:
     """The rows that have weight and all that `missing` requires; their columns; and a note."""
     kept = np.ones(len(frame), dtype=bool) if weights is None else weights > 0
-    variables = [mention.term for mention in listed.variables]
+    variables = [spec.term for spec in listed.variables]
     rows, notes = training_rows(
         frame if kept.all() else frame[kept],
         listed.covariates + ([] if missing == "model" else variables),
@@ -141,31 +141,33 @@ def _usable_rows(
 
 
 def _variables(
-    mentions: list[Mention], columns: Columns, weights: FloatArray | None, general: bool
+    specs: list[TermSpec], columns: Columns, weights: FloatArray | None, general: bool
 ) -> tuple[Cases, list[Term], list[Predictor], list[str]]:
-    """The variables that vary, as arrays and as recipes; and notes."""
+    """The variables that vary, as arrays and as terms; and notes."""
     n = len(next(iter(columns.values())))
     numbers: dict[Term, FloatArray] = {}
     categories: dict[Predictor, IntArray] = {}
     constant, notes = [], []
-    for mention in mentions:
-        seen, arguments = observed_rows(mention.term, columns)
+    for spec in specs:
+        seen, arguments = observed_rows(spec.term, columns)
         counts = None if weights is None else weights[seen]
         if not seen.any():
             raise DataError(
-                f"{mention.label!r} is missing in all {counted(n, 'row')}. {_leave(mention.term)}"
+                f"{spec.label!r} is missing in all {counted(n, 'row')}. {_removal_hint(spec.term)}"
             )
-        if mention.categorical:
-            category = _category(mention, arguments, counts, general)
+        if spec.categorical:
+            category = _category(spec, arguments, counts, general)
             if category.width > 1:
-                categories[category] = _spread(category.codes(arguments)[0], seen, UNKNOWN)
-                notes += look_alikes(category.levels or (), category.label)
+                categories[category] = _with_gaps(category.codes(arguments)[0], seen, UNKNOWN)
+                notes += similar_labels(category.levels or (), category.label)
                 continue
-        elif (values := _number(mention.term, arguments, counts, general)) is not None:
-            term = mention.term.probed(arguments, values, partial(mention.term.numbers, remedy=""))
-            numbers[term] = _spread(values, seen, np.nan)
+        elif (values := _number(spec.term, arguments, counts, general)) is not None:
+            term = spec.term.flag_if_dependent(
+                arguments, values, partial(spec.term.numbers, remedy="")
+            )
+            numbers[term] = _with_gaps(values, seen, np.nan)
             continue
-        constant.append(mention.label)
+        constant.append(spec.label)
     if not numbers and not categories:
         raise DataError(
             f"Every variable is constant over the {counted(n, 'usable row')} "
@@ -182,7 +184,7 @@ def _variables(
     return cases, list(numbers), list(categories), notes
 
 
-def _spread(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
+def _with_gaps(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
     if seen.all():
         return values
     whole = np.full(len(seen), gap, dtype=values.dtype)
@@ -190,7 +192,7 @@ def _spread(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
     return whole
 
 
-def _leave(term: Term) -> str:
+def _removal_hint(term: Term) -> str:
     return f"Leave it out of the formula; after '~ .', add '- {term.spelt}'."
 
 
@@ -199,7 +201,7 @@ def _number(
 ) -> FloatArray | None:
     """The term's values, or None if they are constant."""
     where = "" if general else " in mixture()"
-    remedy = f"{_leave(term)} To cluster on its levels, write C({term.spelt}){where}."
+    remedy = f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}){where}."
     if term.code is None and is_boolean(columns[term.label]):
         raise DataError(f"Column {term.label!r} holds the categories true and false. {remedy}")
     term.learn(columns, weights)
@@ -213,19 +215,19 @@ def _number(
 
 
 def _category(
-    mention: Mention, columns: Columns, weights: FloatArray | None, general: bool
+    spec: TermSpec, columns: Columns, weights: FloatArray | None, general: bool
 ) -> Predictor:
     if not general:
         raise DataError(
-            f"C() makes categories of {mention.label!r}, and this model takes only numbers. "
+            f"C() makes categories of {spec.label!r}, and this model takes only numbers. "
             "Leave it out of the formula, or use mixture(), which takes both."
         )
-    category = learn_predictor(mention, columns, weights)
-    n = len(columns[mention.term.columns[0]])
+    category = learn_predictor(spec, columns, weights)
+    n = len(columns[spec.term.columns[0]])
     check_not_identifier(
-        category.width, n if weights is None else max(n, weights.sum()), mention.label
+        category.width, n if weights is None else max(n, weights.sum()), spec.label
     )
-    check_limit(category.width, MAX_LEVELS, f"levels of {mention.label!r}", "Merge the rare ones.")
+    check_limit(category.width, MAX_LEVELS, f"levels of {spec.label!r}", "Merge the rare ones.")
     return category
 
 
@@ -248,7 +250,7 @@ def _design(effects: Effects | None, columns: Columns, cases: Cases) -> Design |
 
 
 def _check_overlap(cases: Cases, names: list[str]) -> None:
-    """Numbers must meet in pairs, for their correlation. A category needs only a chain of links."""
+    """Each pair of numbers must be observed together. A category need only be connected."""
     seen = observed_cells(cases)
     if seen.all(axis=1).any():
         return

@@ -6,7 +6,7 @@ from typing import Any
 
 from semistat._errors import FormulaError, listing
 from semistat.inputs.formula import syntax
-from semistat.inputs.formula.effects import Effect, Effects, parse_effects, parse_mention
+from semistat.inputs.formula.effects import Effect, Effects, parse_effects, parse_term_spec
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.formula.terms import Term, parse_term
 
@@ -42,7 +42,7 @@ def parse_strata_formula(formula: Any, strata: Any, names: list[str]) -> StrataF
     if not right or len(splits) > 1 or any(len(each) != 1 or not each[0][0] for each in singles):
         raise unreadable
     response = parse_term(singles[0][0][1], names, namespace)
-    population = parse_mention(singles[1][0][1], names, namespace).term if splits else None
+    population = parse_term_spec(singles[1][0][1], names, namespace).term if splits else None
     used = {*response.columns, *(population.columns if population else ())}
     effects = parse_effects(right, names, namespace, [name for name in names if name not in used])
     if not effects.effects:
@@ -67,7 +67,7 @@ def parse_strata_formula(formula: Any, strata: Any, names: list[str]) -> StrataF
                 "change with another variable, so there is no single grouping. Leave it out, "
                 "cross that variable into the strata, or fit each of its levels apart."
             )
-    adjusting = Effects.of(effects.mentions, others, intercept=True)
+    adjusting = Effects.of(effects.specs, others, intercept=True)
     return StrataFormula(response, [effects.terms[i] for i in chosen], population, adjusting)
 
 
@@ -86,7 +86,7 @@ def _chosen(
         raise ValueError(f"strata must be the text of a term, one of {choices}, not {strata!r}.")
     try:
         texts = [f"`{strata}`"] if strata in names else syntax.split(strata, ":")
-        wanted = {parse_mention(text, names, namespace).term.key for text in texts}
+        wanted = {parse_term_spec(text, names, namespace).term.key for text in texts}
     except FormulaError:
         wanted = set()
     for effect in effects.effects:

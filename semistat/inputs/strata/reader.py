@@ -10,7 +10,7 @@ from semistat._errors import DataError, listing
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inputs.formula.design import Columns, Design, learn_design
 from semistat.inputs.formula.effects import Effects
-from semistat.inputs.formula.levels import factorize, look_alikes
+from semistat.inputs.formula.levels import factorize, similar_labels
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_limit
 from semistat.inputs.strata.formula import parse_strata_formula
@@ -60,7 +60,7 @@ def read_strata(
     stratum, labels = _crossed(factors)
     check_limit(len(labels), MAX_STRATA, "strata", "Analyse them in parts, or merge some.")
     for _, levels in factors:
-        notes += look_alikes(levels, str(levels.name))
+        notes += similar_labels(levels, str(levels.name))
     if not rows.kept.all() and (lost := _lost_levels(frame, rows.kept, parts.groups, factors)):
         notes[0] += f" That leaves no rows for {listing(lost)}."
     population = populations = adjusters = None
@@ -72,7 +72,7 @@ def read_strata(
             parts.others, rows.columns, factors=_codes_as_text(parts.others, rows.columns)
         )
         adjusters = _adjusters(design, parts.others, rows.columns, len(y))
-        notes += [*design.notes, *_coded_blocks(design, rows.columns)]
+        notes += [*design.notes, *_numeric_code_notes(design, rows.columns)]
     read = StrataData(
         frame,
         rows.kept,
@@ -114,7 +114,7 @@ def _codes_as_text(effects: Effects, columns: Columns) -> list[str]:
     ]
 
 
-def _coded_blocks(design: Design, columns: Columns) -> list[str]:
+def _numeric_code_notes(design: Design, columns: Columns) -> list[str]:
     """A sentence on the numeric columns that look like the codes of a factor, if any do."""
     coded = []
     for predictor in design.predictors:
@@ -122,7 +122,7 @@ def _coded_blocks(design: Design, columns: Columns) -> list[str]:
             values, counts = np.unique(predictor.values(columns), return_counts=True)
             numbered = values[0] in (0, 1) and (np.diff(values) == 1).all() and counts.min() > 1
             few = len(values) <= min(_FEW_NUMBERS, counts.sum() / 2) and not (values % 1).any()
-            if len(values) > 2 and (few or numbered):  # A line through two values is their factor.
+            if len(values) > 2 and (few or numbered):  # With two, the fit is the same.
                 coded.append(predictor.term)
     if not coded:
         return []

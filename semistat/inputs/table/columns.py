@@ -13,7 +13,7 @@ from semistat._types import BoolArray, FloatArray
 
 # A leading zero marks a code, such as a postcode, and not a quantity.
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*")
-_MENDS = [
+_READ_CSV_HINTS = [
     (r"[-+]?\d{1,3}(,\d{3})+(\.\d+)?", "pd.read_csv(..., thousands=',') or decimal=','"),
     (r"[-+]?\d{1,3}(\.\d{3})+,\d+", "pd.read_csv(..., thousands='.', decimal=',')"),
     (r"[-+]?\d*,\d+", "pd.read_csv(..., decimal=',')"),
@@ -56,11 +56,11 @@ def holds_labels(column: pd.Series) -> bool:
     offenders = [value for value in values if not _is_number(value)]
     if not offenders or not isinstance(offenders[0], str):
         return False
-    return _mend("", offenders, mostly_numbers=2 * len(offenders) <= len(values)) is None
+    return _read_csv_hint("", offenders, len(values)) is None
 
 
 def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
-    """The values of a column that has none missing. `remedy` ends a refusal of its whole kind."""
+    """The values of a column that has none missing. `remedy` ends the error for a wrong type."""
     if _is_categorical(column):
         raise DataError(f"Column {name!r} holds categories, not numbers. {remedy}")
     if column.dtype.kind in "biuf":
@@ -74,9 +74,9 @@ def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
         dated = re.search("date|time|period", type(offenders[0]).__name__.lower())
         kind = "dates or times" if dated else f"values of type {type(offenders[0]).__name__}"
         raise DataError(f"Column {name!r} holds {kind}, not numbers. {remedy}")
-    if mend := _mend(name, offenders, mostly_numbers=2 * len(offenders) <= len(values)):
+    if hint := _read_csv_hint(name, offenders, len(values)):
         raise DataError(
-            f"Column {name!r} holds numbers as text, such as {mend[0]!r}. Read it with {mend[1]}."
+            f"Column {name!r} holds numbers as text, such as {hint[0]!r}. Read it with {hint[1]}."
         )
     raise DataError(f"Column {name!r} holds text, such as {offenders[0]!r}, not numbers. {remedy}")
 
@@ -94,13 +94,14 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal | np.bool_)
 
 
-def _mend(name: str, offenders: list[object], mostly_numbers: bool) -> tuple[str, str] | None:
+def _read_csv_hint(name: str, offenders: list[object], n_values: int) -> tuple[str, str] | None:
     """An offending value, and the way of reading the file that would make it a number."""
     texts = [value for value in offenders[:200] if isinstance(value, str)]
     for text in texts:
-        for pattern, option in _MENDS:
+        for pattern, option in _READ_CSV_HINTS:
             if match := re.fullmatch(pattern, text.strip()):
                 return text, option.format(name=name, **match.groupdict())
+    mostly_numbers = 2 * len(offenders) <= n_values
     if mostly_numbers and not texts[0].isdigit():
         return texts[0], f"pd.read_csv(..., na_values=[{texts[0]!r}]) if that marks a missing value"
     return None

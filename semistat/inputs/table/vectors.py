@@ -12,7 +12,7 @@ from semistat.inputs.formula.levels import (
     check_not_identifier,
     find_levels,
     level_codes,
-    look_alikes,
+    similar_labels,
 )
 from semistat.inputs.formula.terms import unknown_name
 from semistat.inputs.mixtures.cases import UNKNOWN
@@ -107,7 +107,7 @@ def read_known(column: pd.Series, total: float) -> tuple[IntArray | None, tuple[
     check_not_identifier(len(classes), total, name)
     codes = np.full(len(column), UNKNOWN)
     codes[seen] = level_codes(column[seen], classes, name)[0]
-    notes = look_alikes(classes, name)
+    notes = similar_labels(classes, name)
     for level in classes:
         if str(level).strip().casefold() in ("", "?", "-1", "nan", "none", "unknown", "<na>"):
             notes.append(

@@ -18,8 +18,8 @@ from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.models.copula.estimate import CopulaEstimate, as_columns
 from semistat.models.copula.methods import Method
-from semistat.models.copula.update import Problem, State
-from semistat.numerics.columns.outliers import wild_rows
+from semistat.models.copula.update import CopulaState, Problem
+from semistat.numerics.columns.outliers import gross_outliers
 from semistat.numerics.columns.rounding import resolutions, tie_offsets
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.moment_weights import WeightSolver
@@ -54,13 +54,13 @@ class CopulaEstimator:
         else:
             tried, starts = x, [init[kept]]
 
-        shared = _Course(self, self._problem(tried), tried, tie_offsets(tried), k)
-        rounds = (_Course.first_round, _Course.second_round)
+        shared = _StartComparison(self, self._problem(tried), tried, tie_offsets(tried), k)
+        rounds = (_StartComparison.first_round, _StartComparison.second_round)
         best = raced(*rounds, shared, starts, tried, _FINALISTS, rng, runner)[0]
         earlier = best.history if tried is x else best.history[:0]
         estimate = self._finish(x, best, self.max_iter - len(earlier), rng)
         estimate = replace(estimate, history=np.concatenate([earlier, estimate.history]))
-        return _with_verdict_on_sizes(estimate, len(x))
+        return _with_size_notes(estimate, len(x))
 
     def refit(
         self, cases: Cases, start: CopulaEstimate, rng: np.random.Generator
@@ -72,8 +72,8 @@ class CopulaEstimator:
         return estimate
 
     def kept_rows(self, x: FloatArray) -> BoolArray:
-        """One wild value would set its cluster's mean and variance, or take a cluster itself."""
-        return np.ones(len(x), dtype=bool) if self.method.published else ~wild_rows(x)
+        """One gross outlier would set its cluster's mean and variance, or take a cluster itself."""
+        return np.ones(len(x), dtype=bool) if self.method.published else ~gross_outliers(x)
 
     def _problem(self, x: FloatArray) -> Problem:
         solver = self.solver if self.method.constrained else None
@@ -91,7 +91,7 @@ class CopulaEstimator:
 
 
 @dataclass(frozen=True, eq=False)
-class _Course:
+class _StartComparison:
     """What the starts share."""
 
     estimator: CopulaEstimator
@@ -101,19 +101,19 @@ class _Course:
     k: int
 
     def trial(
-        self, state: State, iterations: int, rng: np.random.Generator
+        self, state: CopulaState, iterations: int, rng: np.random.Generator
     ) -> Trial[CopulaEstimate]:
         limit = min(iterations, self.estimator.max_iter // 4)
         estimate, score = self.estimator.method.trial(self.problem, state, limit, rng)
         history = np.concatenate([state.estimate.history, estimate.history])
         estimate = replace(estimate, history=history)
         posterior, log_density = estimate.classify(self.x)
-        unearned = (
+        penalty = (
             estimate.gain_from_ties(self.x, self.offsets, log_density.sum())
             + estimate.margins.gain_from_modes()
             + estimate.optimism(len(self.x))
         )
-        return Trial(estimate, score - unearned, log_density, posterior)
+        return Trial(estimate, score - penalty, log_density, posterior)
 
     def first_round(self, labels: IntArray, rng: np.random.Generator) -> Trial[CopulaEstimate]:
         posterior = (labels == np.arange(self.k)[:, None]).astype(np.float64)
@@ -123,7 +123,7 @@ class _Course:
         return self.trial(self.problem.evaluate(fit), _SECOND_ROUND, rng)
 
 
-def _with_verdict_on_sizes(estimate: CopulaEstimate, n: int) -> CopulaEstimate:
+def _with_size_notes(estimate: CopulaEstimate, n: int) -> CopulaEstimate:
     smallest = estimate.proportions.min() * n
     if smallest < _EMPTY_ROWS:
         note = f"A cluster emptied at k = {estimate.k}. Try a smaller k."

@@ -7,7 +7,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.models.copula.estimate import CopulaEstimate
-from semistat.models.copula.update import Problem, State
+from semistat.models.copula.update import CopulaState, Problem
 from semistat.numerics.anderson import Anderson
 from semistat.numerics.density.margins import average_margins
 
@@ -30,12 +30,14 @@ class Deterministic:
     # The paper's methods exclude no outlier, and do not pool the clusters' copulas.
     published: ClassVar[bool] = False
 
-    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Scored:
+    def trial(
+        self, problem: Problem, state: CopulaState, limit: int, rng: np.random.Generator
+    ) -> Scored:
         """A short run, long enough to compare one start with another."""
         return self.finish(problem, state, limit, _TRIAL_TOLERANCE, rng)
 
     def finish(
-        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
+        self, problem: Problem, state: CopulaState, limit: int, tol: float, rng: np.random.Generator
     ) -> Scored:
         """Run until convergence, for at most ``limit`` iterations."""
         k, n = state.posterior.shape
@@ -55,7 +57,7 @@ class Deterministic:
             converged = bool(residual @ residual < n * tol**2)
             if not converged:
                 point = accelerator.propose(image, residual)
-        # Moments do not maximise the likelihood, so spare clusters can lead far downhill.
+        # Moments do not maximise the likelihood, so with too many clusters it can fall far.
         if state.llf < best.llf - _COLLAPSE * problem.columns.size:
             return _scored(best, history[: int(np.argmax(history)) + 1], converged=False)
         return _scored(state, history, converged)
@@ -68,13 +70,15 @@ class Stochastic:
     constrained: bool
     published: ClassVar[bool] = True
 
-    def trial(self, problem: Problem, state: State, limit: int, rng: np.random.Generator) -> Scored:
+    def trial(
+        self, problem: Problem, state: CopulaState, limit: int, rng: np.random.Generator
+    ) -> Scored:
         state, _, history = _chain(problem, state, min(limit, 2 * _SHORTEST_WINDOW), rng)
         smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
         return replace(state.estimate, history=np.array(history), converged=False), float(smoothed)
 
     def finish(
-        self, problem: Problem, state: State, limit: int, tol: float, rng: np.random.Generator
+        self, problem: Problem, state: CopulaState, limit: int, tol: float, rng: np.random.Generator
     ) -> Scored:
         """After burn-in, add windows until the last two are level, and average over those."""
         state, _, history = _chain(problem, state, min(_BURN_IN, limit // 5), rng)
@@ -105,19 +109,19 @@ def has_levelled(history: FloatArray, window: int, tolerance: float) -> bool:
     return bool(abs(later.mean() - earlier.mean()) <= max(later.std(), tolerance))
 
 
-def _flatten(state: State) -> FloatArray:
+def _flatten(state: CopulaState) -> FloatArray:
     """All that the next iteration depends on; a copula parameter counts as much as n rows."""
     working = np.sqrt(state.posterior.shape[1]) * np.arcsinh(state.estimate.copula_params)
     return np.concatenate([state.posterior.ravel(), working.ravel()])
 
 
-def _scored(state: State, history: list[float], converged: bool) -> Scored:
+def _scored(state: CopulaState, history: list[float], converged: bool) -> Scored:
     return replace(state.estimate, history=np.array(history), converged=converged), state.llf
 
 
 def _chain(
-    problem: Problem, state: State, length: int, rng: np.random.Generator
-) -> tuple[State, list[CopulaEstimate], list[float]]:
+    problem: Problem, state: CopulaState, length: int, rng: np.random.Generator
+) -> tuple[CopulaState, list[CopulaEstimate], list[float]]:
     estimates, history = [], []
     for _ in range(length):
         current = state.estimate

@@ -1,4 +1,4 @@
-"""A copula has lighter joint tails than many a cloud, and a second cluster can supply them."""
+"""Detects a cluster that only supplies the heavy joint tails which the copula lacks."""
 
 from itertools import permutations
 

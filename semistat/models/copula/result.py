@@ -120,11 +120,12 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
     def _doubts(self) -> list[str]:
         x = self._data.x
         doubts = [*super()._doubts(), *two_peaks(x, self._posterior.argmax(axis=1))]
-        if len(wild := self._data.index[~self._estimator.kept_rows(x)]):
+        if len(outliers := self._data.index[~self._estimator.kept_rows(x)]):
             doubts.append(
                 f"Values far beyond all others were given no weight in the estimates, in "
-                f"{counted(len(wild), 'row')}, with the index {listing(wild)}. They still have a "
-                "cluster, and count in llf. Check them for errors; mixture() models such rows."
+                f"{counted(len(outliers), 'row')}, with the index {listing(outliers)}. They "
+                "still have a cluster, and count in llf. Check them for errors; mixture() models "
+                "such rows."
             )
         return doubts
 
@@ -153,8 +154,8 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
                 ("Copula parameters", self.copula_params),
                 ("Kendall's tau", self.kendall_tau),
             ]:
-                turned = frame.rename(index="cluster {}".format).T
-                tables.append(Table(title, turned.rename_axis(columns=None), _PAIRS_SHOWN))
+                transposed = frame.rename(index="cluster {}".format).T
+                tables.append(Table(title, transposed.rename_axis(columns=None), _PAIRS_SHOWN))
         return tables
 
     def _plots(self) -> dict[str, Plot]:

@@ -18,8 +18,8 @@ _NO_HISTORY = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """An estimate and what it says of the rows."""
+class CopulaState:
+    """An estimate, with its E-step."""
 
     estimate: CopulaEstimate
     posterior: FloatArray  # (k, n)
@@ -34,19 +34,19 @@ class Problem:
     resolution: FloatArray  # (d,) the step to which each variable was rounded
     family: Copula
     solver: WeightSolver | None  # None leaves the generators unconstrained.
-    pooling: bool  # Whether the clusters' copulas borrow from each other.
+    pooling: bool  # Whether the clusters' copulas are shrunk toward each other.
 
     @property
     def n(self) -> int:
         return self.columns.shape[1]
 
-    def evaluate(self, estimate: CopulaEstimate) -> State:
+    def evaluate(self, estimate: CopulaEstimate) -> CopulaState:
         posterior, log_density = estimate.classify(self.columns.T)
-        return State(estimate, as_columns(posterior), float(log_density.sum()))
+        return CopulaState(estimate, as_columns(posterior), float(log_density.sum()))
 
     def margins(self, weights: FloatArray, centers: FloatArray, scales: FloatArray) -> Margins:
         mass = bin_residuals(self.columns, weights, centers, scales, grid_step(self.n))
-        # A kernel under half the rounding step would turn rounded data into a comb.
+        # A kernel under half the rounding step would put a peak at each rounded value.
         half_steps = np.minimum(0.5 * self.resolution / scales, 1.0)
         narrowest = np.sqrt(weights.sum(axis=1) @ half_steps**2 / self.n)
         return fit_margins(mass, self.n, narrowest, self.solver)
@@ -56,7 +56,7 @@ class Problem:
         posterior: FloatArray,
         copula_start: FloatArray | None = None,
         margins: Margins | None = None,
-    ) -> State:
+    ) -> CopulaState:
         """Steps 2 to 4 of the paper's algorithms, then step 1.
 
         Unless ``margins`` are given, they are fitted to all residuals, weighted by the posterior.
@@ -101,7 +101,7 @@ class Problem:
             converged=False,
         )
         following, log_density = normalize_rows(log_joint.T)
-        return State(estimate, np.ascontiguousarray(following.T), float(log_density.sum()))
+        return CopulaState(estimate, np.ascontiguousarray(following.T), float(log_density.sum()))
 
     def _shrunk(self, params: FloatArray, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
         d = len(self.columns)

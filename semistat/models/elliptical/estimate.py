@@ -75,7 +75,7 @@ class Units:
         )
 
 
-class Metric:
+class Mahalanobis:
     """Mahalanobis distances from fixed rows to centres that move."""
 
     def __init__(self, x: FloatArray, precision: FloatArray) -> None:
@@ -83,8 +83,8 @@ class Metric:
         self.lengths = np.einsum("ij,ij->i", x @ precision, x)
 
     def squared_radii(self, centers: FloatArray) -> FloatArray:
-        pulled = centers @ self.precision
-        d = np.einsum("cj,cj->c", pulled, centers)[:, None] - 2.0 * pulled @ self.x.T + self.lengths
+        scaled = centers @ self.precision
+        d = np.einsum("cj,cj->c", scaled, centers)[:, None] - 2.0 * scaled @ self.x.T + self.lengths
         return np.maximum(d, 0.0).T  # Stored by cluster, which makes sums over clusters fast.
 
 

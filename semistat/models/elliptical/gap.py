@@ -14,7 +14,7 @@ from semistat.models.elliptical.refined import RefinedEstimator
 
 Estimator: TypeAlias = PaperEstimator | RefinedEstimator
 
-_CLUSTER_PARAMETERS = 8  # What a further cluster is charged for, as in BIC, beyond its score.
+_CLUSTER_PARAMETERS = 8  # The parameters counted for each cluster in the BIC-like penalty.
 
 
 def log_dispersion(x: FloatArray, estimator: Estimator, estimate: SparseEstimate) -> float:
@@ -59,7 +59,7 @@ def gap_columns(table: pd.DataFrame, references: pd.DataFrame) -> dict[str, pd.S
 
 
 def charged_scores(table: pd.DataFrame, n: int, p: int) -> pd.Series:
-    """The score, less a charge for each cluster and, with few variables, for their overlap."""
+    """The score, less a penalty for each cluster and, with few variables, for their overlap."""
     if p >= FEW_VARIABLES:
         return table["score"] - _CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
     parameters = max(_CLUSTER_PARAMETERS, p + 1)

@@ -11,7 +11,7 @@ from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
-    Metric,
+    Mahalanobis,
     SparseEstimate,
     Units,
     partial_correlations,
@@ -92,7 +92,7 @@ class PaperEstimator:
         block = _ShapeBlock(self.solver)
         proportions = np.maximum(posterior.mean(axis=0), 1e-12)
         precision = _with_unit_trace(block.propose(z, centers, posterior))
-        radii = Metric(z, precision).squared_radii(centers)
+        radii = Mahalanobis(z, precision).squared_radii(centers)
         radial = spline_generator(radii, posterior, p)
 
         def expectation() -> tuple[FloatArray, float]:
@@ -116,7 +116,7 @@ class PaperEstimator:
 
             proposal = block.propose(z, centers, posterior)
             precision = _with_unit_trace((1 - _DAMPING) * precision + _DAMPING * proposal)
-            radii = Metric(z, precision).squared_radii(centers)
+            radii = Mahalanobis(z, precision).squared_radii(centers)
             change = max(
                 np.abs(move).max(),
                 float(np.linalg.norm(precision - old_precision) / np.linalg.norm(old_precision)),
@@ -129,7 +129,7 @@ class PaperEstimator:
             centers,
             precision,
             radial.generator,
-            # Damping leaves a fading trace of every earlier edge; the last proposal has none.
+            # Damping keeps every earlier edge nonzero, so the zeros are the last proposal's.
             graph=np.where(proposal != 0, partial_correlations(precision), 0.0),
             n_factors=block.n_factors,
             prior=None,

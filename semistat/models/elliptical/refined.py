@@ -1,4 +1,4 @@
-"""The refined method: many cheap starts, of which the best run on."""
+"""The refined method: many short runs, of which the best is run to convergence."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,12 +19,12 @@ from semistat.models.elliptical.estimate import (
     partial_correlations,
 )
 from semistat.models.elliptical.refined_step import (
-    Assignment,
-    advance,
+    StartingPoint,
+    em_step,
     from_estimate,
     from_labels,
 )
-from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Views, sparse_median
+from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Projections, sparse_median
 from semistat.numerics.columns.rounding import relative_rounding_variances
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.numerics.partition.coordinates import distinct_partitions
@@ -66,7 +66,7 @@ class RefinedEstimator:
     def refit(
         self, cases: Cases, start: SparseEstimate, rng: np.random.Generator
     ) -> SparseEstimate:
-        """The prior is kept: a resample has twice the noise, which a new one would call signal."""
+        """The prior is kept: a resample has twice the noise, which a new prior would fit."""
         x = cases.x
         z = start.units.apply(x)
         return self._finish(z, start.units, from_estimate(z, start), start.prior)
@@ -81,19 +81,19 @@ class RefinedEstimator:
 
     def _search(
         self, z: FloatArray, units: Units, k: int, rng: np.random.Generator, runner: Runner
-    ) -> Assignment:
-        # Columns in shared units say by their width where the signal is; in mixed units they lie.
+    ) -> StartingPoint:
+        # In shared units the widest columns hold the signal; in mixed units width misleads.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
         few = z.shape[1] < FEW_VARIABLES
         # With few variables the default starts draw nothing, as for the other mixtures.
         split = bisected if few and self.n_init <= RefinedEstimator.n_init else kmeans
-        scalings = [Views(own, k, split), Views(z, k, split)]
+        scalings = [Projections(own, k, split), Projections(z, k, split)]
         starts = [(0, each) for each in OWN_UNITS] + [(1, each) for each in EQUAL_SPREADS]
         chosen = islice(cycle(starts), self.n_init)
         partitions = [
-            recipe(scalings[at], rng)
-            for at, recipe in chosen
-            if split is kmeans or recipe is not sparse_median
+            partition(scalings[at], rng)
+            for at, partition in chosen
+            if split is kmeans or partition is not sparse_median
         ]
         if few and self.n_init > 2:
             partitions += screened_partitions(z, k, self.n_init // 2, rng)
@@ -105,7 +105,7 @@ class RefinedEstimator:
 
     def _first_round(
         self, shared: tuple[FloatArray, Units, int], labels: IntArray, rng: np.random.Generator
-    ) -> Trial[Assignment]:
+    ) -> Trial[StartingPoint]:
         """With many variables the graph is left out: it costs most, and differs least."""
         z, units, k = shared
         start, p = from_labels(z, labels, k), z.shape[1]
@@ -115,16 +115,16 @@ class RefinedEstimator:
         return _trial(z, units, start, self.solver, 1 if p < FEW_VARIABLES else _ROUND)
 
     def _second_round(
-        self, shared: tuple[FloatArray, Units, int], start: Assignment, rng: np.random.Generator
-    ) -> Trial[Assignment]:
+        self, shared: tuple[FloatArray, Units, int], start: StartingPoint, rng: np.random.Generator
+    ) -> Trial[StartingPoint]:
         z, units, _ = shared
         iterations = _ROUND - (z.shape[1] >= _MANY_VARIABLES)
         return _trial(z, units, start, self.solver, min(iterations, self.max_iter))
 
     def _finish(
-        self, z: FloatArray, units: Units, start: Assignment, prior: Prior | None = None
+        self, z: FloatArray, units: Units, start: StartingPoint, prior: Prior | None = None
     ) -> SparseEstimate:
-        step = partial(advance, z, ridge=units.ridge, solver=self.solver, fixed_prior=prior)
+        step = partial(em_step, z, ridge=units.ridge, solver=self.solver, fixed_prior=prior)
         state = step(start, reselect=True)
         for done in range(1, self.max_iter):
             if done >= _SELECTING and state.change < self.tol:
@@ -147,9 +147,9 @@ class RefinedEstimator:
 
 
 def _trial(
-    z: FloatArray, units: Units, start: Assignment, solver: GlassoSolver, iterations: int
-) -> Trial[Assignment]:
-    state = advance(z, start, units.ridge, solver, reselect=True)
+    z: FloatArray, units: Units, start: StartingPoint, solver: GlassoSolver, iterations: int
+) -> Trial[StartingPoint]:
+    state = em_step(z, start, units.ridge, solver, reselect=True)
     for _ in range(iterations - 1):
-        state = advance(z, state, units.ridge, solver, reselect=True)
-    return Trial(state.assignment(), state.score, state.held_out, state.posterior)
+        state = em_step(z, state, units.ridge, solver, reselect=True)
+    return Trial(state.starting_point(), state.score, state.loo_log_density, state.posterior)

@@ -12,11 +12,11 @@ from semistat.numerics.scatter.poet import growth_ratios, tracked_eigenpairs
 _MAX_FACTORS = 8
 _VARIABLES_PER_FACTOR = 10
 _PLENTY_OF_ROWS = 10  # For each variable.
-_KNEE = 0.75  # An edge of this strength, relative to the base penalty, has its penalty halved.
+_HALVING_STRENGTH = 0.75  # Relative to the base penalty: such an edge has its penalty halved.
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class ScatterFit:
     precision: FloatArray  # (p, p)
     log_det: float  # of `precision`
     raw: FloatArray  # (p, p): the scatter that was regularised
@@ -26,12 +26,12 @@ class Shape:
     penalty: FloatArray | float  # on the correlation scale
     sparse: GlassoSolution  # of the correlations that the factors leave
 
-    def charge(self, n: int) -> float:
+    def complexity_penalty(self, n: int) -> float:
         """What to take off a log-likelihood before comparing it with that under another shape.
 
-        With few rows it is BIC's charge for the edges and loadings, a faint edge counting as a
-        fraction. With plenty, what regularising lost is given back: all fits are then judged with
-        a full scatter, and none gains by having tipped into another factor.
+        With few rows it is BIC's penalty for the edges and loadings, a weak edge counting as a
+        fraction. With many, the likelihood lost to regularisation is added back, so that all fits
+        are compared with a full scatter, and none gains by having one more factor.
         """
         p = len(self.precision)
         if n > _PLENTY_OF_ROWS * p:
@@ -43,8 +43,13 @@ class Shape:
 
 
 def fit_shape(
-    scatter: FloatArray, n: int, previous: Shape | None, solver: GlassoSolver, *, reselect: bool
-) -> Shape:
+    scatter: FloatArray,
+    n: int,
+    previous: ScatterFit | None,
+    solver: GlassoSolver,
+    *,
+    reselect: bool,
+) -> ScatterFit:
     """Regularise `scatter`. Unless `reselect`, keep the `previous` factor count and penalties."""
     p = len(scatter)
     variances = np.diag(scatter).copy()
@@ -73,15 +78,15 @@ def fit_shape(
 
     precision, log_det = sparse.precision, sparse.log_det + np.log(np.diag(units)).sum()
     if n_factors:  # Woodbury's identity.
-        pulled = precision @ loadings
-        inner = np.eye(n_factors) + loadings.T @ pulled
-        precision = precision - pulled @ np.linalg.solve(inner, pulled.T)
+        projected = precision @ loadings
+        inner = np.eye(n_factors) + loadings.T @ projected
+        precision = precision - projected @ np.linalg.solve(inner, projected.T)
         log_det -= np.linalg.slogdet(inner)[1]
-    return Shape(precision * units, log_det, raw, variances, n_factors, axes, penalty, sparse)
+    return ScatterFit(precision * units, log_det, raw, variances, n_factors, axes, penalty, sparse)
 
 
 def _spectrum(
-    correlation: FloatArray, previous: Shape | None, reselect: bool
+    correlation: FloatArray, previous: ScatterFit | None, reselect: bool
 ) -> tuple[FloatArray, FloatArray]:
     p = len(correlation)
     most = min(_MAX_FACTORS, p // _VARIABLES_PER_FACTOR)
@@ -95,7 +100,7 @@ def _spectrum(
 
 
 def _count_factors(values: FloatArray, p: int, n: int) -> int:
-    """The growth-ratio rule, with a mock first eigenvalue so that it can answer zero."""
+    """The growth-ratio rule, with an artificial first eigenvalue so that it can answer zero."""
     if len(values) < 2:
         return 0
     mock = p / np.log(max(min(n, p), 3))
@@ -107,10 +112,10 @@ def _base_penalty(n: int, p: int) -> float:
     return float(np.sqrt(2 * np.log(max(p, 2)) / n))
 
 
-def _penalties(n: int, p: int, previous: Shape | None) -> FloatArray | float:
+def _penalties(n: int, p: int, previous: ScatterFit | None) -> FloatArray | float:
     """Relaxed on the edges that were strong last time, which the lasso would bias toward zero."""
     base = _base_penalty(n, p)
     if previous is None:
         return base
     squared = partial_correlations(previous.sparse.precision) ** 2
-    return base * (1.0 - squared) / (1.0 + squared / (_KNEE * base) ** 2)
+    return base * (1.0 - squared) / (1.0 + squared / (_HALVING_STRENGTH * base) ** 2)

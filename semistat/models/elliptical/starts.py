@@ -1,4 +1,4 @@
-"""The refined method's starts. Each looks at the data in a way that suits one kind of signal."""
+"""The refined method's starts. Each projects the data to suit one kind of signal."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -13,7 +13,7 @@ from semistat.numerics.scatter.poet import leading_eigenpairs
 _SCREENED_COLUMNS = 10
 
 
-class Views:
+class Projections:
     """One scaling of the data, centred at its medians, and the projections that starts share."""
 
     def __init__(self, x: FloatArray, k: int, split: Split) -> None:
@@ -21,7 +21,7 @@ class Views:
 
     @cached_property
     def signs(self) -> FloatArray:
-        """Rows cut to one length, so that no tail claims a cluster. The shortest stay inside."""
+        """Spatial signs, so that no tail becomes a cluster. The shortest rows stay shorter."""
         lengths = np.linalg.norm(self.x, axis=1)
         signs = self.x / np.maximum(lengths, np.quantile(lengths[lengths > 0], 0.25))[:, None]
         return signs - signs.mean(axis=0)
@@ -42,56 +42,56 @@ class Views:
         return self.signs - first @ np.linalg.lstsq(first, self.signs, rcond=None)[0]
 
 
-def leading_components(views: Views, rng: np.random.Generator) -> IntArray:
+def leading_components(data: Projections, rng: np.random.Generator) -> IntArray:
     """For a signal spread over many columns."""
-    return views.split(views.components[:, : views.k - 1], views.k, rng)
+    return data.split(data.components[:, : data.k - 1], data.k, rng)
 
 
-def later_components(views: Views, rng: np.random.Generator) -> IntArray:
+def later_components(data: Projections, rng: np.random.Generator) -> IntArray:
     """For a signal that lies behind one dominant factor."""
-    skipped = min(1, views.components.shape[1] - 1)
-    return views.split(views.components[:, skipped:], views.k, rng)
+    skipped = min(1, data.components.shape[1] - 1)
+    return data.split(data.components[:, skipped:], data.k, rng)
 
 
-def widest_columns(views: Views, rng: np.random.Generator) -> IntArray:
+def widest_columns(data: Projections, rng: np.random.Generator) -> IntArray:
     """For a signal in a few columns."""
-    return views.split(_widest(views.signs), views.k, rng)
+    return data.split(_widest(data.signs), data.k, rng)
 
 
-def widest_behind_factor(views: Views, rng: np.random.Generator) -> IntArray:
-    return views.split(_widest(views.without_factor), views.k, rng)
+def widest_behind_factor(data: Projections, rng: np.random.Generator) -> IntArray:
+    return data.split(_widest(data.without_factor), data.k, rng)
 
 
 def _widest(x: FloatArray) -> FloatArray:
     return x[:, np.argsort(-x.var(axis=0))[:_SCREENED_COLUMNS]]
 
 
-def all_columns(views: Views, rng: np.random.Generator) -> IntArray:
-    return views.split(views.signs, views.k, rng)
+def all_columns(data: Projections, rng: np.random.Generator) -> IntArray:
+    return data.split(data.signs, data.k, rng)
 
 
-def sparse_median(views: Views, rng: np.random.Generator) -> IntArray:
-    problem = SparseKMedian(views.x, views.k)
+def sparse_median(data: Projections, rng: np.random.Generator) -> IntArray:
+    problem = SparseKMedian(data.x, data.k)
     threshold = np.quantile(problem.best_start(0.0, rng, 1).separation, 0.8)
     return problem.best_start(float(threshold), rng, 3).labels
 
 
-def far_groups(views: Views, rng: np.random.Generator) -> IntArray:
-    """For a small cluster far from the rest, which signs would hide. Lone rows are pulled in."""
-    lengths = np.linalg.norm(views.x, axis=1)
+def far_groups(data: Projections, rng: np.random.Generator) -> IntArray:
+    """For a small cluster far from the rest, which signs would hide. Outliers are winsorised."""
+    lengths = np.linalg.norm(data.x, axis=1)
     reach = np.quantile(lengths[lengths > 0], 0.99, method="lower")
-    return views.split(views.x / np.maximum(lengths, reach)[:, None], views.k, rng)
+    return data.split(data.x / np.maximum(lengths, reach)[:, None], data.k, rng)
 
 
-def one_flat_column(rank: int, views: Views, rng: np.random.Generator) -> IntArray:
+def one_flat_column(rank: int, data: Projections, rng: np.random.Generator) -> IntArray:
     """For a signal in a few columns that are no wider than the rest."""
-    return views.split(flat_column(views.signs, rank), views.k, rng)
+    return data.split(flat_column(data.signs, rank), data.k, rng)
 
 
-Recipe = Callable[[Views, np.random.Generator], IntArray]
+StartFunction = Callable[[Projections, np.random.Generator], IntArray]
 
 # The starts in order: first on the columns as given, then on columns of equal spread.
-OWN_UNITS: tuple[Recipe, ...] = (
+OWN_UNITS: tuple[StartFunction, ...] = (
     widest_columns,
     leading_components,
     all_columns,
@@ -100,7 +100,7 @@ OWN_UNITS: tuple[Recipe, ...] = (
     sparse_median,
     far_groups,
 )
-EQUAL_SPREADS: tuple[Recipe, ...] = (
+EQUAL_SPREADS: tuple[StartFunction, ...] = (
     leading_components,
     all_columns,
     later_components,

@@ -6,16 +6,16 @@ from scipy.spatial.distance import cdist
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.density.kernel_generator import KernelGenerator
-from semistat.numerics.partition.huber_kmeans import Geometry, triangular_inverse
+from semistat.numerics.partition.huber_kmeans import ClusterMetric, triangular_inverse
 
 _STEPS = 2
 # The generator describes the present radii only, so a step may not go far from them. A longer
-# one can land a centre in the hollow of a neighbouring shell.
+# one can land a centre inside a neighbouring shell-shaped cluster.
 _LONGEST_STEP = 0.5
 
 
 class PseudoLikelihood:
-    """The mean negative log pseudo-likelihood near a geometry, with its analytic gradient.
+    """The mean negative log pseudo-likelihood near a metric, with its analytic gradient.
 
     Its argument is a step: the change in the whitened centres, in a triangular factor of
     determinant 1, and in the log proportions. Each is scaled by its Fisher information, so that
@@ -26,28 +26,28 @@ class PseudoLikelihood:
         self,
         z: FloatArray,
         rounding: FloatArray,
-        geometry: Geometry,
+        metric: ClusterMetric,
         proportions: FloatArray,
         generator: KernelGenerator,
         labels: IntArray | None,
     ) -> None:
         """With `labels`, each row counts in its own cluster alone."""
         (n, p), k = z.shape, len(proportions)
-        self.whitener, self.generator = geometry.whitener, generator
+        self.whitener, self.generator = metric.whitener, generator
         self.log_proportions = np.log(proportions)
-        self.points, self.centers = z @ geometry.whitener.T, geometry.centers @ geometry.whitener.T
-        self.rounding_root = geometry.whitener * np.sqrt(rounding)
-        self.barred = (
+        self.points, self.centers = z @ metric.whitener.T, metric.centers @ metric.whitener.T
+        self.rounding_root = metric.whitener * np.sqrt(rounding)
+        self.log_mask = (
             np.zeros((1, k)) if labels is None else np.where(np.eye(k)[labels], 0, -np.inf)
         )
         self.lower = np.nonzero(np.tri(p, k=-1))
 
-        shift = geometry.rounding_radius(rounding)
-        self.starting_llf, self.posterior, pull = generator.score(
-            self.points, self.centers, self.log_proportions + self.barred, shift
+        shift = metric.rounding_radius(rounding)
+        self.starting_llf, self.posterior, weights = generator.score(
+            self.points, self.centers, self.log_proportions + self.log_mask, shift
         )
         d = cdist(self.points, self.centers, "sqeuclidean") + shift
-        squared_score = 4 * pull**2 * d / np.maximum(self.posterior, 1e-100)
+        squared_score = 4 * weights**2 * d / np.maximum(self.posterior, 1e-100)
         location = squared_score.sum() / (n * p)
         shape = np.vdot(squared_score, d) / (n * p * (p + 2))
         information = [
@@ -58,7 +58,7 @@ class PseudoLikelihood:
         ]
         self.units = np.concatenate(information) ** -0.5
         self.starting_gradient = self._gradient(
-            self.points, self.centers, np.eye(p), self.log_proportions, pull
+            self.points, self.centers, np.eye(p), self.log_proportions, weights
         )
 
     def unpacked(self, step: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -79,10 +79,10 @@ class PseudoLikelihood:
         centers, factor, log_proportions = self.unpacked(step)
         points, centers = self.points @ factor.T, centers @ factor.T
         shift = float(((factor @ self.rounding_root) ** 2).sum())
-        total, self.posterior, pull = self.generator.score(
-            points, centers, log_proportions + self.barred, shift
+        total, self.posterior, weights = self.generator.score(
+            points, centers, log_proportions + self.log_mask, shift
         )
-        return -total / n, self._gradient(points, centers, factor, log_proportions, pull)
+        return -total / n, self._gradient(points, centers, factor, log_proportions, weights)
 
     def _gradient(
         self,
@@ -90,13 +90,13 @@ class PseudoLikelihood:
         centers: FloatArray,
         factor: FloatArray,
         log_proportions: FloatArray,
-        pull: FloatArray,
+        weights: FloatArray,
     ) -> FloatArray:
         n, p = points.shape
         ones, noise = np.ones(n), factor @ self.rounding_root
-        by_center = pull.T @ points - (ones @ pull)[:, None] * centers
-        by_row = (pull @ np.ones(len(centers)))[:, None] * points - pull @ centers
-        spread = by_row.T @ points - by_center.T @ centers + pull.sum() * noise @ noise.T
+        by_center = weights.T @ points - (ones @ weights)[:, None] * centers
+        by_row = (weights @ np.ones(len(centers)))[:, None] * points - weights @ centers
+        spread = by_row.T @ points - by_center.T @ centers + weights.sum() * noise @ noise.T
         by_factor = -2 * spread @ triangular_inverse(factor).T
         by_stretch = by_factor.diagonal() * factor.diagonal()
         gradient = [
@@ -107,8 +107,8 @@ class PseudoLikelihood:
         ]
         return np.concatenate(gradient) * (self.units / -n)
 
-    def ascend(self, tol: float) -> tuple[Geometry, FloatArray, FloatArray]:
-        """The geometry, the proportions and the posterior after a few steps uphill."""
+    def ascend(self, tol: float) -> tuple[ClusterMetric, FloatArray, FloatArray]:
+        """The metric, the proportions and the posterior after a few steps uphill."""
         # L-BFGS first tries a step of length 1. In this scale, that is the Fisher scoring step.
         scale = max(float(np.linalg.norm(self.starting_gradient)), 1e-12)
 
@@ -124,5 +124,7 @@ class PseudoLikelihood:
         origin = np.zeros(len(self.units))
         found = optimize.minimize(objective, origin, jac=True, method="L-BFGS-B", options=options)
         centers, factor, log_proportions = self.unpacked(bounded(found.x))
-        geometry = Geometry(centers @ triangular_inverse(self.whitener).T, factor @ self.whitener)
-        return geometry, np.exp(log_proportions), self.posterior
+        metric = ClusterMetric(
+            centers @ triangular_inverse(self.whitener).T, factor @ self.whitener
+        )
+        return metric, np.exp(log_proportions), self.posterior

@@ -13,12 +13,23 @@ from semistat.fitting.race import Trial, raced
 from semistat.fitting.starts import evenly_spaced, screened_partitions
 from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import Cases
-from semistat.models.sced.stages import METHODS, Sample, State, degrees_of_freedom, pmml, separation
+from semistat.models.sced.stages import (
+    METHODS,
+    ScaledRows,
+    StageFit,
+    degrees_of_freedom,
+    pmml,
+    separation,
+)
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
 from semistat.numerics.density.peaks import clear_peaks
 from semistat.numerics.density.unimodal import nearest_falling
-from semistat.numerics.partition.huber_kmeans import Geometry, geometry_of, triangular_inverse
+from semistat.numerics.partition.huber_kmeans import (
+    ClusterMetric,
+    initial_metric,
+    triangular_inverse,
+)
 from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.partition.spreads import most_unequal
 
@@ -40,7 +51,7 @@ class SCEDEstimate(EllipticalEstimate):
         return degrees_of_freedom(*self.centers.shape) + self.generator.df
 
     def with_one_mode(self) -> Self:
-        """A hollow cluster is a shell, except in one variable, where it is two clusters."""
+        """In one variable a generator that rises describes two clusters, so make it monotone."""
         old = self.generator
         if old.p > 1:
             return self
@@ -61,7 +72,7 @@ class SCEDEstimator:
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SCEDEstimate:
         x = cases.x
-        units = _Units(*robust_standardization(x))
+        units = _Scaling(*robust_standardization(x))
         sample = units.sample(x, None if isinstance(self.bandwidth, str) else self.bandwidth)
         if init is None and (peaks := unequal_peaks(x)) is not None and peaks.max() + 1 == k:
             return replace(self, method="separation").fit(cases, k, peaks, rng, runner)
@@ -71,33 +82,35 @@ class SCEDEstimator:
             labels = np.zeros(len(x), dtype=np.intp) if init is None else init
             finalists = [_separated(sample, labels, k)]
         for state in finalists[:-1]:
-            with suppress(FitFailure):  # A cluster can still empty; then the next best runs on.
+            with suppress(FitFailure):  # A cluster can still empty; then the next best is used.
                 return self._estimate(units, sample, state)
         return self._estimate(units, sample, finalists[-1])
 
     def refit(self, cases: Cases, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
         x = cases.x
-        units = _Units(start.centers[0], np.sqrt(np.diag(start.scatter)))
+        units = _Scaling(start.centers[0], np.sqrt(np.diag(start.scatter)))
         sample = units.sample(x, None if self.bandwidth == "silverman" else start.bandwidth)
-        state = State(units.geometry(start), start.proportions, start.classify(x)[0])
+        state = StageFit(units.metric(start), start.proportions, start.classify(x)[0])
         sample = sample.ridged(state.residuals(sample.z))
         state = METHODS[start.method](sample, state, self.max_iter, self.tol)
         return units.estimate(sample, state, start.method, np.nan)
 
-    def _estimate(self, units: "_Units", sample: Sample, state: State) -> SCEDEstimate:
-        if len(state.membership) < len(sample.z):
-            state = sample.partitioned(state.geometry)
+    def _estimate(self, units: "_Scaling", sample: ScaledRows, state: StageFit) -> SCEDEstimate:
+        if len(state.posterior) < len(sample.z):
+            state = sample.partitioned(state.metric)
         sample = sample.ridged(state.residuals(sample.z))
         finish = METHODS[self.method]
         state = finish(sample, state, self.max_iter, self.tol)
         if self.bandwidth == "cv":
             sample = sample.cross_validated(state)
             state = finish(sample, replace(state, history=()), self.max_iter, self.tol)
-        return units.estimate(sample, state, self.method, float(sample.held_out(state).sum()))
+        return units.estimate(
+            sample, state, self.method, float(sample.loo_log_density(state).sum())
+        )
 
     def _search(
-        self, sample: Sample, k: int, rng: np.random.Generator, runner: Runner
-    ) -> list[State]:
+        self, sample: ScaledRows, k: int, rng: np.random.Generator, runner: Runner
+    ) -> list[StageFit]:
         n, p = sample.z.shape
         # The sample grows with the data, so that it still holds a very small cluster.
         size = max(
@@ -114,28 +127,28 @@ class SCEDEstimator:
         return raced(*rounds, shared, starts, screening.z, _FINALISTS, rng, runner)
 
     def _first_round(
-        self, shared: tuple[Sample, int], labels: IntArray, rng: np.random.Generator
-    ) -> Trial[State]:
+        self, shared: tuple[ScaledRows, int], labels: IntArray, rng: np.random.Generator
+    ) -> Trial[StageFit]:
         sample, k = shared
         return self._trial(sample, _separated(sample, labels, k, 15), 1)
 
     def _second_round(
-        self, shared: tuple[Sample, int], state: State, rng: np.random.Generator
-    ) -> Trial[State]:
+        self, shared: tuple[ScaledRows, int], state: StageFit, rng: np.random.Generator
+    ) -> Trial[StageFit]:
         return self._trial(shared[0], state, 4)
 
-    def _trial(self, sample: Sample, state: State, iterations: int) -> Trial[State]:
+    def _trial(self, sample: ScaledRows, state: StageFit, iterations: int) -> Trial[StageFit]:
         if METHODS[self.method] is not separation:
             state = pmml(sample, state, min(self.max_iter, iterations), _SCREENING_TOL)
-        log_density = sample.held_out(state)
-        return Trial(state, float(log_density.sum()), log_density, state.membership)
+        log_density = sample.loo_log_density(state)
+        return Trial(state, float(log_density.sum()), log_density, state.posterior)
 
 
 def unequal_peaks(x: FloatArray) -> IntArray | None:
     """Each row's nearest peak, if there is one variable and its peaks are of very unequal width.
 
     No one generator fits them. The likelihood would turn the wide peak into a tail of the narrow
-    one, or pave it with clusters, so the fit stops after the separation stage.
+    one, or split it into many, so the fit stops after the separation stage.
     """
     if x.shape[1] > 1:
         return None
@@ -143,38 +156,38 @@ def unequal_peaks(x: FloatArray) -> IntArray | None:
     return labels if most_unequal(x, labels) else None
 
 
-def _separated(sample: Sample, labels: IntArray, k: int, iterations: int = 50) -> State:
-    first = sample.partitioned(geometry_of(sample.z, labels, k, sample.blur))
+def _separated(sample: ScaledRows, labels: IntArray, k: int, iterations: int = 50) -> StageFit:
+    first = sample.partitioned(initial_metric(sample.z, labels, k, sample.added_variance))
     return separation(sample, first, iterations, _SCREENING_TOL)
 
 
 @dataclass(frozen=True, eq=False)
-class _Units:
-    """The way between the user's units and the standardised ones in which the stages work."""
+class _Scaling:
+    """The map between the user's units and the standardised ones in which the stages work."""
 
     location: FloatArray
     scale: FloatArray
 
-    def sample(self, x: FloatArray, bandwidth: float | None) -> Sample:
+    def sample(self, x: FloatArray, bandwidth: float | None) -> ScaledRows:
         z = (x - self.location) / self.scale
         if not (rounding := rounding_variances(z)).all():
             raise FitFailure("a variable was constant")
-        return Sample(z, rounding, bandwidth)
+        return ScaledRows(z, rounding, bandwidth)
 
-    def geometry(self, estimate: SCEDEstimate) -> Geometry:
+    def metric(self, estimate: SCEDEstimate) -> ClusterMetric:
         root = estimate.cholesky / self.scale[:, None]
         whitener = triangular_inverse(root) * np.exp(np.log(np.diag(root)).mean())
-        return Geometry((estimate.centers - self.location) / self.scale, whitener)
+        return ClusterMetric((estimate.centers - self.location) / self.scale, whitener)
 
     def estimate(
-        self, sample: Sample, state: State, method: str, held_out_llf: float
+        self, sample: ScaledRows, state: StageFit, method: str, held_out_llf: float
     ) -> SCEDEstimate:
         generator = sample.generator(sample.radii(state, with_rounding=False))
-        root = triangular_inverse(state.geometry.whitener) * self.scale[:, None]
+        root = triangular_inverse(state.metric.whitener) * self.scale[:, None]
         jacobian = len(sample.z) * np.log(self.scale).sum()
         return SCEDEstimate(
             proportions=state.proportions,
-            centers=self.location + state.geometry.centers * self.scale,
+            centers=self.location + state.metric.centers * self.scale,
             scatter=root @ root.T,
             generator=generator.tabulated(),
             history=np.array(state.history or [held_out_llf]) - jacobian,

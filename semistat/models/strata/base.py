@@ -10,11 +10,11 @@ from semistat._types import FloatArray
 from semistat.display.formatting import label_text
 from semistat.fitting.call import Call
 from semistat.models.strata.estimator import Fusion, StrataEstimate, StrataEstimator
-from semistat.models.strata.homogeneity import Homogeneity
+from semistat.models.strata.homogeneity import HomogeneityTest
 from semistat.models.strata.layout import Layout
 from semistat.results.base import Result
 
-_RIVALS = 5  # Clusters on each side that compete for a stratum.
+_NEIGHBORS = 5  # Clusters on each side that enter a stratum's uncertainty.
 
 
 class StrataBase(Result):
@@ -39,7 +39,9 @@ class StrataBase(Result):
     @cached_property
     def _fusion(self) -> Fusion:
         found = self._estimate.fusion
-        return found or self._estimator.near(self._experiment, self._grouping, self._call.runner)
+        return found or self._estimator.nearest_fusion(
+            self._experiment, self._grouping, self._call.runner
+        )
 
     @property
     def _selection(self) -> pd.DataFrame:  # type: ignore[override]
@@ -49,16 +51,16 @@ class StrataBase(Result):
     def _equality(self) -> tuple[float, int]:
         """With the fit's own seed, so that the draws are those behind its first cut."""
         call = self._call
-        return Homogeneity(self._experiment, self._alpha, call.rng(), call.runner).pvalue()
+        return HomogeneityTest(self._experiment, self._alpha, call.rng(), call.runner).pvalue()
 
-    def _doubt(self) -> FloatArray:
+    def _uncertainty(self) -> FloatArray:
         likelihood, labels = self._estimator.likelihood(self._experiment), self._grouping.labels
-        log_members, reach = np.log(np.bincount(labels)), min(_RIVALS, self.k - 1)
+        log_members, reach = np.log(np.bincount(labels)), min(_NEIGHBORS, self.k - 1)
         scores = []
-        for rival in labels + np.arange(-reach, reach + 1)[:, None]:
-            real = np.clip(rival, 0, self.k - 1)
+        for neighbor in labels + np.arange(-reach, reach + 1)[:, None]:
+            real = np.clip(neighbor, 0, self.k - 1)
             score = log_members[real] - likelihood.at(self._grouping.values[real]).loss
-            scores.append(np.where(real == rival, score, -np.inf))
+            scores.append(np.where(real == neighbor, score, -np.inf))
         return np.asarray(0.0 - np.expm1(scores[reach] - np.logaddexp.reduce(scores)))
 
     @cached_property

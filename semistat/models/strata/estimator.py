@@ -1,4 +1,4 @@
-"""An experiment in, clusters out: in one piece, or by the paper's splitting strategy."""
+"""Clusters the strata of an experiment: all at once, or by the paper's splitting strategy."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from semistat.inference.parallel import SERIAL, Failure, Runner
 from semistat.models.strata.experiment import Experiment, Grouping
 from semistat.models.strata.homogeneity import Verdict
 from semistat.models.strata.path import criteria, exact_path, nearest, solved_again
-from semistat.models.strata.rules import Context, DirectRule, Rule
+from semistat.models.strata.rules import DirectRule, PathContext, Rule
 from semistat.models.strata.weights import Weights
 from semistat.numerics.empirical.likelihood import EmpiricalLikelihood, Hull
 from semistat.numerics.fusion.exact import Solver, solve_exact
@@ -38,7 +38,7 @@ class StrataEstimate:
     grouping: Grouping
     criterion: str  # The column of the selection table to show.
     reason: str  # For the summary.
-    verdicts: tuple[Verdict, ...]  # The tests that hold the clusters together and apart.
+    verdicts: tuple[Verdict, ...]  # The tests within and between the clusters.
     fusion: Fusion | None  # None until it is needed, if the rule did without it.
     on_path: BoolArray  # (strata,); all of them, unless the fit was split
     majority: float = 1.0  # In a split fit, the smallest share held by a batch's largest cluster.
@@ -63,7 +63,7 @@ class StrataEstimator:
         """Against a free value for every stratum."""
         return self.likelihood(experiment).deviance(grouping.values[grouping.labels])
 
-    def valued(self, experiment: Experiment, labels: IntArray) -> Grouping:
+    def with_values(self, experiment: Experiment, labels: IntArray) -> Grouping:
         if self.pools:
             return experiment.pooled(labels)
         return Grouping.rising(labels, self.likelihood(experiment).refit(labels))
@@ -74,18 +74,18 @@ class StrataEstimator:
         everywhere = np.ones(len(experiment), dtype=bool)
         if isinstance(self.rule, DirectRule):
             labels, reason, verdicts = self.rule.group(experiment, rng, runner)
-            grouping = self.valued(experiment, labels)
+            grouping = self.with_values(experiment, labels)
             # Another solver may fail, and must say so now.
-            fusion = self.near(experiment, grouping, runner) if self.solver else None
+            fusion = self.nearest_fusion(experiment, grouping, runner) if self.solver else None
             return StrataEstimate(grouping, "deviance", reason, verdicts, fusion, everywhere)
 
         problem = self.problem(experiment)
         path, failures = self._path(experiment, problem, runner)
-        context = Context(experiment, problem, path, self.weights, rng, runner)
+        context = PathContext(experiment, problem, path, self.weights, rng, runner)
         choice = self.rule.choose(criteria(path, experiment.samples), context)
         if all(solution.lam != choice.lam for solution in path):
             solution = problem.solve(choice.lam, self.solver or solve_exact)
-            path.append(self._revalued(experiment, solution))
+            path.append(self._pooled(experiment, solution))
             path.sort(key=lambda solution: -solution.lam)
         chosen = next(solution for solution in path if solution.lam == choice.lam)
         selection = _selection(
@@ -97,7 +97,7 @@ class StrataEstimator:
             grouping, choice.criterion, choice.reason, choice.verdicts, fusion, everywhere
         )
 
-    def near(self, experiment: Experiment, grouping: Grouping, runner: Runner) -> Fusion:
+    def nearest_fusion(self, experiment: Experiment, grouping: Grouping, runner: Runner) -> Fusion:
         """The path, at the penalty that comes nearest to clusters which were found without it."""
         path, failures = self._path(experiment, self.problem(experiment), runner)
         chosen, exact = nearest(path, grouping.labels)
@@ -133,7 +133,7 @@ class StrataEstimator:
             fits.append(self.fit_part(experiment, outside, rng, runner))
             fit, fusion = fits[-1]
             labels[outside], penalized[outside] = fit.grouping.labels + 1, fusion.penalized
-        grouping = self.valued(experiment, labels)
+        grouping = self.with_values(experiment, labels)
         if np.isinf(self.deviance(experiment, grouping)):
             raise FitFailure("under a strict hull the batches' largest clusters share no value")
         fusion = replace(fusion, penalized=penalized, n_failed=sum(f.n_failed for _, f in fits))
@@ -146,7 +146,7 @@ class StrataEstimator:
         if not own.squares.any():
             raise FitFailure("no stratum of a batch varies")
         fit = replace(estimator.fit(own, rng, runner), on_path=part)
-        return fit, fit.fusion or estimator.near(own, fit.grouping, runner)
+        return fit, fit.fusion or estimator.nearest_fusion(own, fit.grouping, runner)
 
     def _path(
         self, experiment: Experiment, problem: FusionProblem, runner: Runner
@@ -157,11 +157,11 @@ class StrataEstimator:
         own = solved_again(problem, lams, self.solver, runner) if self.solver else path
         outcomes = dict(zip(lams, own, strict=True))
         return (
-            [self._revalued(experiment, each) for each in own if not isinstance(each, Failure)],
+            [self._pooled(experiment, each) for each in own if not isinstance(each, Failure)],
             {lam: each.reason for lam, each in outcomes.items() if isinstance(each, Failure)},
         )
 
-    def _revalued(self, experiment: Experiment, solution: Solution) -> Solution:
+    def _pooled(self, experiment: Experiment, solution: Solution) -> Solution:
         if not self.pools:
             return solution
         pooled = experiment.pooled(solution.labels)

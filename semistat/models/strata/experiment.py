@@ -1,4 +1,4 @@
-"""The strata's adjusted rows, and what they say of each stratum's value, spread and shape."""
+"""The strata's adjusted rows, and estimates of each stratum's value, variance and shape."""
 
 from __future__ import annotations
 
@@ -15,20 +15,20 @@ from semistat.numerics.means.adjustment import Adjustment
 from semistat.numerics.means.moderation import Moderator
 
 PRIOR_DFS = {"auto": None, "separate": 0.0, "pooled": np.inf}
-STANDS_ALONE = 20  # A cell of this many rows has a likelihood of its own.
+_ROWS_FOR_OWN_LIKELIHOOD = 20  # A cell of this many rows has a likelihood of its own.
 _ATOMS = 16  # The borrowed shape is summed up in this many equally likely values.
 
-# How far Bartlett's statistic must pass chance, in its standard deviations, for variances to part.
+# Variances are pooled unless Bartlett's statistic exceeds its null mean by this many SDs.
 _MARGIN_FOR_ERRORS, _MARGIN_FOR_WEIGHTS = 1.0, 2.0
-_WIDELY = 6.0  # The prior df at which the true SDs commonly differ twofold.
-# How much to borrow is estimated too. By simulation, that leaves this share of the df.
+_HETEROGENEOUS_PRIOR_DF = 6.0  # The prior df at which the true SDs commonly differ twofold.
+# The prior df is estimated too. By simulation, that leaves this share of the df.
 _ESTIMATED_PRIOR = 0.7
 # Excess kurtosis over squared skewness, as in a gamma law.
 _KURTOSIS = 1.5
 # In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
 _KURTOSIS_FOR_WEIGHTS = 8.0
 # In a cluster's value, a row counts less only if its variance is this many times the usual one.
-_NOISY = 4.0
+_DOWNWEIGHT_RATIO = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Grouping:
         return len(self.values)
 
 
-class Errors(NamedTuple):
+class ErrorVariances(NamedTuple):
     variances: FloatArray  # (strata, populations), of one row
     df: FloatArray  # Of each; infinite if they are pooled, and so have all the experiment's.
 
@@ -83,11 +83,12 @@ class Experiment:
     def skewness(self) -> float:
         """The size of the rows' skewness within cells, less what chance would give."""
         samples = self.samples
-        shows = (self.squares > 0) & (samples.sizes > 2)
-        if not shows.any():
+        informative = (self.squares > 0) & (samples.sizes > 2)
+        if not informative.any():
             return 0.0
-        n, cubes = samples.sizes[shows], samples.by_cell(np.add, samples.residuals**3)[shows]
-        own = cubes / self.squares[shows] ** 1.5 * n * np.sqrt(n - 1) / (n - 2)
+        n = samples.sizes[informative]
+        cubes = samples.by_cell(np.add, samples.residuals**3)[informative]
+        own = cubes / self.squares[informative] ** 1.5 * n * np.sqrt(n - 1) / (n - 2)
         information = (n - 1) * (n - 2) / n
         mean = np.average(own * (1 + 4 / n), weights=information)  # Few rows understate it.
         return float(np.sqrt(max(mean**2 - 8 / information.sum(), 0.0)))
@@ -96,23 +97,23 @@ class Experiment:
         return Moderator(df.ravel(), margin, kurtosis, PRIOR_DFS[self.variance])
 
     @cached_property
-    def errors(self) -> Errors:
+    def errors(self) -> ErrorVariances:
         """Pooled variances or, if they differ, moderated ones that shrink a large one less."""
         df, kurtosis = self.adjustment.df, _KURTOSIS * self.skewness**2
         variances, prior_df = self.moderator(df, _MARGIN_FOR_ERRORS, kurtosis).one(self.squares)
         if prior_df == np.inf:
-            return Errors(variances, df + np.inf)
+            return ErrorVariances(variances, df + np.inf)
         variances, prior_df = self.moderator(df, 0.0).one(self.squares)
         # Where variances differ widely, an interval that borrows a smaller one fails to cover.
         above = np.maximum(self.squares / np.maximum(df, 1) - variances, 0)
-        kept = (above > 0) / (1 + (prior_df / _WIDELY) ** 2)
+        kept = (above > 0) / (1 + (prior_df / _HETEROGENEOUS_PRIOR_DF) ** 2)
         # Heavy tails make a variance as uncertain as a Gaussian one from fewer rows.
         df = (df + (1 - kept) * prior_df) / (1 + kurtosis / 2)
         df = df * _ESTIMATED_PRIOR if prior_df else df
-        return Errors(variances + kept * above, np.maximum(df, 1))
+        return ErrorVariances(variances + kept * above, np.maximum(df, 1))
 
     @cached_property
-    def weighing(self) -> Moderator:
+    def weight_moderator(self) -> Moderator:
         """Gives the variances by which strata are weighed against each other."""
         kurtosis = _KURTOSIS_FOR_WEIGHTS * self.skewness**2
         return self.moderator(self.adjustment.df, _MARGIN_FOR_WEIGHTS, kurtosis)
@@ -123,7 +124,7 @@ class Experiment:
 
     @cached_property
     def weights(self) -> FloatArray:
-        return self.precisions(self.weighing.one(self.squares)[0])
+        return self.precisions(self.weight_moderator.one(self.squares)[0])
 
     @cached_property
     def values(self) -> FloatArray:
@@ -140,37 +141,38 @@ class Experiment:
         variances = rows / self.precisions(self.errors.variances)
         counts = np.bincount(labels)
         middles = np.lexsort((variances, labels))[np.cumsum(counts) - counts // 2 - 1]
-        weights = rows * np.minimum(1, _NOISY * variances[middles][labels] / variances)
+        weights = rows * np.minimum(1, _DOWNWEIGHT_RATIO * variances[middles][labels] / variances)
         values = np.bincount(labels, weights * self.samples.raw) / np.bincount(labels, weights)
         return Grouping.rising(labels, values)
 
     @property
     def is_plain(self) -> bool:
         """Whether each likelihood is that of the stratum's rows as they were given."""
-        return bool(self.alone.all()) and not self.adjustment.rank
+        return bool(self.own_likelihood.all()) and not self.adjustment.rank
 
     @cached_property
-    def alone(self) -> BoolArray:
+    def own_likelihood(self) -> BoolArray:
         """The cells whose likelihood is that of their own rows."""
         if not self.borrows:
             return self.squares > 0 if self.adjustment.rank else self.samples.sizes > 0
-        return (self.samples.sizes >= STANDS_ALONE) & (self.squares > 0) & (self.variance == "auto")
+        large = self.samples.sizes >= _ROWS_FOR_OWN_LIKELIHOOD
+        return large & (self.squares > 0) & (self.variance == "auto")
 
     @cached_property
     def profiles(self) -> Samples:
         """The rows behind each likelihood: a cell's own, or the pooled shape at its spread."""
-        samples, alone = self.samples, self.alone
+        samples, own_likelihood = self.samples, self.own_likelihood
         if self.is_plain:
             return samples
         shape = np.sort(self._shape)
         totals = np.cumsum(np.append(0, shape))
         edges = np.linspace(0, len(shape), _ATOMS + 1)
         atoms = np.diff(np.interp(edges, range(len(totals)), totals))
-        sizes = np.where(alone, samples.sizes, _ATOMS)
-        own, residuals = np.repeat(alone, sizes.ravel()), np.empty(sizes.sum())
-        residuals[own] = self._own_residuals[samples.by_row(alone)]
+        sizes = np.where(own_likelihood, samples.sizes, _ATOMS)
+        own, residuals = np.repeat(own_likelihood, sizes.ravel()), np.empty(sizes.sum())
+        residuals[own] = self._own_residuals[samples.by_row(own_likelihood)]
         residuals[~own] = np.outer(
-            self.errors.variances[~alone] ** 0.5, atoms / atoms.std()
+            self.errors.variances[~own_likelihood] ** 0.5, atoms / atoms.std()
         ).ravel()
         counts = samples.sizes / self.adjustment.inflation[:, None]
         return Samples(np.repeat(samples.means, sizes.ravel()) + residuals, sizes, counts)
@@ -180,7 +182,8 @@ class Experiment:
         samples = self.samples if values is None else self.samples.moved_to(values)
         if self.is_plain:
             return replace(self, samples=samples.resampled(rng))
-        own, scales = samples.by_row(self.alone), samples.by_row(self.errors.variances**0.5)
+        own = samples.by_row(self.own_likelihood)
+        scales = samples.by_row(self.errors.variances**0.5)
         df = max(self.total_df, 3)
         while True:
             noise = scales * rng.choice(self._shape, len(own))
@@ -194,7 +197,7 @@ class Experiment:
 
     @cached_property
     def _own_residuals(self) -> FloatArray:
-        """With the degrees of freedom that the other terms took given back."""
+        """Rescaled for the degrees of freedom that the other terms use."""
         samples, df = self.samples, self.adjustment.df
         return samples.residuals * samples.by_row(np.sqrt((samples.sizes - 1) / (df + (df == 0))))
 

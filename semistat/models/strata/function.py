@@ -11,10 +11,10 @@ from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
 from semistat.inputs.options import check_choice, check_count, check_level, check_limit
 from semistat.inputs.strata.reader import read_strata
-from semistat.models.strata import permutation, rules
+from semistat.models.strata import fwer, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
 from semistat.models.strata.experiment import PRIOR_DFS
-from semistat.models.strata.homogeneity import count_for
+from semistat.models.strata.homogeneity import permutation_count
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
 from semistat.models.strata.weights import read_weights
@@ -134,8 +134,8 @@ def el_strata(
     check_choice("variance", variance, PRIOR_DFS)
     check_choice("hull", hull, _HULLS)
     check_choice("solver", solver, _SOLVERS)
-    shaped = hull == "strict" or not (isinstance(weights, str) and weights == "adaptive")
-    rule = _rule(select, alpha, lam, shaped)
+    restricted = hull == "strict" or not (isinstance(weights, str) and weights == "adaptive")
+    rule = _rule(select, alpha, lam, restricted)
     if k is not None:
         if rule != rules.Tested(alpha) or split is not None:
             raise ValueError(
@@ -174,7 +174,7 @@ def el_strata(
             f"The fit failed: {failure}. Try the default solver, split, hull and weights."
         ) from None
     permuted = estimate.grouping.k == 1 and select == "fwer"
-    if permuted and permutation.smallest_pvalue(experiment.samples) > alpha / 2:
+    if permuted and fwer.smallest_pvalue(experiment.samples) > alpha / 2:
         note = (
             f"There are too few rows for a permutation test at alpha = {alpha:g}, so one cluster "
             "is no evidence that the strata are equal. select='auto' works with fewer."
@@ -184,14 +184,14 @@ def el_strata(
     return StrataResult(_with_warnings(call, estimate), layout, estimator, estimate, float(alpha))
 
 
-def _rule(select: str, alpha: float, lam: Any, shaped: bool) -> rules.Rule | rules.DirectRule:
-    """`shaped` says that the user's weights or hull restrict the groupings."""
+def _rule(select: str, alpha: float, lam: Any, restricted: bool) -> rules.Rule | rules.DirectRule:
+    """`restricted` says that the user's weights or hull restrict the groupings."""
     if check_level("alpha", alpha) < _SMALLEST_ALPHA:
         raise ValueError(f"alpha must be at least {_SMALLEST_ALPHA}, not {alpha!r}.")
     by_name: dict[str, rules.Rule | rules.DirectRule] = {
-        "auto": rules.TestedOnPath(alpha) if shaped else rules.Tested(alpha),
+        "auto": rules.TestedOnPath(alpha) if restricted else rules.Tested(alpha),
         **{name: rules.Lowest(name) for name in ("bic1", "bic2", "icl")},
-        "fwer": rules.FamilywiseError(alpha, count_for(alpha)),
+        "fwer": rules.FamilywiseError(alpha, permutation_count(alpha)),
     }
     check_choice("select", select, by_name)
     if lam is None:

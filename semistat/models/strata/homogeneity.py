@@ -11,18 +11,18 @@ from scipy.special import bdtr, bdtrc, betaln, fdtrc
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.shuffles import Pool, draw, residual_pool
+from semistat.models.strata.residual_permutation import ResidualPool, draw, residual_pool
 from semistat.numerics.means import cuts
 
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 99, 3, 72_899
 _MOST_SHUFFLED_ROWS = 10_000_000  # In all draws together.
 _ROWS_IN_A_TASK = 200_000
-_RISK = 1e-3  # That stopping at some count of draws gives another verdict than endless draws.
-_OVERWHELMING = 2e-3  # A bound on p below this share of the level needs no permutations.
+_STOP_RISK = 1e-3  # That stopping early gives another verdict than endless draws would.
+_FLOOR_SHARE = 2e-3  # A bound on p below this share of the level needs no permutations.
 # A p-value is precise enough with so many draws beyond the data (5% of itself), or so many in all.
 _ENOUGH_BEYOND, _ENOUGH_DRAWS = 400, 20_000
 _DRAWS_WHEN_NEAR = 2_000  # Enough to say whether a call is close.
-_HIDING_ROWS = 5  # With so few, skewed rows often look less spread than they are.
+_FEW_ROWS = 5  # With so few, skewed rows often look less spread than they are.
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Verdict:
     unequal: bool
 
 
-class Homogeneity:
-    """All tests share one series of draws, which grows when a verdict is in doubt."""
+class HomogeneityTest:
+    """All tests share one series of draws, which grows while a test is undecided."""
 
     def __init__(
         self, experiment: Experiment, alpha: float, rng: np.random.Generator, runner: Runner
@@ -46,12 +46,12 @@ class Homogeneity:
         self._draws = np.empty((2, 0, len(experiment)))  # The strata's values, and their weights.
         self._verdicts: dict[tuple[bytes, int], Verdict] = {}
         affordable = _MOST_SHUFFLED_ROWS // len(experiment.samples.values)
-        self._most = max(min(_MOST_DRAWS, affordable), count_for(alpha))
+        self._most = max(min(_MOST_DRAWS, affordable), permutation_count(alpha))
 
     def test(self, strata: IntArray, family: int) -> Verdict:
         """Whether to cut `strata`, which are in rising order.
 
-        The `family` strata that have company in a cluster share alpha between them, as in Ryan's
+        The `family` strata in clusters of two or more share alpha, as in Ryan's
         procedure. So the chance that any cluster of equal strata is cut is alpha.
         """
         key = strata.tobytes(), family
@@ -60,7 +60,7 @@ class Homogeneity:
             level = self._alpha if share == 1 else 1 - (1 - self._alpha) ** share
             pvalue, draws = self._cut_pvalue(strata, level)
             unequal = pvalue <= level or (
-                draws > 0 and pvalue * (draws + 1) < 1.5 * self._caution(strata)
+                draws > 0 and pvalue * (draws + 1) < 1.5 * self._skewness_factor(strata)
             )
             ends = int(strata[0]), int(strata[-1])
             self._verdicts[key] = Verdict(*ends, len(strata), pvalue, level, draws, unequal)
@@ -77,7 +77,7 @@ class Homogeneity:
 
         def done(pvalues: FloatArray, draws: int, at: float) -> bool:
             precise = pvalues[0] * draws >= _ENOUGH_BEYOND or draws >= _ENOUGH_DRAWS
-            return precise and _settled(pvalues[0], draws, at)
+            return precise and _is_decided(pvalues[0], draws, at)
 
         pvalues, draws = self._drawn_until(strata, self._alpha, done)
         return (float(pvalues[0]), draws) if pvalues[0] > floor else (floor, 0)
@@ -94,10 +94,10 @@ class Homogeneity:
     def _cut_pvalue(self, strata: IntArray, level: float) -> tuple[float, int]:
         if self._bound(strata, self._experiment.skewness) < _pvalue_floor(level):
             return _pvalue_floor(level), 0
-        # Where the level is finer than the draws can show, this keeps a small gain from passing.
+        # The level may be below what the draws resolve, so a small statistic is accepted here.
         if math.erfc(math.sqrt(self._observed(strata)[1, 0] / 2)) > 4 * level:
             return np.nan, 0
-        pvalues, draws = self._drawn_until(strata, level, lambda p, n, at: _settled(p[1], n, at))
+        pvalues, draws = self._drawn_until(strata, level, lambda p, n, at: _is_decided(p[1], n, at))
         return float(pvalues[1]), draws
 
     def _observed(self, strata: IntArray) -> FloatArray:
@@ -111,39 +111,39 @@ class Homogeneity:
     ) -> tuple[FloatArray, int]:
         """The p-values of "all equal" and of the cut, and the number of draws behind them.
 
-        The best of all cuts sees many small differences, and the best that pays sees one large
-        one among many strata. The rarer of the two is judged against the rarer in each draw.
+        The best of all cuts detects many small differences, and the best that exceeds its penalty
+        detects one large one among many strata. They are combined by the min-p method.
         """
         statistics, count = self._observed(strata), _FIRST_DRAWS
-        caution = self._caution(strata)
+        factor = self._skewness_factor(strata)
         while True:
             self._extend(count)
             fresh = self._draws[:, statistics.shape[1] - 1 : count][:, :, strata]
             statistics = np.hstack([statistics, cuts.cut_statistics(*fresh)])
             ranks = np.array([_ranks(each) for each in statistics])
-            rarest = ranks.min(axis=0)
-            pvalues = np.array([np.mean(rarest <= rarest[0]), np.mean(rarest <= ranks[1, 0])])
-            if count >= self._most or done(pvalues, count, level / caution):
-                return np.minimum(caution * pvalues, 1.0), count
+            smallest = ranks.min(axis=0)
+            pvalues = np.array([np.mean(smallest <= smallest[0]), np.mean(smallest <= ranks[1, 0])])
+            if count >= self._most or done(pvalues, count, level / factor):
+                return np.minimum(factor * pvalues, 1.0), count
             count = min(_GROWTH * (count + 1) - 1, self._most)
 
-    def _caution(self, strata: IntArray) -> float:
-        """Few skewed rows can hide their scale, and permutations may then halve the true p."""
+    def _skewness_factor(self, strata: IntArray) -> float:
+        """Multiplies p: few skewed rows understate their scale, which can halve the p-value."""
         if not self._pool.uneven:
             return 1.0
         rows = self._experiment.samples.sizes[strata].min()
-        return 1 + min(self._experiment.skewness * (_HIDING_ROWS / rows) ** 2, 1.0)
+        return 1 + min(self._experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0)
 
     def _extend(self, count: int) -> None:
-        if (lacking := count - self._draws.shape[1]) > 0:
+        if (needed := count - self._draws.shape[1]) > 0:
             size = max(_ROWS_IN_A_TASK // len(self._experiment.samples.values), 1)
-            tasks = [min(size, lacking - start) for start in range(0, lacking, size)]
+            tasks = [min(size, needed - start) for start in range(0, needed, size)]
             drawn: list = self._runner.map(draw, self._pool, tasks, self._rng, "permutations")
             self._draws = np.concatenate([self._draws, *drawn], axis=1)
 
     @cached_property
-    def _pool(self) -> Pool:
-        # Differences that are beyond doubt are taken out, so that they do not pass for noise.
+    def _pool(self) -> ResidualPool:
+        # Clearly significant differences are removed, so that they do not inflate the residuals.
         total = len(self._experiment)
         clear = self._divided(
             lambda strata, _: self._bound(strata, 0.0) < _pvalue_floor(0.05 * len(strata) / total)
@@ -154,8 +154,8 @@ class Homogeneity:
         """A bound on the p-value of the best cut, by Scheffé's method or by Bonferroni's."""
         experiment, size = self._experiment, len(strata)
         values, weights = experiment.values[strata], experiment.weights[strata]
-        below, pays = cuts.best_cut(values, weights)
-        if not pays:
+        below, exceeds_penalty = cuts.best_cut(values, weights)
+        if not exceeds_penalty:
             return 1.0
         parts = strata[:below], strata[below:]
         shares = np.append(-weights[:below] / weights[:below].sum(), weights[below:])
@@ -177,24 +177,24 @@ class Homogeneity:
     @cached_property
     def _errors(self) -> tuple[FloatArray, FloatArray, float]:
         experiment = self._experiment
-        variances, prior_df = experiment.weighing.one(experiment.squares)
+        variances, prior_df = experiment.weight_moderator.one(experiment.squares)
         return *experiment.adjustment.covariance(variances), prior_df
 
 
-def count_for(alpha: float) -> int:
+def permutation_count(alpha: float) -> int:
     """At least 199 permutations, and enough for about ten to lie beyond the quantile."""
     return max(200, math.ceil(10 / alpha)) - 1
 
 
 def _pvalue_floor(level: float) -> float:
-    return _OVERWHELMING * min(level, 0.05)
+    return _FLOOR_SHARE * min(level, 0.05)
 
 
-def _settled(pvalue: float, draws: int, level: float) -> bool:
+def _is_decided(pvalue: float, draws: int, level: float) -> bool:
     if draws < _DRAWS_WHEN_NEAR and level / 2 < pvalue < 2 * level:
         return False
     beyond = round(pvalue * (draws + 1)) - 1
-    return bool(min(bdtr(beyond, draws, level), bdtrc(beyond - 1, draws, level)) < _RISK)
+    return bool(min(bdtr(beyond, draws, level), bdtrc(beyond - 1, draws, level)) < _STOP_RISK)
 
 
 def _ranks(statistics: FloatArray) -> IntArray:

@@ -14,17 +14,17 @@ from semistat.numerics.fusion.exact import Solver
 from semistat.numerics.fusion.path import COARSE_STEP, FusionProblem, Solution
 
 # Below this deviance the strata have all but reached their sample values.
-_SPENT_DEVIANCE = 0.1
+_NEGLIGIBLE_DEVIANCE = 0.1
 _ROUND = 6  # Penalties solved side by side before looking whether more are needed.
 
 
 def exact_path(problem: FusionProblem, runner: Runner) -> list[Solution]:
     """Solutions from full fusion down to a penalty of 0."""
     coarse = [problem.solve(problem.top)]
-    while coarse[-1].penalized_deviance > _SPENT_DEVIANCE and coarse[-1].lam > 0:
+    while coarse[-1].penalized_deviance > _NEGLIGIBLE_DEVIANCE and coarse[-1].lam > 0:
         lams = coarse[-1].lam / COARSE_STEP ** np.arange(1, _ROUND + 1)
         for solution in _map(runner, problem.solve, zip(lams.tolist()), "penalty path"):
-            if coarse[-1].penalized_deviance > _SPENT_DEVIANCE:
+            if coarse[-1].penalized_deviance > _NEGLIGIBLE_DEVIANCE:
                 coarse.append(solution)
     path = coarse[:1]
     inner = _map(runner, problem.between, pairwise(coarse), "refining the path")

@@ -11,11 +11,11 @@ from semistat.models.strata.estimator import StrataEstimator
 from semistat.models.strata.experiment import Experiment, Grouping
 from semistat.models.strata.rules import best_labels
 
-_MOST_STRAYS = 2
+_MOST_EXTRA_CLUSTERS = 2
 
 
-class Sample(NamedTuple):
-    """Regrouping and valuing on one resample would push close clusters apart a second time."""
+class ResamplePair(NamedTuple):
+    """Grouping and estimating on one resample would repeat the selection bias."""
 
     to_group: Experiment
     to_value: Experiment
@@ -29,32 +29,34 @@ class StrataResampler:
     grouping: Grouping
     lam: float | None  # Where on the path the clusters were chosen, if they were.
 
-    def resample(self, rng: np.random.Generator) -> Sample:
+    def resample(self, rng: np.random.Generator) -> ResamplePair:
         first = self.experiment.resampled(rng)
-        return Sample(first, self.experiment.resampled(rng) if self.estimator.pools else first)
+        return ResamplePair(
+            first, self.experiment.resampled(rng) if self.estimator.pools else first
+        )
 
-    def simulate(self, rng: np.random.Generator) -> Sample:
+    def simulate(self, rng: np.random.Generator) -> ResamplePair:
         drawn = self.experiment.resampled(rng, self.grouping.values[self.grouping.labels])
-        return Sample(drawn, drawn)
+        return ResamplePair(drawn, drawn)
 
-    def refit(self, sample: Sample, rng: np.random.Generator) -> Grouping:
-        """Regroup into k clusters, or a few more if stray strata have taken a cluster's place."""
+    def refit(self, sample: ResamplePair, rng: np.random.Generator) -> Grouping:
+        """Regroup into k clusters, or a few more if outlying strata form clusters of their own."""
         k = self.grouping.k
         first, lam = self._regrouped(sample.to_group, k, self.lam)
         labels, wanted = first, k
         while len(np.unique(self._counterparts(labels)[0])) < k:
             wanted = max(wanted, labels.max() + 1) + 1
-            if wanted > k + _MOST_STRAYS or lam == 0:
+            if wanted > k + _MOST_EXTRA_CLUSTERS or lam == 0:
                 labels = first
                 break
             labels, lam = self._regrouped(sample.to_group, wanted, lam)
-        return self.estimator.valued(sample.to_value, labels)
+        return self.estimator.with_values(sample.to_value, labels)
 
     def replicate(self, refit: Grouping) -> Replicate:
         counterparts, overlap = self._counterparts(refit.labels)
         return Replicate(refit.values[counterparts] + self.origin, overlap)
 
-    def discrepancy(self, sample: Sample, refit: Grouping) -> float:
+    def discrepancy(self, sample: ResamplePair, refit: Grouping) -> float:
         return self.estimator.deviance(sample.to_value, refit)
 
     def _regrouped(
@@ -69,7 +71,7 @@ class StrataResampler:
         """For each cluster, the new one that it overlaps most, and their Jaccard overlap.
 
         That is the optimal assignment whenever it is one to one. Where a refit merges two
-        clusters, both get the merged one, and neither gets a stray stratum.
+        clusters, both get the merged one, and neither gets an outlying stratum.
         """
         labels, k = self.grouping.labels, refit.max() + 1
         pairs, both = np.unique(labels * k + refit, return_counts=True)

@@ -180,7 +180,10 @@ class StrataResult(StrataSummary, StrataPlots):
         """
         layout = self._layout
         stratum = (np.cumsum(layout.usable) - 1)[layout.data.stratum[self._fitted_rows]]
-        added = {"cluster": self._grouping.labels[stratum], "uncertainty": self._doubt()[stratum]}
+        added = {
+            "cluster": self._grouping.labels[stratum],
+            "uncertainty": self._uncertainty()[stratum],
+        }
         return with_columns(layout.data.frame, pd.DataFrame(added), self._used_rows)
 
     def _by_stratum(self, **columns: Any) -> pd.DataFrame:

@@ -9,21 +9,21 @@ import pandas as pd
 
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
-from semistat.models.strata import permutation
+from semistat.models.strata import fwer
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.homogeneity import Homogeneity, Verdict
+from semistat.models.strata.homogeneity import HomogeneityTest, Verdict
 from semistat.models.strata.weights import Weights
 from semistat.numerics.fusion.path import FusionProblem, Solution
 from semistat.numerics.means import cuts
 
-# Slicing a cluster saves deviance in proportion to its strata, but BIC charges by their logarithm.
+# A split saves deviance in proportion to the strata, but BIC's penalty grows as their logarithm.
 _MOST_STRATA_FOR_BIC = 250
 
 Grouped = tuple[IntArray, str, tuple[Verdict, ...]]  # Labels, the reason, and the tests behind it.
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
+class PathContext:
     experiment: Experiment
     problem: FusionProblem
     path: list[Solution]
@@ -33,7 +33,7 @@ class Context:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class PenaltyChoice:
     lam: float  # Need not be on the path yet.
     criterion: str  # The column of the selection table that decided.
     reason: str  # For the summary.
@@ -42,7 +42,7 @@ class Choice:
 
 
 class Rule(Protocol):
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+    def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
         """`table` holds the criteria, from the largest penalty down."""
 
 
@@ -59,7 +59,7 @@ class Tested:
     alpha: float
 
     def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
-        tests = Homogeneity(experiment, self.alpha, rng, runner)
+        tests = HomogeneityTest(experiment, self.alpha, rng, runner)
         labels, order = tests.clusters(), experiment.order
         clusters, verdicts = _members(labels, order), []
         # Each cluster is tested alone, and together with the next.
@@ -90,8 +90,8 @@ class TestedOnPath:
 
     alpha: float
 
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        tests = Homogeneity(context.experiment, self.alpha, context.rng, context.runner)
+    def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
+        tests = HomogeneityTest(context.experiment, self.alpha, context.rng, context.runner)
         for solution in context.path:
             clusters = _members(solution.labels, context.experiment.order)
             verdicts = _tested(tests, clusters, clusters)
@@ -99,7 +99,7 @@ class TestedOnPath:
                 break
         same = [each for each in context.path if np.array_equal(each.labels, solution.labels)]
         reason = f"auto: the path's first clusters that pass their tests, at {self.alpha:g} in all"
-        return Choice(same[-1].lam, "deviance", reason, verdicts=tuple(verdicts))
+        return PenaltyChoice(same[-1].lam, "deviance", reason, verdicts=tuple(verdicts))
 
 
 def _members(labels: IntArray, order: IntArray) -> list[IntArray]:
@@ -108,7 +108,9 @@ def _members(labels: IntArray, order: IntArray) -> list[IntArray]:
     return np.split(grouped, np.cumsum(np.bincount(labels))[:-1])
 
 
-def _tested(tests: Homogeneity, clusters: list[IntArray], wanted: list[IntArray]) -> list[Verdict]:
+def _tested(
+    tests: HomogeneityTest, clusters: list[IntArray], wanted: list[IntArray]
+) -> list[Verdict]:
     family = sum(len(strata) for strata in clusters if len(strata) > 1)
     return [tests.test(strata, family) for strata in wanted if len(strata) > 1]
 
@@ -117,22 +119,22 @@ def _tested(tests: Homogeneity, clusters: list[IntArray], wanted: list[IntArray]
 class Given:
     lam: float
 
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
-        return Choice(self.lam, "lam", "given")
+    def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
+        return PenaltyChoice(self.lam, "lam", "given")
 
 
 @dataclass(frozen=True)
 class Lowest:
     criterion: str
 
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+    def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
         # Of penalties that tie, as those of one clustering do under ICL, take the smallest.
         values = table[self.criterion].to_numpy()
         best = np.flatnonzero(values <= values.min() + 1e-8 * (1 + abs(values.min())))[-1]
         reason = f"lowest {self.criterion.upper()}"
         if self.criterion != "icl" and len(context.experiment) > _MOST_STRATA_FOR_BIC:
             reason += ", which tends to split so many strata too finely"
-        return Choice(table["lam"].iloc[best], self.criterion, reason)
+        return PenaltyChoice(table["lam"].iloc[best], self.criterion, reason)
 
 
 @dataclass(frozen=True)
@@ -140,13 +142,13 @@ class FamilywiseError:
     alpha: float
     count: int  # Of permutations.
 
-    def choose(self, table: pd.DataFrame, context: Context) -> Choice:
+    def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
         experiment, problem = context.experiment, context.problem
-        null = permutation.fusing_penalties(
+        null = fwer.fusing_penalties(
             experiment, problem.hull, context.weights, self.count, context.rng, context.runner
         )
         rank = math.ceil((1 - self.alpha) * (len(null) + 1) - 1e-9)
         # The margin lets data that tie with the quantile fuse, as a permutation test requires.
         lam = float(null[max(rank, 1) - 1]) * (1 + 1e-7)
         reason = f"FWER {self.alpha:g}, from {len(null):,} permutations"
-        return Choice(lam if np.isfinite(lam) else problem.top, "fwer", reason, null)
+        return PenaltyChoice(lam if np.isfinite(lam) else problem.top, "fwer", reason, null)

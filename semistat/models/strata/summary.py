@@ -15,7 +15,7 @@ from semistat.models.strata import contrasts
 from semistat.models.strata.base import StrataBase
 from semistat.models.strata.experiment import Experiment
 from semistat.models.strata.homogeneity import Verdict
-from semistat.models.strata.shuffles import FEWEST_ROWS
+from semistat.models.strata.residual_permutation import FEWEST_ROWS
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
 from semistat.results.write_up import WriteUp
@@ -135,7 +135,7 @@ class StrataSummary(StrataBase):
 
     def _doubts(self) -> list[str]:
         doubts = _close_calls(self._estimate.verdicts, self._layout.strata)
-        uncertainty = pd.Series(self._doubt(), self._layout.strata)
+        uncertainty = pd.Series(self._uncertainty(), self._layout.strata)
         if len(borderline := uncertainty[uncertainty > _BORDERLINE]):
             names = in_words(borderline.sort_values(ascending=False, kind="stable").index)
             doubts.append(

@@ -1,1 +1,1 @@
-"""What single columns say about their scale and how they were recorded."""
+"""The scale, rounding and outliers of single columns."""

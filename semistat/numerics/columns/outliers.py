@@ -10,9 +10,9 @@ _FEWEST_VALUES = 20
 _GAP = 0.7  # Of the range of the rest, so that a long tail makes the rule more lenient.
 
 
-def wild_rows(x: FloatArray) -> BoolArray:
+def gross_outliers(x: FloatArray) -> BoolArray:
     """The rows that hold one of a column's few extreme values, beyond a very wide gap."""
-    wild = np.zeros(len(x), dtype=bool)
+    outlying = np.zeros(len(x), dtype=bool)
     for column in x.T:
         if len(values := np.unique(column)) < _FEWEST_VALUES:
             continue
@@ -21,5 +21,5 @@ def wild_rows(x: FloatArray) -> BoolArray:
             sides = [(gaps[at], column <= values[at]), (gaps[-1 - at], column >= values[-1 - at])]
             for gap, beyond in sides:
                 if gap > _GAP * span and beyond.sum() <= _MOST_ROWS:
-                    wild |= beyond
-    return wild
+                    outlying |= beyond
+    return outlying

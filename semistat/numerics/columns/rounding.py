@@ -1,4 +1,4 @@
-"""What a column's ties say about how it was recorded.
+"""The rounding of a column, estimated from its ties.
 
 A NaN is a gap, and `weights` are frequencies: a weight of 3 is that row three times.
 """

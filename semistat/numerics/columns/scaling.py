@@ -1,4 +1,4 @@
-"""Column locations and scales that neither ties nor a wild outlier can upset.
+"""Column locations and scales that are robust to ties and to outliers.
 
 A NaN is a gap, and `weights` are frequencies: a weight of 3 is that row three times.
 """
@@ -41,7 +41,7 @@ def robust_standardization(
 def clipped_standardization(
     x: FloatArray, weights: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    """Each column's median, and a standard deviation in which one wild value counts for little."""
+    """Each column's median, and a standard deviation in which one outlier counts for little."""
     location, deviation = _median_and_deviation(x, weights, 0.85)
     clipped = np.clip(x - location, -4.5 * deviation, 4.5 * deviation)
     mass = np.ones(len(x)) if weights is None else weights

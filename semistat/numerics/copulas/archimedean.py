@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import spence
 
 from semistat._types import BoolArray, FloatArray
-from semistat.numerics.copulas.base import Copula, climb
+from semistat.numerics.copulas.base import Copula, newton_maximize
 
 _NEARLY_ZERO = 1e-5  # the formulas are 0/0 at independence
 
@@ -30,7 +30,7 @@ class _OneParameter(Copula):
 
         first = np.ones(len(scores)) if start is None else np.arcsinh(start[:, 0])
         low, high = np.arcsinh(self.bounds)
-        return np.clip(np.sinh(climb(loglik, first, low, high)), *self.bounds)[:, None]
+        return np.clip(np.sinh(newton_maximize(loglik, first, low, high)), *self.bounds)[:, None]
 
     def kendall_tau(self, params: FloatArray, d: int) -> FloatArray:
         return np.repeat(self._tau(params), d * (d - 1) // 2, axis=1)

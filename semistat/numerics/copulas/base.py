@@ -12,7 +12,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray
 
-_PROBE = 1e-3
+_DELTA = 1e-3
 _LONGEST_STEP = 0.7
 _SHORT_STEP = 0.02
 _MAX_STEPS = 12
@@ -90,7 +90,7 @@ class Independence(Copula):
         return []
 
 
-def climb(
+def newton_maximize(
     objective: Callable[[FloatArray], FloatArray], start: FloatArray, low: float, high: float
 ) -> FloatArray:
     """Maximise k smooth functions of one variable each, by bounded Newton steps.
@@ -100,9 +100,9 @@ def climb(
     """
     point = np.minimum(np.maximum(start, low), high)
     for _ in range(_MAX_STEPS):
-        below, here, above = objective(point - _PROBE), objective(point), objective(point + _PROBE)
-        slope = (above - below) / (2 * _PROBE)
-        curvature = (2 * here - above - below) / _PROBE**2
+        below, here, above = objective(point - _DELTA), objective(point), objective(point + _DELTA)
+        slope = (above - below) / (2 * _DELTA)
+        curvature = (2 * here - above - below) / _DELTA**2
         # Raising the curvature caps the step, and points it uphill where the function is convex.
         step = slope / np.maximum(curvature, np.abs(slope) / _LONGEST_STEP + 1e-12)
         previous, point = point, np.minimum(np.maximum(point + step, low), high)

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.numerics.copulas.base import Copula, climb
+from semistat.numerics.copulas.base import Copula, newton_maximize
 
 # With two variables, |tau| is at most 0.965. A higher bound cuts thin bands into pieces, and with a
 # lower one, rows on a curve keep the iteration from settling.
@@ -108,7 +108,9 @@ class StudentT(Gaussian):
             kernel = _t_log_kernel(t_scores(1 / inverse_df), precision, 1 / inverse_df)
             return np.einsum("kn,kn->k", weights, kernel)
 
-        return np.column_stack([rho, 1 / climb(loglik, 1 / df, 1 / DF_BOUNDS[1], 1 / DF_BOUNDS[0])])
+        return np.column_stack(
+            [rho, 1 / newton_maximize(loglik, 1 / df, 1 / DF_BOUNDS[1], 1 / DF_BOUNDS[0])]
+        )
 
     def sample(self, params: FloatArray, n: int, d: int, rng: np.random.Generator) -> FloatArray:
         df = params[-1]

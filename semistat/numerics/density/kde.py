@@ -65,8 +65,8 @@ def weighted_quantiles(
     values: FloatArray, weights: FloatArray, levels: FloatArray | list[float]
 ) -> FloatArray:
     """Quantiles that interpolate between the midpoints of the cumulative weights."""
-    carried = weights > 0
-    values, weights = values[carried], weights[carried]
+    positive = weights > 0
+    values, weights = values[positive], weights[positive]
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     midpoints = (cumulative - 0.5 * weights[order]) / cumulative[-1]

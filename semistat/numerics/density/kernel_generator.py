@@ -28,29 +28,29 @@ _TAIL_RATE = _TAIL_DF / 2
 
 @dataclass(frozen=True, eq=False)
 class Radii:
-    """Log squared radii to every centre, with each row's membership."""
+    """Log squared radii to every centre, with each row's posterior."""
 
     p: int
     log_d: FloatArray  # (n, k)
-    membership: FloatArray  # (n, k), rows sum to 1
+    posterior: FloatArray  # (n, k), rows sum to 1
     log_anchor: float
     y: FloatArray  # (n, k), transformed
     quantiles: FloatArray  # Of log d: the quartiles.
-    blur: float  # The standard deviation that rounding gives a typical log d.
+    rounding_sd: float  # The standard deviation that rounding gives a typical log d.
 
     @classmethod
-    def of(cls, p: int, d: FloatArray, membership: FloatArray, least_anchor: float) -> Radii:
+    def of(cls, p: int, d: FloatArray, posterior: FloatArray, least_anchor: float) -> Radii:
         log_d = np.log(np.maximum(d, 1e-6 * least_anchor))
         # In one or two variables many rows lie near a centre, where a low anchor makes a spike.
         level = max(0.05, 0.6 / p**2)
-        anchor, *quartiles = _binned_quantiles(log_d, membership, [level, 0.25, 0.5, 0.75])
+        anchor, *quartiles = _binned_quantiles(log_d, posterior, [level, 0.25, 0.5, 0.75])
         log_anchor = max(anchor, math.log(least_anchor))
         y = transformed(log_d, log_anchor, p)
-        blur = 2 * math.sqrt(least_anchor / p / math.exp(max(quartiles[1], log_anchor)))
-        return cls(p, log_d, membership, log_anchor, y, np.array(quartiles), blur)
+        rounding_sd = 2 * math.sqrt(least_anchor / p / math.exp(max(quartiles[1], log_anchor)))
+        return cls(p, log_d, posterior, log_anchor, y, np.array(quartiles), rounding_sd)
 
     def silverman(self) -> float:
-        n, weights, y = len(self.y), self.membership.ravel(), self.y.ravel()
+        n, weights, y = len(self.y), self.posterior.ravel(), self.y.ravel()
         sd = math.sqrt(weights @ (y - weights @ y / n) ** 2 / n)
         lower, _, upper = transformed(self.quantiles, self.log_anchor, self.p)
         return kde.silverman_bandwidth(sd, upper - lower, n)
@@ -70,21 +70,21 @@ class KernelGenerator:
         n, reach = len(radii.y), radii.y.max() + kde.KERNEL_REACH * bandwidth
         step = max(bandwidth / _NODES_PER_BANDWIDTH, reach / _MOST_NODES)
         nodes = step * np.arange(int(reach / step) + 3)
-        mass = kde.linear_bin(radii.y.ravel(), radii.membership.ravel(), 0.0, step, nodes.size)
+        mass = kde.linear_bin(radii.y.ravel(), radii.posterior.ravel(), 0.0, step, nodes.size)
         summed = kde.smooth(mass, step, bandwidth, reflect=True) + _tail(nodes)
         return cls(radii.p, radii.log_anchor, bandwidth, step, np.log(summed / (n + 1)), n)
 
-    def log_held_out(self, radii: Radii, copies: IntArray | int = 1) -> FloatArray:
+    def log_loo(self, radii: Radii, copies: IntArray | int = 1) -> FloatArray:
         """log g at the radii that it was fitted to, without each row's own `copies` of kernels."""
         n, y = len(radii.y), radii.y
         nodes = self.step * np.arange(self.log_f.size)
         summed = np.interp(y, nodes, np.exp(self.log_f)) * (n + 1)
         taps = kde.gaussian_taps(self.step, self.bandwidth)
         copies = np.reshape(copies, (-1, 1))
-        others = summed - copies * _own_kernels(y / self.step, radii.membership, taps)
+        others = summed - copies * _own_kernels(y / self.step, radii.posterior, taps)
         return self._log_g(y, np.log(np.maximum(others, _tail(y)) / (n + 1 - copies)))
 
-    def gain_from_hollows(self) -> float:
+    def gain_over_monotone(self) -> float:
         """The mean log-likelihood that g gains by rising anywhere. For few variables only."""
         volumes = np.exp(0.5 * self.p * self.step * np.arange(self.log_f.size))
         return nearest_falling(np.exp(self.log_f) * self.step, volumes)[1]
@@ -105,14 +105,14 @@ class KernelGenerator:
     def score(
         self, points: FloatArray, centers: FloatArray, log_priors: FloatArray, shift: float
     ) -> tuple[float, FloatArray, FloatArray]:
-        """The log-likelihood of whitened points, the posterior, and posterior * -(log g)'(d).
+        """The log-likelihood, the posterior, and the E-step weights, posterior * -(log g)'(d).
 
-        `log_priors` has one row for each point, or one for all. `shift` is added to every d.
+        `points` are whitened. `log_priors` has a row for each, or one for all. `shift` adds to d.
         """
-        total, posterior, pull = _score(
+        total, posterior, weights = _score(
             points, centers, log_priors, shift, self.log_anchor, self.step, self.log_f
         )
-        return total + len(points) * float(self._log_g(0.0, 0.0)), posterior, pull
+        return total + len(points) * float(self._log_g(0.0, 0.0)), posterior, weights
 
     def _log_g(self, y: FloatArray | float, log_f: FloatArray | float) -> FloatArray:
         return np.subtract(log_f, 0.5 * self.p * (y + self.log_anchor) + log_shell_volume(self.p))
@@ -137,7 +137,7 @@ def _binned_quantiles(values: FloatArray, weights: FloatArray, levels: list[floa
 
 
 @kernel
-def _own_kernels(positions: FloatArray, membership: FloatArray, taps: FloatArray) -> FloatArray:
+def _own_kernels(positions: FloatArray, posterior: FloatArray, taps: FloatArray) -> FloatArray:
     """What each row adds to the binned, reflected and interpolated KDE at its own k radii."""
     n, k = positions.shape
     reach = taps.size // 2
@@ -145,7 +145,7 @@ def _own_kernels(positions: FloatArray, membership: FloatArray, taps: FloatArray
     for i in range(n):
         for source in range(2 * k):  # Each radius lies between two nodes.
             node = int(positions[i, source // 2]) + source % 2
-            mass = membership[i, source // 2] * (1.0 - abs(positions[i, source // 2] - node))
+            mass = posterior[i, source // 2] * (1.0 - abs(positions[i, source // 2] - node))
             for target in range(2 * k):
                 at = int(positions[i, target // 2]) + target % 2
                 share = mass * (1.0 - abs(positions[i, target // 2] - at))
@@ -168,7 +168,7 @@ def _score(
 ) -> tuple[float, FloatArray, FloatArray]:
     n, p = points.shape
     k, half, last = centers.shape[0], 0.5 * p, log_f.size - 2
-    total, posterior, pull = 0.0, np.empty((n, k)), np.empty((n, k))
+    total, posterior, weights = 0.0, np.empty((n, k)), np.empty((n, k))
     for i in range(n):
         prior_row = i if log_priors.shape[0] > 1 else 0
         peak = -np.inf
@@ -187,13 +187,13 @@ def _score(
             node = int(position + 0.5)
             offset = position - node
             before, here, after = log_f[abs(node - 1)], log_f[node], log_f[node + 1]
-            bend = before - 2.0 * here + after
-            value = here + 0.5 * offset * (after - before) + 0.5 * bend * (offset**2 + 0.25)
-            slope = (0.5 * (after - before) + bend * offset) / step
+            curvature = before - 2.0 * here + after
+            value = here + 0.5 * offset * (after - before) + 0.5 * curvature * (offset**2 + 0.25)
+            slope = (0.5 * (after - before) + curvature * offset) / step
             if position == last:
                 value, slope = value - _TAIL_RATE * (y - last * step), -_TAIL_RATE
             posterior[i, c] = log_priors[prior_row, c] + value - half * y
-            pull[i, c] = (half - slope) * y_slope
+            weights[i, c] = (half - slope) * y_slope
             peak = max(peak, posterior[i, c])
         density = 0.0
         for c in range(k):
@@ -201,6 +201,6 @@ def _score(
             density += posterior[i, c]
         for c in range(k):
             posterior[i, c] /= density
-            pull[i, c] *= posterior[i, c]
+            weights[i, c] *= posterior[i, c]
         total += peak + math.log(density)
-    return total, posterior, pull
+    return total, posterior, weights

@@ -40,16 +40,16 @@ def spline_generator(d: FloatArray, posterior: FloatArray, p: int) -> RadialFit:
 
     The weights are the radial score ``-d log g / dd``, clipped.
     """
-    carried = posterior > _NEGLIGIBLE
-    d, mass = d[carried], posterior[carried] / posterior.sum()
+    positive = posterior > _NEGLIGIBLE
+    d, mass = d[positive], posterior[positive] / posterior.sum()
     n_effective = 1.0 / (mass @ mass)
     # The constants below suit radii near p, whatever the units and however far apart the clusters.
     unit = max(weighted_quantiles(d, mass, [0.5])[0], 1e-12) / p
     y = np.log1p(d / unit)
-    # A wild row would set the bandwidth and stretch the grid, so it is left to the tail.
+    # An outlier would set the bandwidth and stretch the grid, so it is left to the tail.
     bottom, _, top = weighted_quantiles(y, mass, _LEVELS)
-    tame = y < top + 3 * (top - bottom) + 1
-    y, mass = y[tame], mass[tame] / mass[tame].sum()
+    inliers = y < top + 3 * (top - bottom) + 1
+    y, mass = y[inliers], mass[inliers] / mass[inliers].sum()
     bandwidth = max(0.05, 1.06 * np.sqrt(mass @ (y - mass @ y) ** 2) * n_effective**-0.2)
     low = max(y.min() - 3 * bandwidth, np.log1p(1e-4))
     grid, step = np.linspace(low, y.max() + 3 * bandwidth, _KNOTS, retstep=True)
@@ -57,7 +57,7 @@ def spline_generator(d: FloatArray, posterior: FloatArray, p: int) -> RadialFit:
     density = smooth(binned, float(step), bandwidth)
     log_d = np.log(np.expm1(grid))
     log_g = _spline_smoother() @ ((1 - p / 2) * log_d + np.log(np.maximum(density, 1e-10)) - grid)
-    if p <= 2:  # Here rows crowd at y = 0, where the kernel would carve a hole out of g.
+    if p <= 2:  # Here rows crowd at y = 0, where the kernel's boundary bias would make g dip.
         log_g = np.maximum.accumulate(log_g[::-1])[::-1]
     score = np.clip(-np.gradient(log_g, step) * np.exp(-grid), 1e-3, 50.0)
     df = effective_df(len(posterior) * density, float(step), bandwidth)
@@ -86,8 +86,8 @@ class StudentGuide:
     @classmethod
     def matching(cls, d: FloatArray, posterior: FloatArray, p: int) -> StudentGuide:
         """`d` should be of the order of p."""
-        carried = posterior > _NEGLIGIBLE
-        quantiles = weighted_quantiles(d[carried], posterior[carried], _LEVELS)
+        positive = posterior > _NEGLIGIBLE
+        quantiles = weighted_quantiles(d[positive], posterior[positive], _LEVELS)
         low, median, high = np.maximum(quantiles, 1e-3 * p)
         first, middle, upper, last = _student_log_quantiles(p)
         inverse_df, start, centre, end = (
@@ -103,13 +103,13 @@ class StudentGuide:
     def weights(self, d: FloatArray) -> FloatArray:
         """The radial score, up to a factor, and cut off past the law's range.
 
-        A nearly Gaussian score is flat, and would let one wild row set the scatter.
+        A nearly Gaussian score is flat, and would let one outlier set the scatter.
         """
         edge = np.exp(self.log_range[1])
         return (edge / np.maximum(d, edge)) ** 2 / (1.0 + d / (self.scale * self.df))
 
     def log(self, d: FloatArray) -> FloatArray:
-        """log g. Past the law's range it falls as t3 does, so a wild row costs all fits alike."""
+        """log g. Past the law's range it falls as t3 does, so an outlier costs all fits alike."""
         inside = np.minimum(d, np.exp(self.log_range[1]))
         beyond = np.log(np.maximum(d / np.exp(self.log_range[1]), 1.0))
         power, width = 0.5 * (self.p + self.df), self.scale * self.df

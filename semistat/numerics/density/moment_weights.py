@@ -11,7 +11,7 @@ import numpy as np
 
 from semistat._types import FloatArray
 from semistat.numerics.compiled import kernel
-from semistat.numerics.convex import hand_back_interrupt, solve_program
+from semistat.numerics.convex import reraise_interrupt, solve_program
 
 # (nodes, q, variance) -> p, or None when no weights were found.
 WeightSolver: TypeAlias = Callable[[FloatArray, FloatArray, float], FloatArray | None]
@@ -86,12 +86,12 @@ def _solve_scaled(
     variance: float,
 ) -> FloatArray | None:
     """Solve for ``p / sqrt(q)``, in which the objective is a plain squared norm."""
-    carried = q > 0
-    x = nodes[carried]
+    positive = q > 0
+    x = nodes[positive]
     if not _feasible(x, variance):
         return None
     # With the count in it, a typical unknown is about 1.
-    scale = np.sqrt(q[carried] / x.size)
+    scale = np.sqrt(q[positive] / x.size)
     rows, targets = np.vstack([scale, scale * x, scale * x**2]), np.array([1.0, 0.0, variance])
     solution = least_norm(rows, targets)
     if solution is None:
@@ -100,7 +100,7 @@ def _solve_scaled(
     if np.abs(rows @ solution - targets).max() > _CONSTRAINT_TOLERANCE:
         return None
     weights = np.zeros(q.size)
-    weights[carried] = scale * solution
+    weights[positive] = scale * solution
     return weights
 
 
@@ -134,7 +134,7 @@ def _osqp(rows: FloatArray, targets: FloatArray) -> FloatArray | None:
     )
     outcome = solver.solve(raise_error=False)
     if outcome.info.status == "interrupted":
-        hand_back_interrupt()
+        reraise_interrupt()
     return outcome.x if outcome.info.status == "solved" else None
 
 

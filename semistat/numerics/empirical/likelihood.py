@@ -29,7 +29,7 @@ _MIN, _MAX, _LOW, _HIGH, _COUNT, _PRECISION, _AT, _BEYOND, _SLOPE, _CURVATURE = 
 _MAX_STEPS = 200
 
 
-class Terms(NamedTuple):
+class LossTerms(NamedTuple):
     loss: FloatArray
     slope: FloatArray
     curvature: FloatArray
@@ -50,23 +50,23 @@ class EmpiricalLikelihood:
         self._data = (samples.residuals, samples.bounds, cells, hull.extended)
         self.raw = np.ascontiguousarray(samples.raw)
 
-    def at(self, values: FloatArray) -> Terms:
+    def at(self, values: FloatArray) -> LossTerms:
         """Each stratum's loss and its two derivatives at that stratum's entry of `values`."""
-        return Terms(*_evaluate(*self._data, values - self.raw))
+        return LossTerms(*_evaluate(*self._data, values - self.raw))
 
     def deviance(self, values: FloatArray) -> float:
         """Twice the total loss."""
         return 2 * float(self.at(values).loss.sum())
 
-    def common_values(self, groups: IntArray, pulls: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For each group, the t at which its slopes and its pull sum to 0; and the slopes there.
+    def common_values(self, groups: IntArray, offsets: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """For each group, the t at which its slopes and offset sum to 0; and the slopes there.
 
         `groups` numbers the strata from 0, with -1 for those to skip. Where a strict hull leaves
         a group no common value, t lies between the ranges and some slopes are infinite.
         """
         members = np.argsort(groups, kind="stable")
         ends = np.cumsum(np.bincount(groups + 1))
-        return _common_values(*self._data, self.raw, members, ends, pulls)
+        return _common_values(*self._data, self.raw, members, ends, offsets)
 
     def refit(self, labels: IntArray) -> FloatArray:
         """Each cluster's maximum likelihood value."""
@@ -99,7 +99,7 @@ class EmpiricalLikelihood:
 
 
 @kernel
-def _guarded(point: float, step: float, low: float, high: float, count: int) -> float:
+def _safeguarded_newton(point: float, step: float, low: float, high: float, count: int) -> float:
     """Newton's next point; the bracket's middle if that leaves it, and now and then anyway."""
     if low < point + step < high and (count % 8 != 7 or high - low == np.inf):
         return point + step
@@ -139,7 +139,7 @@ def _solve_cell(rows: FloatArray, cell: FloatArray, mean: float) -> tuple[float,
                 low = multiplier
             else:
                 high = multiplier
-            multiplier = _guarded(multiplier, total / squares, low, high, count)
+            multiplier = _safeguarded_newton(multiplier, total / squares, low, high, count)
         cell[_AT], cell[_SLOPE] = at, -cell[_COUNT] * multiplier
         cell[_CURVATURE] = cell[_COUNT] * (n / squares + multiplier * multiplier)
     cell[_BEYOND] = mean - at
@@ -185,7 +185,7 @@ def _solve_stratum(
         level -= change * second[_CURVATURE] / (first[_CURVATURE] + second[_CURVATURE])
     else:
         level = -value * second[_PRECISION] / (first[_PRECISION] + second[_PRECISION])
-    level = _guarded(level, 0.0, low, high, cells.shape[1])
+    level = _safeguarded_newton(level, 0.0, low, high, cells.shape[1])
     g1 = g2 = h1 = h2 = 1.0
     for count in range(_MAX_STEPS):
         g1, h1 = _solve_cell(first_rows, first, level)
@@ -196,7 +196,7 @@ def _solve_stratum(
             low = level
         else:
             high = level
-        level = _guarded(level, -(g1 + g2) / (h1 + h2), low, high, count)
+        level = _safeguarded_newton(level, -(g1 + g2) / (h1 + h2), low, high, count)
     share = h1 / (h1 + h2)
     return g2 * share - g1 * h2 / (h1 + h2), h2 * share
 
@@ -237,12 +237,12 @@ def _common_values(
     raw: FloatArray,
     members: IntArray,
     ends: IntArray,
-    pulls: FloatArray,
+    offsets: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
-    values, slopes, curvatures = np.empty(pulls.size), np.zeros(raw.size), np.empty(raw.size)
-    for group in range(pulls.size):
+    values, slopes, curvatures = np.empty(offsets.size), np.zeros(raw.size), np.empty(raw.size)
+    for group in range(offsets.size):
         strata = members[ends[group] : ends[group + 1]]
-        low, high, weight, moment = -np.inf, np.inf, 0.0, -pulls[group]
+        low, high, weight, moment = -np.inf, np.inf, 0.0, -offsets[group]
         for i in strata:
             below, above = _domain(cells, i, extended)
             low, high = max(low, raw[i] + below), min(high, raw[i] + above)
@@ -251,10 +251,10 @@ def _common_values(
                 variance += 1 / cells[i, population, _PRECISION]
             weight += 1 / variance
             moment += raw[i] / variance
-        value = _guarded(moment / weight, 0.0, low, high, cells.shape[1])
+        value = _safeguarded_newton(moment / weight, 0.0, low, high, cells.shape[1])
         inside = np.nan  # The latest value at which every loss was finite.
         for count in range(_MAX_STEPS):
-            slope, curvature = pulls[group], 0.0
+            slope, curvature = offsets[group], 0.0
             for i in strata:
                 slopes[i], curvatures[i] = _solve_stratum(
                     rows, bounds, cells, extended, i, value - raw[i]
@@ -278,6 +278,6 @@ def _common_values(
                 for i in strata:
                     slopes[i] += curvatures[i] * step
                 break
-            value = _guarded(value, step, low, high, count)
+            value = _safeguarded_newton(value, step, low, high, count)
         values[group] = value
     return values, slopes

@@ -38,8 +38,8 @@ def solve_cvxpy(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> Fl
     constraints.append(values[graph.node_of] == likelihood.raw / unit + moves)
     weights = graph.matrix()
     first, second = np.nonzero(np.triu(weights))
-    pulls = unit * np.minimum(lam * weights[first, second], _largest_pull(likelihood))
-    penalty = cp.norm1(cp.multiply(pulls, values[first] - values[second]))
+    penalties = unit * np.minimum(lam * weights[first, second], _largest_useful_penalty(likelihood))
+    penalty = cp.norm1(cp.multiply(penalties, values[first] - values[second]))
 
     problem = cp.Problem(cp.Minimize(loss + penalty), constraints)
     for tolerance in (1e-11, 1e-9, 1e-8):
@@ -49,7 +49,7 @@ def solve_cvxpy(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> Fl
     raise FitFailure("cvxpy could not solve the program")
 
 
-def _largest_pull(likelihood: EmpiricalLikelihood) -> float:
+def _largest_useful_penalty(likelihood: EmpiricalLikelihood) -> float:
     """No edge carries more than all slopes together, so heavier ones can be trimmed to this."""
     raw = likelihood.raw
     ends = (likelihood.at(np.full_like(raw, end)).slope for end in (raw.min(), raw.max()))

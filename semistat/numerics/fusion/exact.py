@@ -16,14 +16,14 @@ Solver: TypeAlias = Callable[[EmpiricalLikelihood, Graph, float], FloatArray]
 def solve_exact(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) -> FloatArray:
     """Give each open group its common value, and split off the nodes that lie above it.
 
-    The edges across a split pull with a known sign from then on, so they become constant
+    The edges across a split have subgradients of known sign, so they become constant
     offsets and the two sides are independent problems. A group that does not split is a cluster.
     """
     groups = np.zeros(graph.size, dtype=np.int64)
     offsets, solution = np.zeros(graph.size), np.empty(graph.size)
     while (is_open := groups >= 0).any():
-        pulls = np.bincount(groups + 1, offsets)[1:].astype(float)
-        values, slopes = likelihood.common_values(groups[graph.node_of], pulls)
+        group_offsets = np.bincount(groups + 1, offsets)[1:].astype(float)
+        values, slopes = likelihood.common_values(groups[graph.node_of], group_offsets)
         solution[is_open] = values[groups[is_open]]
         upper, cut = graph.split(groups, np.bincount(graph.node_of, slopes) + offsets, lam)
         offsets += lam * cut

@@ -12,7 +12,7 @@ from semistat._types import FloatArray
 from semistat.numerics.empirical.likelihood import EmpiricalLikelihood
 from semistat.numerics.fusion.graph import Graph, tie_means
 
-_STIFFNESS = 1e10  # The last beta, over the curvature of a typical likelihood.
+_FINAL_BETA = 1e10  # The last beta, over the curvature of a typical likelihood.
 _NEWTON_STEPS = 100
 
 
@@ -21,7 +21,7 @@ def solve_exterior(likelihood: EmpiricalLikelihood, graph: Graph, lam: float) ->
     stage = _Stage(likelihood, graph, lam)
     values = likelihood.refit(graph.node_of)
     beta = 1 / errors.max() ** 2
-    while beta < _STIFFNESS / np.median(errors) ** 2:
+    while beta < _FINAL_BETA / np.median(errors) ** 2:
         values, beta = stage.minimise(values, beta), 2 * beta
     return tie_means(values[graph.node_of], 1e-6 * errors)
 
@@ -49,10 +49,10 @@ class _Stage:
     def _derivatives(self, values: FloatArray, beta: float) -> tuple[FloatArray, ...]:
         """The gradient, the likelihood's curvatures, and the pairs whose theta is 0."""
         terms = self._likelihood.at(values[self._node_of])
-        pull = beta * (values[:, None] - values)
+        coupling = beta * (values[:, None] - values)
         slopes = np.bincount(self._node_of, terms.slope)
-        gradient = slopes + np.clip(pull, -self._limits, self._limits).sum(axis=1)
-        tied = (np.abs(pull) < self._limits).astype(float)
+        gradient = slopes + np.clip(coupling, -self._limits, self._limits).sum(axis=1)
+        tied = (np.abs(coupling) < self._limits).astype(float)
         return gradient, np.bincount(self._node_of, terms.curvature).astype(float), tied
 
     def _step_length(

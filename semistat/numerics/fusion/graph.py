@@ -1,4 +1,4 @@
-"""The pairwise weights of the fusion penalty, as graphs that know how to cut themselves."""
+"""The pairwise weights of the fusion penalty, as graphs with a minimum cut."""
 
 from typing import Protocol
 
@@ -73,7 +73,7 @@ class UniformGraph:
         group, sizes = groups[order], np.bincount(groups[order])
         starts, size = np.cumsum(sizes) - sizes, sizes[group]
         taken = np.arange(1, len(order) + 1) - starts[group]
-        # A cost beyond all that a node's edges can pull settles its side, so infinity can go.
+        # A cost above a node's total edge weight decides its side, so infinity can be clipped.
         cost = np.clip(costs[order], -2 * lam * size, 2 * lam * size)
         running = np.cumsum(cost)
         value = running - (running - cost)[starts][group] + lam * taken * (size - taken)

@@ -12,7 +12,7 @@ from semistat._types import FloatArray
 from semistat.numerics.compiled import kernel
 
 _SCALE_STEPS = 6
-# Even a cell that stands alone borrows this much if it is constant, and so has a variance.
+# A constant cell gets at least this prior df, so that its variance is positive.
 _LEAST_PRIOR_DF = 0.5
 
 
@@ -73,7 +73,7 @@ def _moderate(
             for c in range(cells):
                 variances[row, c] = total / total_df
             continue
-        # The prior's scale by maximum likelihood, which one wild cell cannot carry off.
+        # The prior's scale by maximum likelihood, which is robust to one outlying cell.
         scale = typical = np.exp(logs / varied_df)
         for _ in range(_SCALE_STEPS):
             above = below = 0.0

@@ -1,4 +1,4 @@
-"""Ways to look at rows before they are split. None depends on a column's units.
+"""Transformations of the rows before they are split. None depends on a column's units.
 
 `weights` are frequencies throughout.
 """
@@ -30,7 +30,7 @@ def sphered(z: FloatArray, weights: FloatArray | None = None, power: float = 1.0
 
     Far rows count for less, and an axis without spread is left out.
     """
-    mass = pull(z, 0.9, weights) ** 2 * (1.0 if weights is None else weights)
+    mass = winsorizing_factors(z, 0.9, weights) ** 2 * (1.0 if weights is None else weights)
     mean = mass @ z / mass.sum()
     rows = (z - mean) * np.sqrt(mass / mass.sum())[:, None]
     if len(z) >= z.shape[1]:
@@ -43,11 +43,11 @@ def sphered(z: FloatArray, weights: FloatArray | None = None, power: float = 1.0
 
 
 def pulled_in(z: FloatArray, reach: float, weights: FloatArray | None = None) -> FloatArray:
-    """Rows beyond the `reach` quantile of length are pulled in to it.
+    """Radial winsorising: rows longer than the `reach` quantile of length are scaled to it.
 
     A low reach tames heavy tails, and a high one still sees a small, distant cluster.
     """
-    return z * pull(z, reach, weights)[:, None]
+    return z * winsorizing_factors(z, reach, weights)[:, None]
 
 
 def distinct_indices(partitions: Sequence[IntArray], slack: float = 0.0) -> list[int]:
@@ -71,8 +71,8 @@ def distinct_partitions(partitions: Iterable[IntArray], slack: float = 0.0) -> l
     return [partitions[at] for at in distinct_indices(partitions, slack)]
 
 
-def pull(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:
-    """What each row is multiplied by. The farthest is pulled in, however few the rows."""
+def winsorizing_factors(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:
+    """What each row is multiplied by. The longest is shortened, however few the rows."""
     lengths = np.sqrt(np.einsum("ij,ij->i", z, z))
     total = len(z) if weights is None else weights.sum()
     limit = quantile(lengths, min(reach, max(1 - 1.5 / total, 0.5)), weights)

@@ -18,28 +18,28 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.columns.scaling import robust_standardization
 
 _KEPT_SHARE = 0.95  # Of a cloud's rows, so that a heavy tail does not decide its shape.
-_POOLED_SHARE = 0.3  # Of each covariance: the eye parts clusters by place more than by spread.
+_POOLED_SHARE = 0.3  # Of each covariance: in a plot, location separates more than spread does.
 _RIDGE = 0.01
 _LEAST_SPREAD = 1e-4  # Of the spread between the clusters.
 
 
 @dataclass(frozen=True, eq=False)
-class Shapes:
+class ClusterMoments:
     means: FloatArray  # (k, p)
     covariances: FloatArray  # (k, p, p)
 
     @classmethod
     def of(cls, clouds: Sequence[FloatArray]) -> Self:
-        cores = [_core(cloud) for cloud in clouds]
-        means = np.array([core.mean(axis=0) for core in cores])
-        own = np.array([np.atleast_2d(np.cov(core.T)) for core in cores])
+        trimmed = [_trimmed(cloud) for cloud in clouds]
+        means = np.array([core.mean(axis=0) for core in trimmed])
+        own = np.array([np.atleast_2d(np.cov(core.T)) for core in trimmed])
         pooled = own.mean(axis=0)
         ridge = _RIDGE * np.diag(pooled) + _LEAST_SPREAD**2 * means.var(axis=0)
         blended = (1 - _POOLED_SHARE) * own + _POOLED_SHARE * pooled
         return cls(means, blended + np.diag(np.where(ridge > 0, ridge, 1.0)))
 
     def along(self, axes: FloatArray) -> Self:
-        """The shapes of ``rows @ axes``."""
+        """The moments of ``rows @ axes``."""
         return type(self)(self.means @ axes, axes.T @ self.covariances @ axes)
 
     def distances(self) -> FloatArray:
@@ -74,23 +74,23 @@ def share_overlap(shares: FloatArray) -> float:
     return float((roots @ roots.T)[np.triu_indices(len(shares), 1)].mean())
 
 
-def best_pair(shapes: Shapes) -> tuple[IntArray, float]:
+def best_pair(moments: ClusterMoments) -> tuple[IntArray, float]:
     """The two columns that separate the clusters best, and their confusion."""
-    unit = np.eye(shapes.means.shape[1])
+    unit = np.eye(moments.means.shape[1])
     pairs = np.array(list(combinations(range(len(unit)), 2)))
-    confusions = [shapes.along(unit[:, pair]).confusion() for pair in pairs]
+    confusions = [moments.along(unit[:, pair]).confusion() for pair in pairs]
     return pairs[np.argmin(confusions)], min(confusions)
 
 
-def best_plane(shapes: Shapes) -> FloatArray:
+def best_plane(moments: ClusterMoments) -> FloatArray:
     """Axes (p, 2) that minimise the pairs' overlap. Within a cluster, each has a spread near 1."""
     from scipy.optimize import minimize
 
-    pooled = shapes.covariances.mean(axis=0)
+    pooled = moments.covariances.mean(axis=0)
     spread = np.sqrt(np.diag(pooled))
     root = np.linalg.cholesky(pooled / np.outer(spread, spread))
     whitener = np.linalg.inv(root).T / spread[:, None]
-    white = shapes.along(whitener)
+    white = moments.along(whitener)
     searches = [
         minimize(_overlap, start.ravel(), (white,), "L-BFGS-B", True, options={"maxiter": 100})
         for start in _starting_planes(white.means)
@@ -100,7 +100,7 @@ def best_plane(shapes: Shapes) -> FloatArray:
     return whitener @ plane @ np.linalg.svd(centred)[2].T
 
 
-def _core(cloud: FloatArray) -> FloatArray:
+def _trimmed(cloud: FloatArray) -> FloatArray:
     location, scale = robust_standardization(cloud)
     lengths = np.square((cloud - location) / scale).sum(axis=1)
     return cloud[lengths <= np.quantile(lengths, _KEPT_SHARE)]
@@ -115,13 +115,14 @@ def _starting_planes(means: FloatArray) -> list[FloatArray]:
     return [np.linalg.eigh(each.T @ each)[1][:, -2:] for each in weighted]
 
 
-def _overlap(flat: FloatArray, shapes: Shapes) -> tuple[float, FloatArray]:
+def _overlap(flat: FloatArray, moments: ClusterMoments) -> tuple[float, FloatArray]:
     """The log of the pairs' summed Bhattacharyya coefficients in a plane, and its gradient."""
     axes = flat.reshape(-1, 2)
-    seen, (first, second) = shapes.along(axes), np.triu_indices(len(shapes.means), 1)
-    gap, pulled = shapes.means[first] - shapes.means[second], shapes.covariances @ axes
+    seen, (first, second) = moments.along(axes), np.triu_indices(len(moments.means), 1)
+    gap, projected = moments.means[first] - moments.means[second], moments.covariances @ axes
     inverse = np.linalg.inv((seen.covariances[first] + seen.covariances[second]) / 2)
-    common, own = (pulled[first] + pulled[second]) / 2, pulled @ np.linalg.inv(seen.covariances)
+    common = (projected[first] + projected[second]) / 2
+    own = projected @ np.linalg.inv(seen.covariances)
     solved = inverse @ (gap @ axes)[..., None]
     slopes = (gap[..., None] - common @ solved) @ solved.transpose(0, 2, 1) / 4
     slopes += common @ inverse - (own[first] + own[second]) / 2

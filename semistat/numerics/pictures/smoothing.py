@@ -14,7 +14,7 @@ _RARE = 2e-4  # Rows in a tail this thin would hardly be among those drawn.
 def histogram(
     values: FloatArray, weights: FloatArray, low: float, high: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Densities and edges. Bins are whole rounding steps, so that rounded data show no comb."""
+    """Densities and edges. Bins are whole rounding steps, so that no bin is empty by rounding."""
     distinct = np.unique(values)
     step = np.diff(distinct).min() if len(distinct) > 1 else 1.0
     bins = np.clip(np.sqrt(max(weights.sum(), len(values))) * 1.5, 10, 60)

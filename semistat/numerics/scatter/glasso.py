@@ -13,7 +13,7 @@ from semistat.numerics.compiled import kernel
 from semistat.numerics.convex import solve_program
 
 CVXPY_MAX_VARIABLES = 200
-_RESCUE_MAX_VARIABLES = 100
+_FALLBACK_MAX_VARIABLES = 100
 _MAX_SWEEPS = 200
 _MAX_PASSES = 200
 
@@ -54,7 +54,7 @@ def solve_compiled(
         solution = _descend(covariance, bounds, _cold_dual(covariance, bounds), np.zeros((p, p)))
     if solution is not None:
         return solution
-    if p > _RESCUE_MAX_VARIABLES:
+    if p > _FALLBACK_MAX_VARIABLES:
         raise FitFailure("the graphical lasso did not reach its optimum")
     return solve_cvxpy(covariance, penalty)
 
@@ -74,7 +74,7 @@ def solve_cvxpy(
     solved = solve_program(problem, cp.SCS, eps=1e-8, max_iters=20_000)
     if not solved or problem.status != cp.OPTIMAL:
         raise FitFailure("cvxpy could not solve the graphical lasso")
-    # A first-order solver leaves dust where the optimum has zeros.
+    # A first-order solver leaves tiny values where the optimum has zeros.
     precision = np.where(np.abs(unknown.value) < 1e-5, 0.0, unknown.value) / units
     log_det = log_determinant(precision)
     if not np.isfinite(log_det):
@@ -215,8 +215,8 @@ def _lasso(
         change = 0.0
         for a in range(size):
             i = active[a]
-            pull = target[i] - product[i] + gram[i, i] * beta[i]
-            new = (pull - min(max(pull, -bound[i]), bound[i])) / gram[i, i]
+            residual = target[i] - product[i] + gram[i, i] * beta[i]
+            new = (residual - min(max(residual, -bound[i]), bound[i])) / gram[i, i]
             if new != beta[i]:
                 change = max(change, abs(new - beta[i]) * gram[i, i])
                 _add_row(product, gram, i, new - beta[i])
@@ -238,7 +238,7 @@ def _newton_step(
 ) -> None:
     """Move to the optimum for the present signs, or as far as the first change of sign.
 
-    Coordinate descent alone crawls when variables are nearly collinear.
+    Coordinate descent alone is slow when variables are nearly collinear.
     """
     size = 0
     for i in range(len(gram)):
@@ -247,19 +247,19 @@ def _newton_step(
     factor, step = np.empty((size, size)), np.empty(size)
     for a in range(size):  # Cholesky and forward substitution, a row at a time.
         i = active[a]
-        pull = target[i] - product[i] - (bound[i] if beta[i] > 0.0 else -bound[i])
+        residual = target[i] - product[i] - (bound[i] if beta[i] > 0.0 else -bound[i])
         for b in range(a + 1):
             rest = gram[i, active[b]]
             for c in range(b):
                 rest -= factor[a, c] * factor[b, c]
             if b < a:
                 factor[a, b] = rest / factor[b, b]
-                pull -= factor[a, b] * step[b]
+                residual -= factor[a, b] * step[b]
             elif rest > 0.0:
                 factor[a, a] = rest**0.5
             else:
                 return
-        step[a] = pull / factor[a, a]
+        step[a] = residual / factor[a, a]
     length = 1.0
     for a in range(size - 1, -1, -1):
         step[a] /= factor[a, a]

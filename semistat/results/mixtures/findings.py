@@ -1,4 +1,4 @@
-"""What a mixture found, and why one might doubt it, in plain sentences."""
+"""What a mixture found, and its weak points, in plain sentences."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ _LEAST_MEAN_POSTERIOR = 0.7
 _LEAST_ROWS = 10
 _NOTABLE = 0.7  # In standard deviations of all the rows.
 _NOTABLE_EXCESS = 0.2  # Of a level's probability in a cluster, over that in the rest.
-_MOST_PORTRAITS = 6
+_MOST_DESCRIBED = 6
 
 
 def sizes(proportions: FloatArray, n_tried: int) -> str:
@@ -23,15 +23,17 @@ def sizes(proportions: FloatArray, n_tried: int) -> str:
         found = "No split into clusters was found" if n_tried > 1 else "One cluster was fitted"
         return f"{found}: a single distribution describes the rows."
     shares = in_words(map(_percent, proportions))
-    if k > _MOST_PORTRAITS:
+    if k > _MOST_DESCRIBED:
         shares = f"from {_percent(proportions.min())} to {_percent(proportions.max())}"
     found = "The rows fall into" if n_tried > 1 else "As asked, the rows were split into"
     return f"{found} {k} clusters, which hold {shares} of them."
 
 
-def portraits(centers: pd.DataFrame, shares: pd.DataFrame, proportions: FloatArray) -> list[str]:
+def cluster_descriptions(
+    centers: pd.DataFrame, shares: pd.DataFrame, proportions: FloatArray
+) -> list[str]:
     """How each cluster differs from the rest, in standardised centres and shares of levels."""
-    if len(centers) > _MOST_PORTRAITS:
+    if len(centers) > _MOST_DESCRIBED:
         return []
     others = proportions * (1 - np.eye(len(proportions))) + np.finfo(float).tiny
     contrast = np.eye(len(proportions)) - others / others.sum(axis=1, keepdims=True)
@@ -55,23 +57,23 @@ def certainty(posterior: FloatArray, weights: FloatArray) -> str:
     return f"The model assigns {_percent(sure)} of the rows with a probability of {_SURE} or more."
 
 
-def close_choice(k: int, rivals: Sequence[int]) -> list[str]:
-    if not rivals:
+def close_choice(k: int, close_ks: Sequence[int]) -> list[str]:
+    if not close_ks:
         return []
-    return [f"The choice of k = {k} is close: k = {in_words(rivals, 'or')} does nearly as well."]
+    return [f"The choice of k = {k} is close: k = {in_words(close_ks, 'or')} does nearly as well."]
 
 
 def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
     """Those with very few rows, and those whose rows might well belong elsewhere."""
     k, labels = posterior.shape[1], posterior.argmax(axis=1)
     rows = np.bincount(labels, weights, k)
-    sureness = np.bincount(labels, weights * posterior.max(axis=1), k)
+    posterior_sums = np.bincount(labels, weights * posterior.max(axis=1), k)
     faults = {
         f"Fewer than {counted(_LEAST_ROWS, 'row')} are assigned to {{}}: too few to trust.": (
             (rows < _LEAST_ROWS) & (k > 1)
         ),
         f"The rows of {{}} might well belong elsewhere: their mean probability is below "
-        f"{_LEAST_MEAN_POSTERIOR}.": sureness < _LEAST_MEAN_POSTERIOR * rows,
+        f"{_LEAST_MEAN_POSTERIOR}.": posterior_sums < _LEAST_MEAN_POSTERIOR * rows,
     }
     return [
         sentence.format(f"cluster{'s' * int(at.sum() > 1)} {in_words(np.flatnonzero(at))}")

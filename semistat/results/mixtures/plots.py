@@ -18,7 +18,7 @@ from semistat.inputs.mixtures.reader import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.results.base import Plot, Result
 from semistat.results.mixtures import findings
-from semistat.results.mixtures.scene import Scene
+from semistat.results.mixtures.plot_inputs import PlotInputs
 
 _CLOSE_DEVIANCE = 6.0  # A Bayes factor of 20, below which evidence is not called strong.
 _DEVIANCE_CRITERIA = ("bic", "icl", "spic")
@@ -65,9 +65,9 @@ class MixtureViews(Result, Generic[Estimate]):
             centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
             shares = pd.DataFrame(index=centers.index)
             if scene.shares:
-                names, levels = scene.telling_levels(list(scene.shares), scene.shares)
+                names, levels = scene.distinguishing_levels(list(scene.shares), scene.shares)
                 shares = pd.DataFrame(levels, columns=names)
-            sentences += findings.portraits(centers, shares, self._estimate.proportions)
+            sentences += findings.cluster_descriptions(centers, shares, self._estimate.proportions)
         return [*sentences, findings.certainty(self._posterior, cases.frequencies)]
 
     def _doubts(self) -> list[str]:
@@ -148,7 +148,7 @@ class MixtureViews(Result, Generic[Estimate]):
                 margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
             )
         if categories := [j for j in shown if j >= scene.p]:
-            names, levels = scene.telling_levels(categories, shares)
+            names, levels = scene.distinguishing_levels(categories, shares)
             if len(names) < (count := sum(len(scene.levels[j]) for j in categories)):
                 notes.append(f"{len(names)} of {count:,} levels")
             profiles.append(margin_plots.Profile(names, levels, "probability in the cluster", True))
@@ -168,9 +168,9 @@ class MixtureViews(Result, Generic[Estimate]):
         """The lines of the criterion plot, indexed by k."""
         return self._selection.set_index("k")[[self._criterion]].rename(columns=str.upper)
 
-    def _scene(self) -> Scene:
+    def _scene(self) -> PlotInputs:
         categories = self._categories()
-        return Scene(
+        return PlotInputs(
             cases=self._data.cases,
             completed=self._completed(),
             names=[*self._data.names, *categories],
@@ -195,13 +195,13 @@ class MixtureViews(Result, Generic[Estimate]):
         location, scale = clipped_standardization(self._data.x, self._data.cases.weights)
         return (centers - location) / scale
 
-    def _view(self, scene: Scene, variables: Any) -> View:
+    def _view(self, scene: PlotInputs, variables: Any) -> View:
         if variables is None:
             return scene.best_view()
         return scene.view(self._positions(variables, 2, scene.names))
 
     def _chosen(
-        self, scene: Scene, variables: Any, default: int, most: int
+        self, scene: PlotInputs, variables: Any, default: int, most: int
     ) -> tuple[list[int], str]:
         """The variables asked for, or those that separate best with a note that says so."""
         count = len(scene.names)

@@ -4,20 +4,20 @@ from scipy import optimize, special
 
 import semistat as ss
 from semistat.models.sced.ascent import PseudoLikelihood
-from semistat.models.sced.stages import Sample
-from semistat.numerics.partition.huber_kmeans import geometry_of
+from semistat.models.sced.stages import ScaledRows
+from semistat.numerics.partition.huber_kmeans import initial_metric
 
 
 @pytest.fixture(params=["marginal", "at labels"])
 def setting(request):
     simulation = ss.simulate.elliptical_clusters(200, 3, law="shell", rng=1)
     z, labels = simulation.data.to_numpy(), simulation.labels.to_numpy()
-    sample = Sample(z, np.array([0.01, 0.02, 0.03]), None)
-    state = sample.partitioned(geometry_of(z, labels, 3, sample.rounding))
+    sample = ScaledRows(z, np.array([0.01, 0.02, 0.03]), None)
+    state = sample.partitioned(initial_metric(z, labels, 3, sample.rounding))
     generator = sample.generator(sample.radii(state))
     held = labels if request.param == "at labels" else None
     objective = PseudoLikelihood(
-        z, sample.rounding, state.geometry, state.proportions, generator, held
+        z, sample.rounding, state.metric, state.proportions, generator, held
     )
     log_joint = generator.tabulated().log(np.exp(sample.radii(state).log_d)) + np.log(
         state.proportions

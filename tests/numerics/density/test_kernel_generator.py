@@ -28,13 +28,11 @@ def test_matches_the_direct_sum(p):
     np.testing.assert_allclose(
         generator.tabulated().log(d), direct_log_g(radii, 0.4, False), atol=0.03
     )
-    np.testing.assert_allclose(
-        generator.log_held_out(radii), direct_log_g(radii, 0.4, True), atol=0.06
-    )
+    np.testing.assert_allclose(generator.log_loo(radii), direct_log_g(radii, 0.4, True), atol=0.06)
 
 
 def test_an_isolated_row_is_held_out_to_the_tail_alone():
     d = np.r_[np.random.default_rng(0).chisquare(3, 99), 1e9][:, None]
     radii = Radii.of(3, d, np.ones((100, 1)), 1e-9)
-    held_out = KernelGenerator.fit(radii, 0.2).log_held_out(radii)
+    held_out = KernelGenerator.fit(radii, 0.2).log_loo(radii)
     assert held_out[-1, 0] == pytest.approx(direct_log_g(radii, 0.2, True)[-1, 0], abs=0.01)

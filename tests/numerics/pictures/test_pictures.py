@@ -14,24 +14,26 @@ def clouds_at(means, n=300):
 
 
 def test_distance_is_the_log_of_the_overlap_integral():
-    shapes = discriminants.Shapes(np.array([[0.0], [3.0]]), np.array([[[1.0]], [[4.0]]]))
+    moments = discriminants.ClusterMoments(np.array([[0.0], [3.0]]), np.array([[[1.0]], [[4.0]]]))
     x = np.linspace(-20, 20, 4001)
     overlap = np.sqrt(stats.norm.pdf(x) * stats.norm.pdf(x, 3, 2)).sum() * 0.01
-    assert shapes.distances() == pytest.approx([-np.log(overlap)])
+    assert moments.distances() == pytest.approx([-np.log(overlap)])
 
 
 def test_gradient_agrees_with_differences():
     rng = np.random.default_rng(1)
-    shapes = discriminants.Shapes.of([c @ rng.normal(size=(4, 4)) for c in clouds_at(np.eye(4))])
+    moments = discriminants.ClusterMoments.of(
+        [c @ rng.normal(size=(4, 4)) for c in clouds_at(np.eye(4))]
+    )
     at = rng.normal(size=8)
-    numeric = optimize.approx_fprime(at, lambda flat: discriminants._overlap(flat, shapes)[0])
-    np.testing.assert_allclose(discriminants._overlap(at, shapes)[1], numeric, atol=1e-5)
+    numeric = optimize.approx_fprime(at, lambda flat: discriminants._overlap(flat, moments)[0])
+    np.testing.assert_allclose(discriminants._overlap(at, moments)[1], numeric, atol=1e-5)
 
 
 def test_distant_clusters_do_not_hide_a_close_pair_as_in_fishers_plane():
     clouds = clouds_at([[0, 0, 0], [0, 0, 6], [60, 0, 3], [0, 60, 3]])
     x, labels = np.vstack(clouds), np.repeat(range(4), 300)
-    ours = x @ discriminants.best_plane(discriminants.Shapes.of(clouds))
+    ours = x @ discriminants.best_plane(discriminants.ClusterMoments.of(clouds))
     fishers = LinearDiscriminantAnalysis(n_components=2).fit_transform(x, labels)
     scores = [NearestCentroid().fit(z, labels).score(z, labels) for z in (ours, fishers)]
     assert scores[0] > 0.99
@@ -42,7 +44,8 @@ def test_the_plane_ignores_units_and_survives_a_repeated_column():
     clouds = [c[:, [0, 1, 2, 2]] for c in clouds_at([[0, 0, 0], [4, 0, 1], [0, 3, 2]])]
     rescaled = [c * [1e-8, 1, 1e9, -3] + [0, 1e6, 0, 0] for c in clouds]
     first, second = (
-        c[0] @ discriminants.best_plane(discriminants.Shapes.of(c)) for c in (clouds, rescaled)
+        c[0] @ discriminants.best_plane(discriminants.ClusterMoments.of(c))
+        for c in (clouds, rescaled)
     )
     np.testing.assert_allclose(
         np.abs(np.diff(first, axis=0)), np.abs(np.diff(second, axis=0)), atol=0.01

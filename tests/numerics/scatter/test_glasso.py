@@ -44,8 +44,8 @@ def test_each_pair_may_have_its_own_penalty():
 
 
 @pytest.mark.parametrize(("n", "p", "common"), [(15, 40, 0), (200, 25, 30), (10, 30, 5)])
-def test_singular_and_nearly_collinear_inputs_need_no_rescue(n, p, common, monkeypatch):
-    monkeypatch.setattr(module, "_RESCUE_MAX_VARIABLES", 0)
+def test_singular_and_nearly_collinear_inputs_need_no_fallback(n, p, common, monkeypatch):
+    monkeypatch.setattr(module, "_FALLBACK_MAX_VARIABLES", 0)
     covariance = correlations(n, p, common=common)
     assert_optimal(covariance, 0.03, glasso(covariance, 0.03), 3e-3)
 

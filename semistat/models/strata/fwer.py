@@ -31,12 +31,12 @@ def fusing_penalties(
     deviations = _null_deviations(samples)
     own = samples.by_cell(np.add, deviations**2) / samples.sizes
     # A cell that borrows may have one row, or none that departs, so it cannot set its scale alone.
-    own = np.where(experiment.alone, own, (own + experiment.errors.variances) / 2)
+    own = np.where(experiment.own_likelihood, own, (own + experiment.errors.variances) / 2)
     batches = [min(_BATCH, count - start) for start in range(0, count, _BATCH)]
     quantiles = []
     for scales in (np.ones(1), samples.by_row(np.sqrt(own))):
-        pool = _Pool(experiment, deviations / scales, scales, hull, weights)
-        outcomes: list[Any] = runner.map(_Pool.batch, pool, batches, rng, "permutations")
+        pool = _PermutationPool(experiment, deviations / scales, scales, hull, weights)
+        outcomes: list[Any] = runner.map(_PermutationPool.batch, pool, batches, rng, "permutations")
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 raise FitFailure(f"in a permutation, {outcome.reason}")
@@ -64,7 +64,7 @@ def _null_deviations(samples: Samples) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pool:
+class _PermutationPool:
     """Rows that are exchangeable within a population, and the scale of each row's place."""
 
     experiment: Experiment

@@ -29,7 +29,7 @@ _JITTER = 0.12  # Of the distance between two levels of a category.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Scene:
+class PlotInputs:
     """Variables are numbered with the p numeric ones first, and then the categories."""
 
     cases: Cases
@@ -71,7 +71,7 @@ class Scene:
         name = self.names[j]
         return [f"{name} = {level}" for level in self.levels[j]] if j >= self.p else [name]
 
-    def telling_levels(
+    def distinguishing_levels(
         self, variables: Sequence[int], shares: Mapping[int, FloatArray]
     ) -> tuple[list[str], FloatArray]:
         """The categories' levels side by side; of very many, those that differ most."""
@@ -89,12 +89,12 @@ class Scene:
         used = sorted(self.ranking[: max(2, int(np.sum(widths <= _PLANE_COLUMNS)))])
         clouds = self._clouds(20 + 5 * widths[len(used) - 1])
         features = [self._features(cloud, used, _JITTER) for cloud in clouds]
-        shapes = discriminants.Shapes.of(features)
-        plane = discriminants.best_plane(shapes)
+        moments = discriminants.ClusterMoments.of(features)
+        plane = discriminants.best_plane(moments)
         if len(numeric := sorted([j for j in self.ranking if j < self.p][:_PAIR_VARIABLES])) > 1:
-            raw = discriminants.Shapes.of([cloud[:, numeric] for cloud in clouds])
+            raw = discriminants.ClusterMoments.of([cloud[:, numeric] for cloud in clouds])
             pair, confusion = discriminants.best_pair(raw)
-            if confusion <= shapes.along(plane).confusion() + _TOLERATED_CONFUSION:
+            if confusion <= moments.along(plane).confusion() + _TOLERATED_CONFUSION:
                 return self.view([numeric[i] for i in pair])
         return self._plane_view(used, plane, features)
 

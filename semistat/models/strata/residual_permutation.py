@@ -1,4 +1,4 @@
-"""Experiments like the user's in which all strata are equal, made by shuffling its residuals."""
+"""Draws under the null hypothesis of equal strata, by permuting residuals."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _SCALE_MARGIN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class ResidualPool:
     """Residuals that are exchangeable, and the scale of each row's place."""
 
     experiment: Experiment
@@ -22,7 +22,7 @@ class Pool:
     uneven: bool  # Whether scales differ within a cluster.
 
 
-def residual_pool(experiment: Experiment, labels: IntArray) -> Pool:
+def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
     """Residuals from one value for each cluster, as in Freedman and Lane's permutations."""
     samples, weights = experiment.samples, experiment.weights
     sizes, totals = samples.sizes, np.bincount(labels, weights)
@@ -44,13 +44,13 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> Pool:
     variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
     ratios, prior_df = experiment.moderator(df, _SCALE_MARGIN).one(squares / variances)
     variances = variances * ratios
-    if uneven := prior_df < np.inf:  # A noisy stratum that borrows too small a scale is cut off.
+    if uneven := prior_df < np.inf:  # Too small a scale would split a noisy stratum off.
         variances = np.maximum(variances, squares / np.maximum(df, 1))
     standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))
-    return Pool(experiment, standard, samples.by_row(np.sqrt(variances)), uneven)
+    return ResidualPool(experiment, standard, samples.by_row(np.sqrt(variances)), uneven)
 
 
-def draw(pool: Pool, count: int, rng: np.random.Generator) -> FloatArray:
+def draw(pool: ResidualPool, count: int, rng: np.random.Generator) -> FloatArray:
     """(2, count, strata): the strata's values and weights when they are all equal."""
     experiment, rows = pool.experiment, np.tile(pool.residuals, (count, 1))
     if rows.shape[1] < FEWEST_ROWS:
@@ -59,5 +59,5 @@ def draw(pool: Pool, count: int, rng: np.random.Generator) -> FloatArray:
         rng.permuted(rows, axis=1, out=rows)
     values, squares = experiment.adjustment.moments(rows * pool.scales)
     # Tied rows can leave every cell constant.
-    variances = np.maximum(experiment.weighing(squares)[0], 1e-12 * pool.scales.min() ** 2)
+    variances = np.maximum(experiment.weight_moderator(squares)[0], 1e-12 * pool.scales.min() ** 2)
     return np.array([values, experiment.precisions(variances.reshape(*values.shape, -1))])
