@@ -11,7 +11,7 @@ from semistat._types import FloatArray
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
-from semistat.inference.bch import NO_TEST, Outcome
+from semistat.inference.bch import NO_TEST, DistalOutcome
 from semistat.inputs.mixtures.outside import OutsideVariable
 from semistat.inputs.options import check_names
 from semistat.results.frozen import Frozen
@@ -102,7 +102,7 @@ def related(
     assignment, frames, tests = confusion.assignment, [], []
     for each in variables:
         n_levels = None if each.levels is None else len(each.levels)
-        outcome = Outcome(each.values, n_levels, assignment.weights[each.seen])
+        outcome = DistalOutcome(each.values, n_levels, assignment.weights[each.seen])
         if each.in_model:
             figures = outcome.by_cluster(posterior[each.seen], [])
             tests.append(NO_TEST)

@@ -88,7 +88,7 @@ def test_one_cluster(mixture, clean):
 
 @pytest.mark.parametrize("function", [ss.sced, ss.elliptical_mixture])
 @pytest.mark.parametrize("wild", [[1e3, 20, 30], [1e12, -1e12, 1e12]])
-def test_one_wild_outlier_does_not_take_over(function, clean, wild):
+def test_one_gross_outlier_does_not_take_over(function, clean, wild):
     expected = function("~ .", clean, 2)
     clean.loc[120] = wild
     fit = function("~ .", clean, 2)
@@ -98,7 +98,7 @@ def test_one_wild_outlier_does_not_take_over(function, clean, wild):
 
 
 @pytest.mark.parametrize("wild", [[1e3, 20, 30], [1e12, -1e12, 1e12]])
-def test_one_wild_outlier_does_not_take_over_mixture(clean, wild):
+def test_one_gross_outlier_does_not_take_over_mixture(clean, wild):
     expected = ss.mixture("~ .", clean, 2)
     clean.loc[120] = wild
     fit = ss.mixture("~ .", clean, 2)

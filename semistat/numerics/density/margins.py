@@ -147,7 +147,7 @@ def _bandwidths(nodes: FloatArray, mass: FloatArray, n: int, narrowest: FloatArr
 def _match_moments(
     nodes: FloatArray, mass: FloatArray, bandwidth: float
 ) -> tuple[FloatArray, float]:
-    """Meet the constraints where no weights can: centre the residuals, pull them in if they
+    """Meet the constraints where no weights can: centre the residuals, shrink them if they
     are too wide, and let the kernel supply the variance that they lack."""
     centred = nodes - mass @ nodes
     room = 1 - bandwidth**2

@@ -23,7 +23,7 @@ def tyler_shape(
     max_iter: int,
     tol: float,
 ) -> FloatArray:
-    """The weighted fixed point, pulled toward the identity by `ridge`, with trace p.
+    """The weighted fixed point, shrunk toward the identity by `ridge`, with trace p.
 
     `weights` sum to 1. A positive `ridge` keeps every iterate definite, also when p > n.
     """

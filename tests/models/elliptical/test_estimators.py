@@ -72,7 +72,7 @@ def test_standardised_fits_ignore_each_columns_units(method):
 
 
 @both_methods
-def test_one_wild_row_moves_little(method):
+def test_one_outlier_moves_little(method):
     wild = pd.concat([EASY.data, EASY.data[:1] * 1e12], ignore_index=True)
     base, other = (fit(x, method=method) for x in (EASY.data, wild))
     assert_allclose(other.centers.sort_values("x0"), base.centers.sort_values("x0"), atol=0.1)
@@ -81,7 +81,7 @@ def test_one_wild_row_moves_little(method):
 
 @both_methods
 @pytest.mark.parametrize("size", [30, 1e3, 1e9])
-def test_one_wild_row_does_not_set_the_scatter_of_gaussian_clusters(method, size):
+def test_one_outlier_does_not_set_the_scatter_of_gaussian_clusters(method, size):
     x = np.random.default_rng(0).normal(size=(120, 3)) + 5 * (np.arange(120) % 2)[:, None]
     base, other = (fit(rows, 2, method=method) for rows in (x, np.vstack([x, [size, 0, 0]])))
     assert_allclose(other.scatter, base.scatter, atol=0.15)
@@ -189,6 +189,6 @@ def test_with_plenty_of_rows_the_score_does_not_depend_on_the_regularisation():
     for solver in (solve_compiled, lambda matrix, *_: solve_compiled(matrix, 0.6)):
         shape = fit_shape(scatter, 400, None, solver, reselect=True)
         size = np.trace(shape.precision @ shape.raw) / 6
-        values.append(200 * (shape.log_det - 6 * np.log(size)) - shape.charge(400))
+        values.append(200 * (shape.log_det - 6 * np.log(size)) - shape.complexity_penalty(400))
     assert_allclose(values, -200 * np.linalg.slogdet(scatter)[1], atol=0.5)
     assert values[0] == pytest.approx(values[1])

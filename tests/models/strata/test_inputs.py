@@ -153,7 +153,7 @@ def test_identical_strata_are_one_cluster(data, weights, select):
     assert fit.plot("path").get_xlabel() == "penalty"
 
 
-def test_a_wild_outlier_does_not_disturb_the_other_strata(data, fit):
+def test_a_gross_outlier_does_not_disturb_the_other_strata(data, fit):
     labels = ss.el_strata(FORMULA, with_rows(data, y=[1e9], stratum=[7])).labels
     assert ss.metrics.pair_error(fit.labels[:7], labels[:7]) == 0
 

@@ -154,7 +154,7 @@ def test_other_solvers_agree_on_borrowed_likelihoods(solver):
     assert_allclose(other.path, exact.path, atol=1e-4)
 
 
-def test_a_clusters_value_is_not_biased_by_skewness_nor_wrecked_by_a_wild_stratum():
+def test_a_clusters_value_is_not_biased_by_skewness_nor_wrecked_by_an_outlying_stratum():
     data = ss.simulate.nong_ng(20, 20, (4,), rng=1).data
     assert_allclose(ss.el_strata("y ~ stratum", data, k=1).params, data["y"].mean())
     wild = pd.concat([data, pd.DataFrame({"y": [0, 1, 1e9], "stratum": 20})])

@@ -10,7 +10,7 @@ def direct_log_g(radii, h, leave_own_out):
     n, p, d, a = len(radii.y), radii.p, np.exp(radii.log_d), np.exp(radii.log_anchor)
     y = 2 / p * np.log1p((d / a) ** (p / 2))
     kernels = sum(stats.norm.pdf(y[:, :, None, None], sign * y, h) for sign in (1, -1))
-    by_row = (kernels * radii.membership).sum(axis=3)
+    by_row = (kernels * radii.posterior).sum(axis=3)
     if leave_own_out:
         by_row[np.arange(n), :, np.arange(n)] = 0
     f = (by_row.sum(axis=2) + 0.5 * np.exp(-y / 2)) / (n + 1 - leave_own_out)
@@ -20,11 +20,11 @@ def direct_log_g(radii, h, leave_own_out):
 @pytest.mark.parametrize("p", [1, 2, 7])
 def test_matches_the_direct_sum(p):
     rng = np.random.default_rng(p)
-    d, membership = p * rng.f(p, 8, (120, 2)), rng.dirichlet([1, 1], 120)
-    radii = Radii.of(p, d, membership, 1e-9)
+    d, posterior = p * rng.f(p, 8, (120, 2)), rng.dirichlet([1, 1], 120)
+    radii = Radii.of(p, d, posterior, 1e-9)
     generator = KernelGenerator.fit(radii, 0.4)
     level = {1: 0.6, 2: 0.15, 7: 0.05}[p]
-    assert membership[d < np.exp(radii.log_anchor)].sum() / 120 == pytest.approx(level, abs=0.01)
+    assert posterior[d < np.exp(radii.log_anchor)].sum() / 120 == pytest.approx(level, abs=0.01)
     np.testing.assert_allclose(
         generator.tabulated().log(d), direct_log_g(radii, 0.4, False), atol=0.03
     )

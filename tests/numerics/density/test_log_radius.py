@@ -37,7 +37,7 @@ def test_the_kernel_corrects_a_guide_that_is_wrong():
 
 
 @pytest.mark.parametrize("estimator", [guided, spline])
-def test_a_wild_row_changes_little_and_the_tail_falls(estimator):
+def test_an_outlier_changes_little_and_the_tail_falls(estimator):
     d, at = t_radii(10, 8)[:300], np.array([5.0, 10, 20])
     clean = estimator(d, WHOLE[:300], 10)
     assert_allclose(

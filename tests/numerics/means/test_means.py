@@ -52,7 +52,7 @@ def test_the_statistic_is_the_largest_between_sum_of_squares_plus_its_bonus():
         assert_allclose(cuts.cut_statistics(values, weights)[0, row], naive)
 
 
-def test_among_thousands_a_stray_is_set_apart_and_the_rest_is_not_halved():
+def test_among_thousands_an_outlier_is_set_apart_and_the_rest_is_not_halved():
     values, weights = (
         np.append(np.sort(np.random.default_rng(0).normal(size=3000)), 9),
         np.ones(3001),
