@@ -1,16 +1,12 @@
 """Curves that the mixtures share: the criterion, the history and the radial law."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from semistat.display import canvas
+from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LINE_STYLES = [("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ("-", "v"), ("--", "P")]
 
@@ -26,7 +22,7 @@ def plot_criterion(ax: Any, curves: pd.DataFrame, chosen: tuple[int, float], yla
         )
     ax.plot(*chosen, "o", markersize=15, mfc="none", mec=canvas.INK, label="chosen")
     ax.set(xlabel="number of clusters, k", ylabel=ylabel)
-    canvas.whole_ticks(ax.xaxis)
+    canvas.integer_ticks(ax.xaxis)
     canvas.side_legend(ax)
     return ax
 
@@ -36,7 +32,7 @@ def plot_history(ax: Any, history: pd.Series) -> Axes:
     ax.plot(history.index, history.to_numpy(), color=canvas.INK, marker=".")
     ax.set(xlabel="iteration", ylabel="working log-likelihood")
     ax.ticklabel_format(axis="y", useOffset=False)
-    canvas.whole_ticks(ax.xaxis)
+    canvas.integer_ticks(ax.xaxis)
     return ax
 
 

@@ -11,8 +11,9 @@ from semistat._types import FloatArray
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
-from semistat.inference.bch import NO_TEST, Outcome
-from semistat.inputs.mixtures.outside import Outside
+from semistat.inference.bch import NO_TEST, DistalOutcome
+from semistat.inputs.mixtures.outside import OutsideVariable
+from semistat.inputs.options import check_names
 from semistat.results.frozen import Frozen
 
 _POOR_ENTROPY = 0.6
@@ -82,10 +83,7 @@ class RelateResult(Frozen):
         -------
         array of Axes
         """
-        known = self._tests.index
-        chosen = known[:_MOST_PANELS] if variables is None else pd.Index(np.atleast_1d(variables))
-        if chosen.empty or not chosen.isin(known).all():
-            raise ValueError(f"variables must be among {listing(known)}, not {variables!r}.")
+        chosen = check_names("variables", variables, self._tests.index, _MOST_PANELS)
         panels = {name: self._estimates.xs(name, level="variable") for name in chosen}
         return inference_plots.plot_by_cluster(ax, panels)
 
@@ -94,7 +92,7 @@ class RelateResult(Frozen):
 
 
 def related(
-    variables: list[Outside],
+    variables: list[OutsideVariable],
     notes: list[str],
     posterior: FloatArray,
     entropy: float,
@@ -104,7 +102,7 @@ def related(
     assignment, frames, tests = confusion.assignment, [], []
     for each in variables:
         n_levels = None if each.levels is None else len(each.levels)
-        outcome = Outcome(each.values, n_levels, assignment.weights[each.seen])
+        outcome = DistalOutcome(each.values, n_levels, assignment.weights[each.seen])
         if each.in_model:
             figures = outcome.by_cluster(posterior[each.seen], [])
             tests.append(NO_TEST)
@@ -122,7 +120,7 @@ def related(
     return RelateResult(estimates, pd.DataFrame(tests, names, ["statistic", "df", "pvalue"]), notes)
 
 
-def _index(variables: list[Outside], k: int) -> pd.MultiIndex:
+def _index(variables: list[OutsideVariable], k: int) -> pd.MultiIndex:
     """Coded in order of appearance, so that pandas can slice it without a warning."""
     pairs = [(j, level) for j, each in enumerate(variables) for level in each.levels or [_MEAN]]
     codes, levels = pd.factorize(pd.Series([level for _, level in pairs], dtype=object))
@@ -134,7 +132,10 @@ def _index(variables: list[Outside], k: int) -> pd.MultiIndex:
 
 
 def _doubts(
-    variables: list[Outside], estimates: pd.DataFrame, entropy: float, confusion: Misclassification
+    variables: list[OutsideVariable],
+    estimates: pd.DataFrame,
+    entropy: float,
+    confusion: Misclassification,
 ) -> list[str]:
     doubts = []
     if inside := [each.label for each in variables if each.in_model]:

@@ -14,16 +14,17 @@ from semistat.display.formatting import label_text
 from semistat.inputs.options import check_level, check_limit
 from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.models.strata import contrasts
+from semistat.models.strata.plots import StrataPlots
 from semistat.models.strata.resampler import StrataResampler
 from semistat.models.strata.rules import DirectRule
-from semistat.models.strata.views import StrataViews
+from semistat.models.strata.summary import StrataSummary
 from semistat.results.base import Observations
 from semistat.results.gof import Discrepancy
 
 _MAX_PAIRS = 20_000_000
 
 
-class StrataResult(StrataViews):
+class StrataResult(StrataSummary, StrataPlots):
     """Clusters of strata, numbered by rising mean or effect. Made by `el_strata`.
 
     `plot` draws ``"means"`` (the table of `means`, over the rows if they are few), ``"clusters"``
@@ -179,7 +180,10 @@ class StrataResult(StrataViews):
         """
         layout = self._layout
         stratum = (np.cumsum(layout.usable) - 1)[layout.data.stratum[self._fitted_rows]]
-        added = {"cluster": self._grouping.labels[stratum], "uncertainty": self._doubt()[stratum]}
+        added = {
+            "cluster": self._grouping.labels[stratum],
+            "uncertainty": self._uncertainty()[stratum],
+        }
         return with_columns(layout.data.frame, pd.DataFrame(added), self._used_rows)
 
     def _by_stratum(self, **columns: Any) -> pd.DataFrame:

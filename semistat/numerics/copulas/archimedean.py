@@ -3,8 +3,6 @@
 Each is bounded near a Kendall's tau of 0.95, so that data on a curve have a finite likelihood.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -13,7 +11,7 @@ import numpy as np
 from scipy.special import spence
 
 from semistat._types import BoolArray, FloatArray
-from semistat.numerics.copulas.base import Copula, climb
+from semistat.numerics.copulas.base import Copula, newton_maximize
 
 _NEARLY_ZERO = 1e-5  # the formulas are 0/0 at independence
 
@@ -32,7 +30,7 @@ class _OneParameter(Copula):
 
         first = np.ones(len(scores)) if start is None else np.arcsinh(start[:, 0])
         low, high = np.arcsinh(self.bounds)
-        return np.clip(np.sinh(climb(loglik, first, low, high)), *self.bounds)[:, None]
+        return np.clip(np.sinh(newton_maximize(loglik, first, low, high)), *self.bounds)[:, None]
 
     def kendall_tau(self, params: FloatArray, d: int) -> FloatArray:
         return np.repeat(self._tau(params), d * (d - 1) // 2, axis=1)
@@ -80,9 +78,6 @@ class Frank(_OneParameter):
     name = "frank"
     max_variables = 2
     bounds = (-78.0, 78.0)
-
-    def scores(self, u: FloatArray) -> FloatArray:
-        return u
 
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
         theta = _off_zero(params)

@@ -4,8 +4,6 @@ Shapes, for k clusters, d variables, n rows and m parameters a cluster:
 ``scores`` is (k, d, n), ``weights`` is (k, n) and ``params`` is (k, m).
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
@@ -14,7 +12,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray
 
-_PROBE = 1e-3
+_DELTA = 1e-3
 _LONGEST_STEP = 0.7
 _SHORT_STEP = 0.02
 _MAX_STEPS = 12
@@ -26,12 +24,12 @@ class Copula(ABC):
     name: ClassVar[str]
     max_variables: ClassVar[float] = np.inf
 
-    @abstractmethod
     def scores(self, u: FloatArray) -> FloatArray:
         """Map probabilities in (0, 1) to the scale on which the density is cheap.
 
         The map has no parameters, so a caller can tabulate it once for all clusters.
         """
+        return u
 
     @abstractmethod
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
@@ -73,9 +71,6 @@ class Independence(Copula):
 
     name = "independence"
 
-    def scores(self, u: FloatArray) -> FloatArray:
-        return u
-
     def logpdf(self, scores: FloatArray, params: FloatArray) -> FloatArray:
         return np.zeros((len(scores), scores.shape[2]))
 
@@ -95,7 +90,7 @@ class Independence(Copula):
         return []
 
 
-def climb(
+def newton_maximize(
     objective: Callable[[FloatArray], FloatArray], start: FloatArray, low: float, high: float
 ) -> FloatArray:
     """Maximise k smooth functions of one variable each, by bounded Newton steps.
@@ -105,9 +100,9 @@ def climb(
     """
     point = np.minimum(np.maximum(start, low), high)
     for _ in range(_MAX_STEPS):
-        below, here, above = objective(point - _PROBE), objective(point), objective(point + _PROBE)
-        slope = (above - below) / (2 * _PROBE)
-        curvature = (2 * here - above - below) / _PROBE**2
+        below, here, above = objective(point - _DELTA), objective(point), objective(point + _DELTA)
+        slope = (above - below) / (2 * _DELTA)
+        curvature = (2 * here - above - below) / _DELTA**2
         # Raising the curvature caps the step, and points it uphill where the function is convex.
         step = slope / np.maximum(curvature, np.abs(slope) / _LONGEST_STEP + 1e-12)
         previous, point = point, np.minimum(np.maximum(point + step, low), high)

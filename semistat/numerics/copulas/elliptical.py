@@ -4,8 +4,6 @@ A cluster's parameters are the upper triangle of its correlation matrix, row by 
 the t copula adds its degrees of freedom at the end.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -16,7 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.numerics.copulas.base import Copula, climb
+from semistat.numerics.copulas.base import Copula, newton_maximize
 
 # With two variables, |tau| is at most 0.965. A higher bound cuts thin bands into pieces, and with a
 # lower one, rows on a curve keep the iteration from settling.
@@ -110,7 +108,9 @@ class StudentT(Gaussian):
             kernel = _t_log_kernel(t_scores(1 / inverse_df), precision, 1 / inverse_df)
             return np.einsum("kn,kn->k", weights, kernel)
 
-        return np.column_stack([rho, 1 / climb(loglik, 1 / df, 1 / DF_BOUNDS[1], 1 / DF_BOUNDS[0])])
+        return np.column_stack(
+            [rho, 1 / newton_maximize(loglik, 1 / df, 1 / DF_BOUNDS[1], 1 / DF_BOUNDS[0])]
+        )
 
     def sample(self, params: FloatArray, n: int, d: int, rng: np.random.Generator) -> FloatArray:
         df = params[-1]
@@ -185,15 +185,12 @@ def _t_scores(scores: FloatArray) -> Callable[[FloatArray], FloatArray]:
     cell += width * np.arange(len(scores))[:, None, None]
 
     def at(df: FloatArray) -> FloatArray:
-        basis = np.cos(np.arccos(_chebyshev_argument(df))[:, None] * np.arange(len(series)))
+        argument = 3.8 / df - 1  # inside (-1, 1) for df above 1.9
+        basis = np.cos(np.arccos(argument)[:, None] * np.arange(len(series)))
         table = (basis @ series).ravel()
         return scores * np.exp(table.take(cell) + fraction * np.diff(table).take(cell))
 
     return at
-
-
-def _chebyshev_argument(df: FloatArray) -> FloatArray:
-    return 3.8 / df - 1  # inside (-1, 1) for df above 1.9
 
 
 @cache

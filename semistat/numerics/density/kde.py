@@ -65,15 +65,15 @@ def weighted_quantiles(
     values: FloatArray, weights: FloatArray, levels: FloatArray | list[float]
 ) -> FloatArray:
     """Quantiles that interpolate between the midpoints of the cumulative weights."""
-    carried = weights > 0
-    values, weights = values[carried], weights[carried]
+    positive = weights > 0
+    values, weights = values[positive], weights[positive]
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])
     midpoints = (cumulative - 0.5 * weights[order]) / cumulative[-1]
     return np.interp(levels, midpoints, values[order])
 
 
-def silverman_bandwidth(sd: float, iqr: float, n: float, factor: float = 1.06) -> float:
-    """``factor * min(sd, iqr / 1.34) * n^(-1/5)``, ignoring an IQR that ties have made zero."""
+def silverman_bandwidth(sd: float, iqr: float, n: float) -> float:
+    """``1.06 * min(sd, iqr / 1.34) * n^(-1/5)``, ignoring an IQR that ties have made zero."""
     spread = min(sd, iqr / 1.34) if iqr > 0 else sd
-    return factor * spread * n**-0.2
+    return 1.06 * spread * n**-0.2

@@ -1,7 +1,5 @@
 """The permutations of select="fwer": the penalties that would fuse strata which are all equal."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,12 +31,12 @@ def fusing_penalties(
     deviations = _null_deviations(samples)
     own = samples.by_cell(np.add, deviations**2) / samples.sizes
     # A cell that borrows may have one row, or none that departs, so it cannot set its scale alone.
-    own = np.where(experiment.alone, own, (own + experiment.errors.variances) / 2)
+    own = np.where(experiment.own_likelihood, own, (own + experiment.errors.variances) / 2)
     batches = [min(_BATCH, count - start) for start in range(0, count, _BATCH)]
     quantiles = []
     for scales in (np.ones(1), samples.by_row(np.sqrt(own))):
-        pool = _Pool(experiment, deviations / scales, scales, hull, weights)
-        outcomes: list[Any] = runner.map(_run_batch, pool, batches, rng, "permutations")
+        pool = _PermutationPool(experiment, deviations / scales, scales, hull, weights)
+        outcomes: list[Any] = runner.map(_PermutationPool.batch, pool, batches, rng, "permutations")
         for outcome in outcomes:
             if isinstance(outcome, Failure):
                 raise FitFailure(f"in a permutation, {outcome.reason}")
@@ -66,7 +64,7 @@ def _null_deviations(samples: Samples) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pool:
+class _PermutationPool:
     """Rows that are exchangeable within a population, and the scale of each row's place."""
 
     experiment: Experiment
@@ -74,6 +72,9 @@ class _Pool:
     scales: FloatArray
     hull: Hull
     weights: Weights
+
+    def batch(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return np.array([self.fusing_penalty(rng) for _ in range(size)])
 
     def fusing_penalty(self, rng: np.random.Generator) -> float:
         values = np.empty_like(self.rows)
@@ -96,7 +97,3 @@ class _Pool:
             population = samples.by_row(np.indices(samples.sizes.shape)[1])
             places = [np.flatnonzero(population == each) for each in (0, 1)]
         return [(each, self.rows[each] - self.rows[each].mean()) for each in places]
-
-
-def _run_batch(pool: _Pool, size: int, rng: Any) -> FloatArray:
-    return np.array([pool.fusing_penalty(rng) for _ in range(size)])
