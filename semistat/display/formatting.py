@@ -68,3 +68,13 @@ def plot_text(label: Any) -> str:
     """Keeps matplotlib from reading a name as mathematics, or hiding it from a legend."""
     text = label_text(label).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def csv_field(value: Any) -> str:
+    """Unrounded. Some spreadsheets also split at a semicolon or a tab, so those are quoted too."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    text = str(value)
+    if not pd.api.types.is_number(value) and text.lstrip().startswith(("=", "+", "-", "@")):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text

@@ -1,8 +1,6 @@
 """A summary as text, HTML and LaTeX, from one set of tables."""
 
-import csv
 import html
-import io
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from semistat._errors import listing
-from semistat.display.formatting import cell_text, label_text, latex_text, printable
+from semistat.display.formatting import cell_text, csv_field, label_text, latex_text, printable
 
 _WIDTH = 88
 _LONGEST_CELL = 64
@@ -115,17 +113,18 @@ class Summary:
     def as_csv(self) -> str:
         """The summary as CSV text, unrounded and with every row.
 
-        Each table stands under its title and above a blank line. The notes come last.
+        Each table stands under its title and above a blank line. The notes come last. Text that a
+        spreadsheet would take for a formula gets a leading apostrophe.
         """
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
+        rows: list[Sequence[Any]] = []
         for table in self._tables:
-            writer.writerow([table.title or self._title])
-            shown = _shows_index(table.frame)
-            table.frame.to_csv(text, header=table.header, index=shown, lineterminator="\n")
-            writer.writerow([])
-        writer.writerows([note] for note in self._notes)
-        return text.getvalue()
+            frame = table.frame
+            shown = range(frame.index.nlevels if _shows_index(frame) else 0)
+            columns = [*map(frame.index.get_level_values, shown), *(c for _, c in frame.items())]
+            header = [[column.name for column in columns]] * table.header
+            rows += [[table.title or self._title], *header, *zip(*columns, strict=True), []]
+        rows += [[note] for note in self._notes]
+        return "".join(",".join(map(csv_field, row)) + "\n" for row in rows)
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -27,7 +27,7 @@ class MixtureProblem:
     init: IntArray | None  # Starting labels for the rows of `cases`.
     ks: list[int]
     n_distinct: int
-    default_range: bool  # The user gave no k, so a candidate too large for the data is no surprise.
+    default_range: bool  # The user gave no k, so a k too large for the data is not warned of.
 
     @property
     def x(self) -> FloatArray:

@@ -105,7 +105,7 @@ def independently(
     call = problem.call
     inner, outer = (call.runner, SERIAL) if len(candidates) == 1 else (SERIAL, call.runner)
     shared = problem.cases, problem.init, call, inner
-    with inner.following("fitting"):
+    with inner.showing("fitting"):
         return outer.map(_fit_candidate, shared, candidates, call.rng(), "candidates")
 
 

@@ -1,4 +1,4 @@
-"""The library of starts. A start is a way to look at the rows, and a way to split what it sees.
+"""The library of starts. A start is a transformation of the rows, and a way to split them.
 
 A model lists the starts that it wants, and scores the fits from them in `ranked_starts`.
 """
@@ -14,10 +14,10 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.columns.rounding import rounding_variances
 from semistat.numerics.partition.coordinates import (
     distinct_partitions,
-    pulled_in,
     ranks,
     sphered,
     standardized,
+    winsorized,
     winsorizing_factors,
 )
 from semistat.numerics.partition.kmeans import (
@@ -43,7 +43,7 @@ Split = Callable[[FloatArray, int, np.random.Generator], IntArray]
 class Start:
     split: Split
     view: View = np.asarray
-    reach: float = 0.99  # Rows beyond this quantile of length are pulled in to it.
+    reach: float = 0.99  # Rows beyond this quantile of length are winsorised.
 
 
 def starting_partitions(
@@ -52,7 +52,7 @@ def starting_partitions(
     """The distinct partitions of standardised rows. Starts that share a view compute it once."""
     starts = list(starts)
     views = {view: view(z) for view in {start.view for start in starts}}
-    return distinct_partitions(s.split(pulled_in(views[s.view], s.reach), k, rng) for s in starts)
+    return distinct_partitions(s.split(winsorized(views[s.view], s.reach), k, rng) for s in starts)
 
 
 kmeans = partial(kmeans_labels, n_init=3)
@@ -60,8 +60,8 @@ half_sphered = partial(sphered, power=0.5)
 
 
 def flat_column(z: FloatArray, rank: int = 0) -> FloatArray:
-    """The column of least kurtosis, or a later one: clusters flatten what parts them."""
-    squares = pulled_in(z, 0.95) ** 2
+    """The column of least kurtosis, or a later one. Separated clusters lower the kurtosis."""
+    squares = winsorized(z, 0.95) ** 2
     kurtosis = ((squares**2).mean(axis=0) + 1e-20) / (squares.mean(axis=0) ** 2 + 1e-30)
     return z[:, [np.argsort(kurtosis.round(6), kind="stable")[rank % len(kurtosis)]]]
 
@@ -71,7 +71,7 @@ def flat_axis(z: FloatArray, rank: int = 0) -> FloatArray:
 
 
 def behind_first_axis(z: FloatArray) -> FloatArray:
-    """For clusters that differ in shape, while all vary most in size."""
+    """Without the first principal axis: for groups that differ in shape, and not in size."""
     axes = half_sphered(z)
     return axes[:, :-1] if axes.shape[1] > 1 else axes
 
@@ -106,7 +106,7 @@ def random_scales(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
 
 
 def outlying_group(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
-    """k - 1 clusters, and the tightest knot of the rows farthest from them.
+    """k - 1 clusters, and the tightest group of the rows farthest from them.
 
     k-means would rather halve a large cluster than give a small one a centre.
     """
@@ -114,11 +114,11 @@ def outlying_group(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
     residuals = sphered(z - cluster_medians(z, labels, k - 1)[labels])
     count = int(np.clip(_OUTLYING_SHARE * len(z), 3, _MOST_OUTLYING_ROWS))
     far = np.argsort(np.sum(residuals**2, axis=1), kind="stable")[-count:]
-    points, knot = residuals[far], max(2, count // 4)
+    points, group_size = residuals[far], max(2, count // 4)
     lengths = np.sum(points**2, axis=1)
     squares = lengths[:, None] + lengths - 2 * points @ points.T
-    core = np.sort(squares, axis=1)[:, knot - 1].round(9).argmin()
-    labels[far[np.argsort(squares[core], kind="stable")[:knot]]] = k - 1
+    core = np.sort(squares, axis=1)[:, group_size - 1].round(9).argmin()
+    labels[far[np.argsort(squares[core], kind="stable")[:group_size]]] = k - 1
     return labels
 
 
@@ -153,11 +153,11 @@ def evenly_spaced(x: FloatArray, size: int) -> FloatArray:
 def screened_partitions(
     x: FloatArray, k: int, n_init: int, rng: np.random.Generator, also: Iterable[Start] = ()
 ) -> list[IntArray]:
-    """A few good starts for a model whose iterations are dear. The first is plain k-means.
+    """A few good starts for a model whose iterations are slow. The first is plain k-means.
 
     Many partitions are polished by a cheap model, on the values and on their ranks. That model
     has one covariance, so a model with more lists what it `also` wants. For `n_init` from 2 to
-    `_FIXED_EFFORT` nothing is drawn, so that the seed does not decide between near rivals.
+    `_FIXED_EFFORT` nothing is drawn, so that the seed does not choose the partition.
     """
     z = standardized(x)
     found = starting_partitions(z, k, [Start(kmeans if n_init == 1 else bisected, reach=1.0)], rng)

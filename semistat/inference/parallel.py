@@ -56,7 +56,7 @@ class Runner:
         done = []
         with (
             single_thread(),
-            self.following(label, len(tasks)) as advance,
+            self.showing(label, len(tasks)) as advance,
             closing(self._outcomes(payload, list(zip(tasks, seeds, strict=True)))) as outcomes,
         ):
             for outcome in outcomes:
@@ -64,7 +64,7 @@ class Runner:
                 advance()
         return done
 
-    def following(
+    def showing(
         self, label: str, total: int | None = None
     ) -> AbstractContextManager[Callable[[], None]]:
         """Progress for work that is not a map. With a `total`, call what it gives at each step."""

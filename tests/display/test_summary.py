@@ -89,3 +89,12 @@ def test_a_long_fact_runs_on():
     lines = Summary("T", [facts_table({"Long": value, "None": np.nan})]).as_text().splitlines()
     assert " ".join(lines[2:]).split() == ["Long", *value.split(), "None"]
     assert max(map(len, lines)) <= 88
+
+
+def test_csv_keeps_text_as_text_and_numbers_as_numbers():
+    labels = ["=1+1", "@SUM(1)", "+1", "-x", " \t=1", "a\rb", 'a;=1,"b"\n', "plain"]
+    frame = pd.DataFrame({"=c": -0.1, "text": labels}, pd.Index(labels, name="@name"))
+    text = Summary("t", [Table("=title", frame)], ["=note"]).as_csv()
+    safe = ["'" * (i < 5) + label for i, label in enumerate(labels)]
+    expected = [["'=title"], ["'@name", "'=c", "text"], *([s, "-0.1", s] for s in safe)]
+    assert list(csv.reader(io.StringIO(text, newline=""))) == [*expected, [], ["'=note"]]

@@ -15,7 +15,7 @@ class Terminal(io.StringIO):
 
 def shown(monkeypatch, stream, setting=True):
     monkeypatch.setattr(sys, "stderr", stream)
-    with progress.following(setting, "counting", 3) as advance:
+    with progress.showing(setting, "counting", 3) as advance:
         for _ in range(3):
             advance()
     return stream.getvalue()
@@ -49,7 +49,7 @@ def test_one_long_step_is_not_silent(monkeypatch, stream):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.02)
     monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
     monkeypatch.setattr(sys, "stderr", output := stream())
-    with progress.following("auto", "fitting", None):
+    with progress.showing("auto", "fitting", None):
         deadline = time.monotonic() + 30
         while not output.getvalue() and time.monotonic() < deadline:
             time.sleep(0.01)

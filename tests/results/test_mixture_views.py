@@ -152,7 +152,7 @@ def test_a_regressions_density_is_taken_over_the_covariates():
 
 def test_a_near_copy_of_a_variable_gives_way_to_another():
     data = HIDDEN.assign(e=HIDDEN["c"] + 0.1 * np.random.default_rng(4).normal(size=300))
-    scene = ss.sced("~ .", data, k=2, init=GROUP)._scene()
+    scene = ss.sced("~ .", data, k=2, init=GROUP)._plot_inputs()
     assert set(scene.ranking[:3]) == {2, 3, 4}
     assert len({2, 4} & set(scene.shortlist(4))) == 1
 

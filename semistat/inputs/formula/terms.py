@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import FloatArray, IntArray
@@ -59,11 +60,9 @@ class Term:
         arguments = [columns[name] for name in self.columns]
         if self.code is None:
             return arguments[0].to_frame()
-        aliased = {_alias(i): argument.copy() for i, argument in enumerate(arguments)}
         try:
             with np.errstate(all="ignore"):
-                values = run(self.code, {**STANDARD, **self.borrowed, **aliased}, self.state)
-                shape = np.shape(values)
+                shape = np.shape(values := self._computed(self.code, arguments))
         except Exception as error:
             raise FormulaError(f"The term {self.label!r} could not be computed: {error}") from error
         if shape[:1] != arguments[0].shape or len(shape) > 2 or 0 in shape[1:]:
@@ -72,6 +71,18 @@ class Term:
         if table.index.sort_values().equals(arguments[0].index):
             return table.sort_index()
         return table.reset_index(drop=True)
+
+    def _computed(self, code: str, arguments: list[pd.Series]) -> Any:
+        """Python's dates, as polars gives them, lack pandas' `.dt` and its arithmetic."""
+        aliased = {_alias(i): argument.copy() for i, argument in enumerate(arguments)}
+        try:
+            return run(code, {**STANDARD, **self.borrowed, **aliased}, self.state)
+        except (AttributeError, TypeError):
+            dated = [each.dtype == object and infer_dtype(each) == "date" for each in arguments]
+            if not any(dated):
+                raise
+        pairs = zip(arguments, dated, strict=True)
+        return self._computed(code, [pd.to_datetime(each) if d else each for each, d in pairs])
 
     def values(self, columns: Mapping[str, pd.Series]) -> pd.Series:
         """`table`, where it must be one column."""

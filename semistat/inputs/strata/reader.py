@@ -97,9 +97,8 @@ def _adjusters(design: Design, effects: Effects, columns: Columns, n: int) -> Ad
         predictors = [design.predictors[i] for i in effect]
         if all(predictor.levels is not None for predictor in predictors):
             codes = np.hstack([predictor.values(columns) for predictor in predictors])
-            factors[effects.label(effect)] = np.unique(codes, axis=0, return_inverse=True)[
-                1
-            ].ravel()
+            _, cells = np.unique(codes, axis=0, return_inverse=True)
+            factors[effects.label(effect)] = cells.ravel()
     of_factors = np.isin(design.effects, list(factors))
     return Adjusters(design.matrix(columns, n), of_factors, list(factors.values()))
 

@@ -173,7 +173,7 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         return self._selection.pivot(index="k", columns="copula", values=self._criterion)
 
     def _plot_contours(self, ax: Any, variables: Any = None) -> Any:
-        scene = self._scene()
+        scene = self._plot_inputs()
         shown, _ = self._chosen(scene, variables, default=2, most=2)
         if len(set(shown)) < 2:
             raise ValueError("Contours need two variables. For one, use plot('margins').")
@@ -184,7 +184,7 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
 
     def _plot_generators(self, ax: Any, variables: Any = None) -> Any:
         z, generators = np.linspace(-4, 4, 401), list(self.generators.values())
-        shown, omission = self._chosen(self._scene(), variables, default=6, most=12)
+        shown, omission = self._chosen(self._plot_inputs(), variables, default=6, most=12)
         fitted = pd.DataFrame({self._data.names[j]: generators[j](z) for j in shown}, z)
         gaussian = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
         return copula_plots.plot_generators(ax, fitted, gaussian, omission)

@@ -22,7 +22,7 @@ class SparseEstimate(EllipticalEstimate):
     precision: FloatArray  # (p, p): the inverse of `scatter`
     graph: FloatArray  # (p, p): the graphical lasso's partial correlations, with exact zeros
     n_factors: int
-    units: Units
+    units: WorkingScale
     score: float  # the refined method's penalised held-out log-likelihood; otherwise NaN
     prior: Prior | None  # what the refined method shrank the centres by
     center_df: float  # k p, or less where the centres were shrunk
@@ -36,7 +36,7 @@ class SparseEstimate(EllipticalEstimate):
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class WorkingScale:
     """The map from the user's columns to working ones, in which no constant depends on units."""
 
     origin: FloatArray  # (p,)

@@ -1,6 +1,6 @@
 """Format 1 of `elliptical_mixture`. `storage.records` says how to read the declarations."""
 
-from semistat.models.elliptical.estimate import SparseEstimate, Units
+from semistat.models.elliptical.estimate import SparseEstimate, WorkingScale
 from semistat.models.elliptical.paper import PaperEstimator
 from semistat.models.elliptical.refined import RefinedEstimator
 from semistat.models.elliptical.result import EllipticalMixtureResult
@@ -12,7 +12,9 @@ from semistat.storage.codecs import COUNT, FLAG, NUMBER, Record, floats, positiv
 from semistat.storage.records import SEARCH, rows
 
 _PRIOR = Record(Prior, variances=floats(".scales", "one"), shares=floats(".scales"))
-_UNITS = Record(Units, origin=floats(P), scale=positives(P), ridge=codecs.NumberOr(floats(P)))
+_UNITS = Record(
+    WorkingScale, origin=floats(P), scale=positives(P), ridge=codecs.NumberOr(floats(P))
+)
 _SOLVER = codecs.Named(auto=glasso.solve_compiled, cvxpy=glasso.solve_cvxpy)
 FORMAT = MixturesFormat(
     EllipticalMixtureResult,

@@ -13,7 +13,7 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
     Mahalanobis,
     SparseEstimate,
-    Units,
+    WorkingScale,
     partial_correlations,
 )
 from semistat.numerics.columns.scaling import clipped_standardization
@@ -50,7 +50,7 @@ class PaperEstimator:
         x = cases.x
         medians, spreads = clipped_standardization(x)
         scale = spreads if self.standardize else np.full_like(spreads, np.median(spreads))
-        units = Units(medians, scale)
+        units = WorkingScale(medians, scale)
         z = units.apply(x)
         if init is not None or k == 1:
             partitions = [np.zeros(len(x), dtype=np.intp) if init is None else init]
@@ -80,13 +80,16 @@ class PaperEstimator:
         return float(np.mean(np.diag(estimate.scatter) / estimate.units.scale**2))
 
     def _from_labels(
-        self, shared: tuple[FloatArray, Units, int], labels: IntArray, rng: np.random.Generator
+        self,
+        shared: tuple[FloatArray, WorkingScale, int],
+        labels: IntArray,
+        rng: np.random.Generator,
     ) -> SparseEstimate:
         z, units, k = shared
         return self._iterate(z, units, cluster_medians(z, labels, k), np.eye(k)[labels])
 
     def _iterate(
-        self, z: FloatArray, units: Units, centers: FloatArray, posterior: FloatArray
+        self, z: FloatArray, units: WorkingScale, centers: FloatArray, posterior: FloatArray
     ) -> SparseEstimate:
         n, p = z.shape
         block = _ShapeBlock(self.solver)

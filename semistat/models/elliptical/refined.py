@@ -15,7 +15,7 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
     FEW_VARIABLES,
     SparseEstimate,
-    Units,
+    WorkingScale,
     partial_correlations,
 )
 from semistat.models.elliptical.refined_step import (
@@ -51,7 +51,7 @@ class RefinedEstimator:
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> SparseEstimate:
         x = cases.x
-        units = Units(*clipped_standardization(x), relative_rounding_variances(x))
+        units = WorkingScale(*clipped_standardization(x), relative_rounding_variances(x))
         z = units.apply(x)
         if init is not None or k == 1:
             start = from_labels(z, np.zeros(len(x), dtype=np.intp) if init is None else init, k)
@@ -80,7 +80,7 @@ class RefinedEstimator:
         return float(np.exp(2 * np.log(np.diag(estimate.cholesky) / estimate.units.scale).mean()))
 
     def _search(
-        self, z: FloatArray, units: Units, k: int, rng: np.random.Generator, runner: Runner
+        self, z: FloatArray, units: WorkingScale, k: int, rng: np.random.Generator, runner: Runner
     ) -> StartingPoint:
         # In shared units the widest columns hold the signal; in mixed units width misleads.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
@@ -104,7 +104,10 @@ class RefinedEstimator:
         return raced(*rounds, (z, units, k), distinct, shown, max(count, 1), rng, runner)[0]
 
     def _first_round(
-        self, shared: tuple[FloatArray, Units, int], labels: IntArray, rng: np.random.Generator
+        self,
+        shared: tuple[FloatArray, WorkingScale, int],
+        labels: IntArray,
+        rng: np.random.Generator,
     ) -> Trial[StartingPoint]:
         """With many variables the graph is left out: it costs most, and differs least."""
         z, units, k = shared
@@ -115,14 +118,17 @@ class RefinedEstimator:
         return _trial(z, units, start, self.solver, 1 if p < FEW_VARIABLES else _ROUND)
 
     def _second_round(
-        self, shared: tuple[FloatArray, Units, int], start: StartingPoint, rng: np.random.Generator
+        self,
+        shared: tuple[FloatArray, WorkingScale, int],
+        start: StartingPoint,
+        rng: np.random.Generator,
     ) -> Trial[StartingPoint]:
         z, units, _ = shared
         iterations = _ROUND - (z.shape[1] >= _MANY_VARIABLES)
         return _trial(z, units, start, self.solver, min(iterations, self.max_iter))
 
     def _finish(
-        self, z: FloatArray, units: Units, start: StartingPoint, prior: Prior | None = None
+        self, z: FloatArray, units: WorkingScale, start: StartingPoint, prior: Prior | None = None
     ) -> SparseEstimate:
         step = partial(em_step, z, ridge=units.ridge, solver=self.solver, fixed_prior=prior)
         state = step(start, reselect=True)
@@ -147,7 +153,7 @@ class RefinedEstimator:
 
 
 def _trial(
-    z: FloatArray, units: Units, start: StartingPoint, solver: GlassoSolver, iterations: int
+    z: FloatArray, units: WorkingScale, start: StartingPoint, solver: GlassoSolver, iterations: int
 ) -> Trial[StartingPoint]:
     state = em_step(z, start, units.ridge, solver, reselect=True)
     for _ in range(iterations - 1):

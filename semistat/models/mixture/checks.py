@@ -19,7 +19,7 @@ from semistat.numerics.columns.scaling import collinear_columns
 
 
 def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixtureProblem:
-    """The problem, with only the k that its rows can carry."""
+    """The problem, with only the k that it has enough rows for."""
     data, cases = problem.data, problem.cases
     ks = _supported_ks(problem, estimator)
     for design, matrix, role in (
@@ -37,7 +37,7 @@ def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixturePro
 
 
 def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[AdaptiveEstimate]:
-    """The fit, having warned of estimates that rest on no rows."""
+    """The fit, after a warning of any estimate that no row determines."""
     data, cases = fit.data, fit.data.cases
     seen, notes = observed_cells(cases), _unidentified_classes(fit)
     own_slopes = cases.design is not None and slopes == "own"

@@ -43,7 +43,7 @@ class _Sweep:
         call, estimator = problem.call, self.estimator
         outcomes: list[AdaptiveEstimate | Failure] = []
         try:
-            with single_thread(), call.runner.following("fitting"):
+            with single_thread(), call.runner.showing("fitting"):
                 search = Search(problem.cases, estimator, estimator.n_init, call.rng(), call.runner)
                 for k, winner in search.ladder([each.k for each in candidates], problem.init):
                     outcomes.append(

@@ -89,7 +89,7 @@ def _validate(fit: Any) -> None:
     require(classes == list(range(len(data.classes))), "has not one cluster for each class")
 
 
-class _Format(MixturesFormat):
+class _AdaptiveFormat(MixturesFormat):
     def to_record(self, result: Any, has_rows: bool) -> Any:
         fit = super().to_record(result, has_rows)
         return replace(fit, estimate=_Written(fit.estimate, has_rows))
@@ -109,7 +109,7 @@ _RESOLUTION = Record(
     tied=FLAG,
 )
 _PROBABILITIES = floats(K, None, admits=lambda shares: (shares >= 0) & (shares < 2))
-FORMAT = _Format(
+FORMAT = _AdaptiveFormat(
     MixtureResult,
     Record(
         _estimate,

@@ -9,7 +9,7 @@ from semistat._errors import FitFailure
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inference.parallel import SERIAL, Failure, Runner
 from semistat.models.strata.experiment import Experiment, Grouping
-from semistat.models.strata.homogeneity import Verdict
+from semistat.models.strata.homogeneity import ClusterTest
 from semistat.models.strata.path import criteria, exact_path, nearest, solved_again
 from semistat.models.strata.rules import DirectRule, PathContext, Rule
 from semistat.models.strata.weights import Weights
@@ -38,7 +38,7 @@ class StrataEstimate:
     grouping: Grouping
     criterion: str  # The column of the selection table to show.
     reason: str  # For the summary.
-    verdicts: tuple[Verdict, ...]  # The tests within and between the clusters.
+    verdicts: tuple[ClusterTest, ...]  # The tests within and between the clusters.
     fusion: Fusion | None  # None until it is needed, if the rule did without it.
     on_path: BoolArray  # (strata,); all of them, unless the fit was split
     majority: float = 1.0  # In a split fit, the smallest share held by a batch's largest cluster.

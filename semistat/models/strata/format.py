@@ -11,7 +11,7 @@ from semistat.models.strata import rules
 from semistat.models.strata.estimator import Fusion, StrataEstimate, StrataEstimator
 from semistat.models.strata.experiment import Experiment, Grouping
 from semistat.models.strata.fit import StrataFit, StrataTables
-from semistat.models.strata.homogeneity import Verdict
+from semistat.models.strata.homogeneity import ClusterTest
 from semistat.models.strata.layout import Layout
 from semistat.models.strata.result import StrataResult
 from semistat.models.strata.weights import GivenWeights, UniformWeights, Weights
@@ -26,7 +26,7 @@ from semistat.storage.records import CALL, INPUT, REPEATS, SENTENCES
 from semistat.storage.tables.frames import Frame, Labels
 
 
-class _Format:
+class _StrataFormat:
     def record(self, has_rows: bool) -> Record:
         return _FIT if has_rows else _TABLES
 
@@ -82,7 +82,7 @@ def _check_labels(labels: np.ndarray, k: int) -> None:
     require(np.array_equal(np.unique(labels), np.arange(k)), "has labels without a cluster")
 
 
-FORMAT = _Format()
+FORMAT = _StrataFormat()
 ALL, M, CELLS = "all strata", "assigned strata", "populations"
 _LEVEL = codecs.Scalar(float, lambda alpha: 1e-4 <= alpha < 1)
 
@@ -106,7 +106,7 @@ _EXPERIMENT = Record(
             Samples,
             values=floats("assigned rows"),
             sizes=integers(M, CELLS, least=1),
-            effective_sizes=("stands_for", codecs.Maybe(codecs.positives(M, CELLS))),
+            effective_sizes=codecs.Maybe(codecs.positives(M, CELLS)),
         ),
     ),
     adjustment=Record(
@@ -137,11 +137,11 @@ _OPTIONS = Record(
         given=Record(GivenWeights, matrix=floats(M, M, admits=lambda weights: weights >= 0)),
     ),
     rule=codecs.OneOf(
-        tests=Record(rules.Tested, alpha=_LEVEL),
-        tests_on_path=Record(rules.TestedOnPath, alpha=_LEVEL),
-        given_k=Record(rules.Counted, k=codecs.Scalar(int, dimension="clusters")),
-        given_penalty=Record(rules.Given, lam=codecs.Scalar(float, lambda lam: lam >= 0)),
-        criterion=Record(rules.Lowest, criterion=codecs.choice("bic1", "bic2", "icl")),
+        tests=Record(rules.PermutationRule, alpha=_LEVEL),
+        tests_on_path=Record(rules.PermutationRuleOnPath, alpha=_LEVEL),
+        given_k=Record(rules.FixedK, k=codecs.Scalar(int, dimension="clusters")),
+        given_penalty=Record(rules.FixedPenalty, lam=codecs.Scalar(float, lambda lam: lam >= 0)),
+        criterion=Record(rules.MinimumCriterion, criterion=codecs.choice("bic1", "bic2", "icl")),
         familywise=Record(rules.FamilywiseError, alpha=_LEVEL, n_permutations=("count", REPEATS)),
     ),
     values_are_means=("pools", FLAG),
@@ -170,7 +170,7 @@ _PATH = Record(
     gives_the_clusters=("exact", FLAG),
 )
 _TEST = Record(
-    Verdict,
+    ClusterTest,
     lowest=COUNT,
     highest=COUNT,
     n_strata=("size", COUNT),

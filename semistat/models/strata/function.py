@@ -138,12 +138,12 @@ def el_strata(
     restricted = hull == "strict" or not (isinstance(weights, str) and weights == "adaptive")
     rule = _rule(select, alpha, lam, restricted)
     if k is not None:
-        if rule != rules.Tested(alpha) or split is not None:
+        if rule != rules.PermutationRule(alpha) or split is not None:
             raise ValueError(
                 "k asks for the best grouping of that size, so it takes no select, lam, weights, "
                 "hull or split. Give one or the other."
             )
-        rule = rules.Counted(check_count("k", k))
+        rule = rules.FixedK(check_count("k", k))
     batch = np.inf if split is None else check_count("split", split, 3)
 
     read, adjusters = read_strata(
@@ -191,8 +191,8 @@ def _rule(select: str, alpha: float, lam: Any, restricted: bool) -> rules.Rule |
     if check_level("alpha", alpha) < _SMALLEST_ALPHA:
         raise ValueError(f"alpha must be at least {_SMALLEST_ALPHA}, not {alpha!r}.")
     by_name: dict[str, rules.Rule | rules.DirectRule] = {
-        "auto": rules.TestedOnPath(alpha) if restricted else rules.Tested(alpha),
-        **{name: rules.Lowest(name) for name in ("bic1", "bic2", "icl")},
+        "auto": rules.PermutationRuleOnPath(alpha) if restricted else rules.PermutationRule(alpha),
+        **{name: rules.MinimumCriterion(name) for name in ("bic1", "bic2", "icl")},
         "fwer": rules.FamilywiseError(alpha, permutation_count(alpha)),
     }
     check_choice("select", select, by_name)
@@ -202,7 +202,7 @@ def _rule(select: str, alpha: float, lam: Any, restricted: bool) -> rules.Rule |
         raise ValueError(f"lam must be a finite number from 0 up, or None, not {lam!r}.")
     if select != "auto":
         raise ValueError(f"lam fixes the penalty that select={select!r} would choose. Give one.")
-    return rules.Given(float(lam))
+    return rules.FixedPenalty(float(lam))
 
 
 def _with_warnings(call: Call, estimate: StrataEstimate) -> Call:

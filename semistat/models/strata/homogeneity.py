@@ -26,7 +26,7 @@ _FEW_ROWS = 5  # With so few, skewed rows often look less spread than they are.
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ClusterTest:
     lowest: int  # The set's stratum with the lowest value,
     highest: int  # and that with the highest.
     size: int
@@ -44,11 +44,11 @@ class HomogeneityTest:
     ) -> None:
         self._experiment, self._alpha, self._rng, self._runner = experiment, alpha, rng, runner
         self._draws = np.empty((2, 0, len(experiment)))  # The strata's values, and their weights.
-        self._verdicts: dict[tuple[bytes, int], Verdict] = {}
+        self._verdicts: dict[tuple[bytes, int], ClusterTest] = {}
         affordable = _MOST_SHUFFLED_ROWS // len(experiment.samples.values)
         self._most = max(min(_MOST_DRAWS, affordable), permutation_count(alpha))
 
-    def test(self, strata: IntArray, family: int) -> Verdict:
+    def test(self, strata: IntArray, family: int) -> ClusterTest:
         """Whether to cut `strata`, which are in rising order.
 
         The `family` strata in clusters of two or more share alpha, as in Ryan's
@@ -63,7 +63,7 @@ class HomogeneityTest:
                 draws > 0 and pvalue * (draws + 1) < 1.5 * self._skewness_factor(strata)
             )
             ends = int(strata[0]), int(strata[-1])
-            self._verdicts[key] = Verdict(*ends, len(strata), pvalue, level, draws, unequal)
+            self._verdicts[key] = ClusterTest(*ends, len(strata), pvalue, level, draws, unequal)
         return self._verdicts[key]
 
     def clusters(self) -> IntArray:

@@ -11,7 +11,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata import fwer
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.homogeneity import HomogeneityTest, Verdict
+from semistat.models.strata.homogeneity import ClusterTest, HomogeneityTest
 from semistat.models.strata.weights import Weights
 from semistat.numerics.fusion.path import FusionProblem, Solution
 from semistat.numerics.means import cuts
@@ -19,7 +19,9 @@ from semistat.numerics.means import cuts
 # A split saves deviance in proportion to the strata, but BIC's penalty grows as their logarithm.
 _MOST_STRATA_FOR_BIC = 250
 
-Grouped = tuple[IntArray, str, tuple[Verdict, ...]]  # Labels, the reason, and the tests behind it.
+Grouped = tuple[
+    IntArray, str, tuple[ClusterTest, ...]
+]  # Labels, the reason, and the tests behind it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class PenaltyChoice:
     criterion: str  # The column of the selection table that decided.
     reason: str  # For the summary.
     null: FloatArray | None = field(default=None, repr=False)  # Permutations' fusing penalties.
-    verdicts: tuple[Verdict, ...] = ()
+    verdicts: tuple[ClusterTest, ...] = ()
 
 
 class Rule(Protocol):
@@ -53,7 +55,7 @@ class DirectRule(Protocol):
 
 
 @dataclass(frozen=True)
-class Tested:
+class PermutationRule:
     """Cut until no cluster is shown to hold unequal strata."""
 
     alpha: float
@@ -72,7 +74,7 @@ class Tested:
 
 
 @dataclass(frozen=True)
-class Counted:
+class FixedK:
     k: int
 
     def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
@@ -85,8 +87,8 @@ def best_labels(experiment: Experiment, k: int) -> IntArray:
 
 
 @dataclass(frozen=True)
-class TestedOnPath:
-    """`Tested`, among only the groupings that the user's weights and hull allow."""
+class PermutationRuleOnPath:
+    """`PermutationRule`, among only the groupings that the user's weights and hull allow."""
 
     alpha: float
 
@@ -110,13 +112,13 @@ def _members(labels: IntArray, order: IntArray) -> list[IntArray]:
 
 def _tested(
     tests: HomogeneityTest, clusters: list[IntArray], wanted: list[IntArray]
-) -> list[Verdict]:
+) -> list[ClusterTest]:
     family = sum(len(strata) for strata in clusters if len(strata) > 1)
     return [tests.test(strata, family) for strata in wanted if len(strata) > 1]
 
 
 @dataclass(frozen=True)
-class Given:
+class FixedPenalty:
     lam: float
 
     def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
@@ -124,7 +126,7 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Lowest:
+class MinimumCriterion:
     criterion: str
 
     def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:

@@ -14,7 +14,7 @@ from semistat.display.summary import Table
 from semistat.models.strata import contrasts
 from semistat.models.strata.base import StrataBase
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.homogeneity import Verdict
+from semistat.models.strata.homogeneity import ClusterTest
 from semistat.models.strata.residual_permutation import FEWEST_ROWS
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
@@ -153,7 +153,7 @@ class StrataSummary(StrataBase):
         return [Caution(tuple(self.params.index), _BIASED)]
 
 
-def _tests_table(verdicts: Sequence[Verdict], strata: pd.Index) -> Table:
+def _tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index) -> Table:
     rows = [
         {
             "from": label_text(strata[verdict.lowest]),
@@ -182,7 +182,7 @@ def _variances_text(experiment: Experiment) -> str:
     return f"unequal: SD {low} to {high}"
 
 
-def _close_calls(verdicts: Sequence[Verdict], strata: pd.Index) -> list[str]:
+def _close_calls(verdicts: Sequence[ClusterTest], strata: pd.Index) -> list[str]:
     close = [v for v in verdicts if v.draws and 1 / _CLOSE < v.pvalue / v.level < _CLOSE]
     sentences = [
         f"The call to {'cut' if v.unequal else 'keep together'} the {v.size:,} strata from "

@@ -22,11 +22,11 @@ class Samples:
     values: FloatArray  # (rows,)
     sizes: IntArray  # (strata, populations), with one or two populations
     # Shaped as `sizes`: how many rows each cell stands for in a likelihood, if not its own.
-    stands_for: FloatArray | None = None
+    effective_sizes: FloatArray | None = None
 
     @cached_property
     def counts(self) -> FloatArray:
-        return self.sizes.astype(float) if self.stands_for is None else self.stands_for
+        return self.sizes.astype(float) if self.effective_sizes is None else self.effective_sizes
 
     def __len__(self) -> int:
         return len(self.sizes)

@@ -42,7 +42,7 @@ def sphered(z: FloatArray, weights: FloatArray | None = None, power: float = 1.0
     return (z - mean) @ (axes[:, kept] / variances[kept] ** (power / 2)) if kept.any() else z
 
 
-def pulled_in(z: FloatArray, reach: float, weights: FloatArray | None = None) -> FloatArray:
+def winsorized(z: FloatArray, reach: float, weights: FloatArray | None = None) -> FloatArray:
     """Radial winsorising: rows longer than the `reach` quantile of length are scaled to it.
 
     A low reach tames heavy tails, and a high one still sees a small, distant cluster.

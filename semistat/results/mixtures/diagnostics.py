@@ -165,7 +165,7 @@ class MixtureChecks(MixtureViews[Estimate]):
 
     def _measure_discrepancy(self) -> Discrepancy:
         data = self._data
-        with single_thread(), self._call.runner.following("measuring D"):
+        with single_thread(), self._call.runner.showing("measuring D"):
             worst = mixture_distance(self._sorted_cases(), self._estimate, self._grids, data.names)
         if isinstance(worst, WorstTable):
             names = [data.category_names[j] for j in worst.categories]

@@ -59,15 +59,15 @@ class MixtureViews(Result, Generic[Estimate]):
         sentences = [findings.sizes(self._estimate.proportions, self._selection["k"].nunique())]
         if self.k == 1:
             return sentences
-        scene = self._scene()
-        if len(scene.names) > 3:
-            best = in_words(scene.names[j] for j in scene.ranking[:3])
+        inputs = self._plot_inputs()
+        if len(inputs.names) > 3:
+            best = in_words(inputs.names[j] for j in inputs.ranking[:3])
             sentences.append(f"They differ most in {best}.")
         if cases.design is None:
             centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
             shares = pd.DataFrame(index=centers.index)
-            if scene.shares:
-                names, levels = scene.distinguishing_levels(list(scene.shares), scene.shares)
+            if inputs.shares:
+                names, levels = inputs.distinguishing_levels(list(inputs.shares), inputs.shares)
                 shares = pd.DataFrame(levels, columns=names)
             sentences += findings.cluster_descriptions(centers, shares, self._estimate.proportions)
         return [*sentences, findings.certainty(self._posterior, cases.frequencies)]
@@ -106,34 +106,34 @@ class MixtureViews(Result, Generic[Estimate]):
         return {default: plots[default]} | plots
 
     def _plot_clusters(self, ax: Any, variables: Any = None) -> Any:
-        scene = self._scene()
-        view = self._view(scene, variables)
+        inputs = self._plot_inputs()
+        view = self._view(inputs, variables)
         if len(view.axes) == 1:
             return self._plot_density(ax, view.axes[0].name)
         return cluster_plots.plot_clusters(ax, view)
 
     def _plot_uncertainty(self, ax: Any, variables: Any = None) -> Any:
-        view = self._view(self._scene(), variables)
+        view = self._view(self._plot_inputs(), variables)
         return cluster_plots.plot_uncertainty(ax, view, 1 - self._posterior.max(axis=1))
 
     def _plot_density(self, ax: Any, variables: Any = None) -> Any:
-        scene = self._scene()
-        shown, omission = self._chosen(scene, variables, default=6, most=12)
-        return margin_plots.plot_density(ax, [scene.margin(j) for j in shown], omission)
+        inputs = self._plot_inputs()
+        shown, omission = self._chosen(inputs, variables, default=6, most=12)
+        return margin_plots.plot_density(ax, [inputs.margin(j) for j in shown], omission)
 
     def _plot_pairs(self, ax: Any, variables: Any = None) -> Any:
-        scene = self._scene()
-        shown, omission = self._chosen(scene, variables, default=4, most=8)
+        inputs = self._plot_inputs()
+        shown, omission = self._chosen(inputs, variables, default=4, most=8)
         contours = {
-            (column, row): scene.contours(shown[column], shown[row])
+            (column, row): inputs.contours(shown[column], shown[row])
             for row, column in combinations(range(len(shown)), 2)
         }
-        margins = [scene.margin(j) for j in shown]
-        return cluster_plots.plot_pairs(ax, scene.view(shown), margins, contours, omission)
+        margins = [inputs.margin(j) for j in shown]
+        return cluster_plots.plot_pairs(ax, inputs.view(shown), margins, contours, omission)
 
     def _plot_profile(self, ax: Any, variables: Any = None, boot: Any = None) -> Any:
-        scene = self._scene()
-        shown, omission = self._chosen(scene, variables, default=12, most=60)
+        inputs = self._plot_inputs()
+        shown, omission = self._chosen(inputs, variables, default=12, most=60)
         boot, _ = self._inferences(boot, None)
         values, notes = self._estimate.parameter_values()[None], [omission]
         if boot is not None:
@@ -141,17 +141,17 @@ class MixtureViews(Result, Generic[Estimate]):
             notes.append("bars are 95% bootstrap intervals")
         centers, shares = self._unpacked(values)
         profiles = []
-        if numeric := [j for j in shown if j < scene.p]:
+        if numeric := [j for j in shown if j < inputs.p]:
             names, unit = (
-                [scene.names[j] for j in numeric],
+                [inputs.names[j] for j in numeric],
                 "centre, in standard deviations from the median of all rows",
             )
             profiles.append(
                 margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
             )
-        if categories := [j for j in shown if j >= scene.p]:
-            names, levels = scene.distinguishing_levels(categories, shares)
-            if len(names) < (count := sum(len(scene.levels[j]) for j in categories)):
+        if categories := [j for j in shown if j >= inputs.p]:
+            names, levels = inputs.distinguishing_levels(categories, shares)
+            if len(names) < (count := sum(len(inputs.levels[j]) for j in categories)):
                 notes.append(f"{len(names)} of {count:,} levels")
             profiles.append(margin_plots.Profile(names, levels, "probability in the cluster", True))
         return margin_plots.plot_profile(ax, profiles, "; ".join(filter(None, notes)))
@@ -170,7 +170,7 @@ class MixtureViews(Result, Generic[Estimate]):
         """The lines of the criterion plot, indexed by k."""
         return self._selection.set_index("k")[[self._criterion]].rename(columns=str.upper)
 
-    def _scene(self) -> PlotInputs:
+    def _plot_inputs(self) -> PlotInputs:
         categories = self._categories()
         return PlotInputs(
             cases=self._data.cases,
@@ -197,22 +197,22 @@ class MixtureViews(Result, Generic[Estimate]):
         location, scale = clipped_standardization(self._data.x, self._data.cases.weights)
         return (centers - location) / scale
 
-    def _view(self, scene: PlotInputs, variables: Any) -> View:
+    def _view(self, inputs: PlotInputs, variables: Any) -> View:
         if variables is None:
-            return scene.best_view()
-        return scene.view(self._positions(variables, 2, scene.names))
+            return inputs.best_view()
+        return inputs.view(self._positions(variables, 2, inputs.names))
 
     def _chosen(
-        self, scene: PlotInputs, variables: Any, default: int, most: int
+        self, inputs: PlotInputs, variables: Any, default: int, most: int
     ) -> tuple[list[int], str]:
         """The variables asked for, or those that separate best with a note that says so."""
-        count = len(scene.names)
+        count = len(inputs.names)
         if variables is not None:
-            return self._positions(variables, most, scene.names), ""
+            return self._positions(variables, most, inputs.names), ""
         if count <= default:
             return list(range(count)), ""
         which = ", chosen to separate the clusters" if self.k > 1 else ""
-        return scene.shortlist(default), f"{default} of {count:,} variables{which}"
+        return inputs.shortlist(default), f"{default} of {count:,} variables{which}"
 
     def _positions(
         self, variables: Hashable | Sequence[Hashable], most: int, names: list[str] | None = None

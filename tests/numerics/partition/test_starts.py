@@ -4,9 +4,9 @@ from scipy.cluster import hierarchy
 
 from semistat.numerics.partition.coordinates import (
     distinct_partitions,
-    pulled_in,
     sphered,
     standardized,
+    winsorized,
 )
 from semistat.numerics.partition.kmeans import bisected_labels, kmeans_labels
 from semistat.numerics.partition.polish import polished
@@ -77,7 +77,7 @@ def test_ward_on_a_sample_labels_every_row():
     [
         standardized,
         lambda x, w: np.abs(sphered(x, w, 0.5)),
-        lambda x, w: pulled_in(x, 0.8, w),
+        lambda x, w: winsorized(x, 0.8, w),
     ],
 )
 def test_weights_are_repeats(view):

@@ -19,7 +19,7 @@ from semistat.models.mixture.proportions import LogitLikelihood
 from semistat.models.mixture.search import settings
 from semistat.models.mixture.search.sampling import systematic_sample
 from semistat.numerics.adaptive.basis import Basis
-from semistat.numerics.partition.coordinates import pulled_in, sphered, standardized
+from semistat.numerics.partition.coordinates import sphered, standardized, winsorized
 from semistat.numerics.partition.kmeans import bisected_labels
 from semistat.numerics.partition.lines import line_labels
 from semistat.numerics.partition.ward import WardTree
@@ -27,7 +27,7 @@ from semistat.numerics.partition.ward import WardTree
 
 def flattest(z: FloatArray) -> FloatArray:
     """The one direction of least kurtosis, which is where parallel bands lie apart."""
-    white = pulled_in(sphered(z), 0.95)
+    white = winsorized(sphered(z), 0.95)
     white -= white.mean(axis=0)
     variances, axes = np.linalg.eigh(white.T @ white / len(white))
     white = white @ (axes / np.sqrt(np.maximum(variances, 1e-12)))
@@ -93,7 +93,7 @@ class Partitioner:
             if len(members) < 4:
                 continue
             points = self.points[inside]
-            points = pulled_in(starts.half_sphered(points - np.median(points, axis=0)), 0.95)
+            points = winsorized(starts.half_sphered(points - np.median(points, axis=0)), 0.95)
             halves = bisected_labels(points, 2).astype(bool)
             if 0 < halves.sum() < len(halves):
                 split = np.where(labels == c, UNKNOWN, labels)
@@ -108,7 +108,7 @@ class Partitioner:
         centred = (numbers.filled(smaller.posterior) - parameters.warps.pivots[:, None])[
             :, self.rows
         ]
-        white = pulled_in(np.linalg.solve(np.linalg.cholesky(scatter), centred).T, 0.95)
+        white = winsorized(np.linalg.solve(np.linalg.cholesky(scatter), centred).T, 0.95)
         return [*splits, self._on_all_rows(bisected_labels(np.round(white, 5), k + 1))]
 
     def explained(self, labels: IntArray, k: int) -> float:
@@ -121,7 +121,7 @@ class Partitioner:
 
     @cached_property
     def _unit_columns(self) -> FloatArray:
-        points = pulled_in(self.points, 0.95)
+        points = winsorized(self.points, 0.95)
         points -= points.mean(axis=0)
         return points / np.maximum(np.linalg.norm(points, axis=0), 1e-9)
 
@@ -139,7 +139,7 @@ class Partitioner:
     def _split(self, start: Start, k: int, rng: np.random.Generator) -> IntArray:
         """A start's coordinates, and Ward's tree of them, serve every k."""
         if start not in self._views:
-            self._views[start] = pulled_in(start.view(self.points), start.reach)
+            self._views[start] = winsorized(start.view(self.points), start.reach)
             if start.split is starts.ward:
                 self._trees[start] = WardTree.of(self._views[start])
         if start in self._trees:
