@@ -78,3 +78,9 @@ def csv_field(value: Any) -> str:
     if not pd.api.types.is_number(value) and text.lstrip().startswith(("=", "+", "-", "@")):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"\t\r\n') else text
+
+
+def percent(share: float) -> str:
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:.0%}" if share >= 0.0095 else f"{100 * share:.1g}%"

@@ -62,9 +62,16 @@ class Summary:
     'sepal_length'
     """
 
-    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        title: str,
+        tables: Sequence[Table],
+        notes: Sequence[str] = (),
+        *,
+        lead: Sequence[str] = (),
+    ) -> None:
         self._title, self._tables = printable(title), tuple(tables)
-        self._notes = tuple(map(printable, notes))
+        self._notes, self._lead = tuple(map(printable, notes)), tuple(map(printable, lead))
 
     @property
     def tables(self) -> Tables:
@@ -84,6 +91,7 @@ class Summary:
     def as_text(self) -> str:
         """The summary as plain text."""
         parts = [f"{self._title}\n{'=' * len(self._title)}"]
+        parts += [textwrap.fill(sentence, _WIDTH) + "\n" for sentence in self._lead]
         for table in self._tables:
             simple, aligns = _simple_table(table, str)
             body = simple.as_text(data_aligns=aligns, **_TEXT_STYLE)
@@ -95,14 +103,16 @@ class Summary:
     def as_html(self) -> str:
         """The summary as an HTML fragment."""
         title = f"<h3>{html.escape(self._title)}</h3>"
-        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        body = "\n".join([title, *map(table_html, self._tables), *notes])
+        lead, notes = (
+            [f"<p>{html.escape(s)}</p>" for s in part] for part in (self._lead, self._notes)
+        )
+        body = "\n".join([title, *lead, *map(table_html, self._tables), *notes])
         # The classes keep a notebook from typesetting a name that holds dollar signs.
         return f'<div class="semistat tex2jax_ignore mathjax_ignore">\n{body}\n</div>'
 
     def as_latex(self) -> str:
         """The summary as a LaTeX fragment, which needs the booktabs package."""
-        parts = [rf"\paragraph{{{latex_text(self._title)}}}"]
+        parts = [rf"\paragraph{{{latex_text(self._title)}}}", *map(latex_text, self._lead)]
         for table in self._tables:
             simple, aligns = _simple_table(table, latex_text)
             body = simple.as_latex_tabular(center=False, data_aligns=aligns, replacements={})
@@ -123,7 +133,7 @@ class Summary:
             columns = [*map(frame.index.get_level_values, shown), *(c for _, c in frame.items())]
             header = [[column.name for column in columns]] * table.header
             rows += [[table.title or self._title], *header, *zip(*columns, strict=True), []]
-        rows += [[note] for note in self._notes]
+        rows += [[note] for note in (*self._lead, *self._notes)]
         return "".join(",".join(map(csv_field, row)) + "\n" for row in rows)
 
     def __repr__(self) -> str:

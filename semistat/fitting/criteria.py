@@ -34,3 +34,8 @@ def close_ks(selection: pd.DataFrame, deviances: pd.Series, margin: float = CLOS
     chosen = selection["selected"]
     close = (deviances - deviances[chosen].iloc[0]).abs() < margin
     return sorted(set(selection["k"][close]) - set(selection["k"][chosen]))
+
+
+def relative_entropy(entropy: float, n: float, k: int) -> float:
+    """1 if each row is sure of its cluster, and 0 if all are as likely."""
+    return float(1 - entropy / (n * np.log(k))) if k > 1 else 1.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -16,10 +16,18 @@ from semistat.inference.parallel import SERIAL, Runner
 from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
 from semistat.inputs.mixtures.cases import Cases
 from semistat.numerics.density.radial import RadialGenerator
+from semistat.numerics.partition.distances import center_distances
 
 _BLOCK_VALUES = 2_000_000  # Rows are scored in blocks of about this many values, to bound memory.
 _REFERENCE_ROWS = 20_000
 _REFERENCE_VALUES = 4_000_000
+
+
+class Rival(NamedTuple):
+    """Another partition at the same k that is nearly as good."""
+
+    agreement: float  # The adjusted Rand index with the fit.
+    variables: tuple[int, ...]  # The columns of x in which its clusters differ most.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +39,7 @@ class MixtureEstimate(ABC):
     history: FloatArray  # (iterations,) log-likelihood, in the user's units
     converged: bool
     notes: tuple[str, ...] = ()  # Whole sentences; each becomes a ConvergenceWarning.
+    rival: Rival | None = None
 
     @property
     def k(self) -> int:
@@ -89,6 +98,13 @@ class MixtureEstimate(ABC):
     def sample(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray]:
         labels = rng.choice(self.k, size=n, p=self.proportions / self.proportions.sum())
         return self.sample_given(labels, rng), labels
+
+    def center_distances(self, cases: Cases) -> FloatArray:
+        """Between the clusters, (k, k), in their own spreads; by default from simulated rows."""
+        rng = np.random.default_rng(0)
+        draws = (self.sample_given(np.full(_REFERENCE_ROWS, c), rng) for c in range(self.k))
+        scatters = np.array([np.atleast_2d(np.cov(rows.T)) for rows in draws])
+        return center_distances(self.centers[:, None], scatters)
 
     def working_scale(self, x: FloatArray) -> FloatArray:
         """The rows on the scale that `projector` describes: a rising function of each column."""
@@ -158,6 +174,9 @@ class EllipticalEstimate(MixtureEstimate):
 
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         return self.centers[labels] + self.generator.sample(len(labels), rng) @ self.cholesky.T
+
+    def center_distances(self, cases: Cases) -> FloatArray:
+        return np.sqrt(self.squared_radii(self.centers))
 
     def projector(self, n: int) -> Projector:
         return EllipticalProjector([self.scatter] * self.k, self.generator.marginal_cdf)

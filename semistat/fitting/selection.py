@@ -6,10 +6,13 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import entr
 
 from semistat._errors import ConvergenceWarning, DataError, FitFailure
+from semistat._threads import single_thread
 from semistat._types import IntArray
 from semistat.fitting.call import Call
+from semistat.fitting.criteria import AIC, FitStatistics, relative_entropy
 from semistat.fitting.estimate import Estimate, MixtureEstimator
 from semistat.fitting.problem import MixtureProblem
 from semistat.inference.parallel import SERIAL, Failure, Runner
@@ -54,9 +57,11 @@ class FittedCandidates(Generic[Estimate]):
     outcomes: Sequence[Estimate | Failure]
 
     def table(self, columns: Callable[[Estimate], Mapping[str, Any]]) -> pd.DataFrame:
-        """One row a candidate: k, its tags, `columns` (which include llf), converged and reason."""
+        """One row a candidate: k, its tags, `columns` (which include llf), and the common ones."""
         names = pd.DataFrame([{"k": each.k, **each.tags} for each in self.candidates])
-        figures = [{} if isinstance(o, Failure) else dict(columns(o)) for o in self.outcomes]
+        figures = [
+            {} if isinstance(o, Failure) else self._completed(o, columns(o)) for o in self.outcomes
+        ]
         return pd.concat([names, pd.DataFrame(figures)], axis=1).assign(
             converged=[not isinstance(o, Failure) and o.converged for o in self.outcomes],
             reason=[o.reason if isinstance(o, Failure) else "" for o in self.outcomes],
@@ -74,6 +79,15 @@ class FittedCandidates(Generic[Estimate]):
         call = self.problem.call.warned(self._troubles(estimate), ConvergenceWarning)
         estimator = self.candidates[row].estimator
         return MixtureFit(call, self.problem.data, estimator, estimate, table, criterion)
+
+    def _completed(self, estimate: Estimate, given: Mapping[str, Any]) -> dict[str, Any]:
+        cases, found = self.problem.cases, dict(given)
+        found.setdefault("aic", AIC(FitStatistics(found["llf"], estimate.df_model, cases.total)))
+        if "entropy" not in found:
+            with single_thread():
+                entropy = cases.frequencies @ entr(estimate.classify_cases(cases)[0]).sum(axis=1)
+            found["entropy"] = relative_entropy(entropy, cases.total, estimate.k)
+        return found | {"smallest": estimate.proportions.min()}
 
     def _troubles(self, chosen: Estimate) -> list[str]:
         notes = list(chosen.notes)

@@ -34,6 +34,7 @@ _ORIENTED_AXES = 4
 _FIXED_EFFORT = 10  # The largest n_init that draws nothing.
 _OUTLYING_SHARE = 0.03
 _MOST_OUTLYING_ROWS = 1000
+_FARTHEST_SHARE = 0.01
 
 View = Callable[[FloatArray], FloatArray]
 Split = Callable[[FloatArray, int, np.random.Generator], IntArray]
@@ -120,6 +121,21 @@ def outlying_group(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
     core = np.sort(squares, axis=1)[:, group_size - 1].round(9).argmin()
     labels[far[np.argsort(squares[core], kind="stable")[:group_size]]] = k - 1
     return labels
+
+
+def farthest_rows(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
+    """k - 1 clusters, and the rows farthest from them: for a small group that is widely spread."""
+    labels = bisected_labels(z, k - 1)
+    residuals = sphered(z - cluster_medians(z, labels, k - 1)[labels])
+    count = max(3, int(_FARTHEST_SHARE * len(z)))
+    labels[np.argsort(np.sum(residuals**2, axis=1).round(9), kind="stable")[-count:]] = k - 1
+    return labels
+
+
+def without_first_axis(z: FloatArray) -> FloatArray:
+    """For groups that are hidden by a stronger factor, which many variables share."""
+    axes = sphered(z, power=0.0)
+    return axes[:, :-1] if axes.shape[1] > 1 else axes
 
 
 _FIXED = [

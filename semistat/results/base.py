@@ -270,6 +270,7 @@ class Result(ResultCore):
         resampling_notes = [*(boot._notes if boot else ()), *(gof._draws.notes if gof else ())]
         return WriteUp(
             title=self._title,
+            lead=self._lead(),
             method=[self._method, f"Reference: {self._reference}"],
             call=self._call,
             n_rows=int(observed.kept.sum()),

@@ -125,6 +125,10 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
         """Plain sentences on how to read the tables, printed under them."""
         return []
 
+    def _lead(self) -> list[str]:
+        """The sentences that stand above the summary's tables."""
+        return []
+
     def _findings(self) -> list[str]:
         """What was found, in a few plain sentences. They open the report."""
         return [f"The fit has {counted(self.k, 'cluster')}."]

@@ -26,6 +26,7 @@ _LEVEL = 0.05
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WriteUp:
     title: str
+    lead: Sequence[str]
     method: Sequence[str]  # Paragraphs.
     call: Call
     n_rows: int
@@ -66,7 +67,7 @@ class WriteUp:
         tables = [facts_table(facts), *self.estimates, *self.candidates]
         cautions = [f"Caution: {doubt}" for doubt in self._cautions()]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return Summary(self.title, tables, [*self.notes, *cautions, *warnings])
+        return Summary(self.title, tables, [*self.notes, *cautions, *warnings], lead=self.lead)
 
     def sections(
         self, findings: Sequence[str], plots: Mapping[str, tuple[str, Callable[[Any], Any]]]

@@ -63,11 +63,11 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         return self._estimate.n_factors
 
     @property
-    def separation(self) -> pd.Series:
+    def separation(self) -> pd.Series:  # type: ignore[override]
         """The variables, ranked by how much they separate the clusters.
 
         The value is the standard deviation of the centres, weighted by the proportions, over the
-        spread within a cluster.
+        spread within a cluster. The table by pair of clusters is `pair_separation`.
         """
         values = pd.Series(self._separations(), self._data.variables.copy(), name="separation")
         return values.iloc[self._ranking()]

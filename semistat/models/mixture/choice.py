@@ -1,21 +1,20 @@
 """Fit one number of clusters after another, and choose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
+from semistat.fitting.criteria import BIC, ICL, FitStatistics, relative_entropy
 from semistat.fitting.problem import MixtureProblem
+from semistat.fitting.ranking import Traits, losses_by_k
 from semistat.fitting.selection import Candidate, MixtureFit, fit_candidates
 from semistat.inference.parallel import Failure
-from semistat.models.mixture.criteria import compared, leave_one_out_criteria, likelihood_criteria
-from semistat.models.mixture.em.state import State
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator, estimate_of
 from semistat.models.mixture.search import settings
 from semistat.models.mixture.search.ladder import Search
-
-_COLUMNS = ("llf", "llf_loo", "df", "auto", "cv", "bic", "icl")
+from semistat.models.mixture.search.tournament import Finalist, traits_of
 
 
 def fit_mixture(
@@ -23,57 +22,91 @@ def fit_mixture(
 ) -> MixtureFit[AdaptiveEstimate]:
     most = max(problem.cases.total / settings.ROWS_PER_DEFAULT_CLUSTER, problem.ks[0])
     ks = [k for k in problem.ks if k <= most or not problem.default_range]
-    sweep = _Sweep(estimator)
+    sweep = _Sweep(problem, estimator)
     fitted = fit_candidates(problem, [Candidate(k, estimator) for k in ks], sweep)
-    criteria = compared(sweep.criteria)
-    table = fitted.table(lambda estimate: {name: criteria[estimate.k][name] for name in _COLUMNS})
-    return fitted.decided(table, estimator.criterion)
+    columns = sweep.columns()
+    return fitted.decided(fitted.table(lambda each: columns[each.k]), estimator.criterion)
 
 
 @dataclass(frozen=True, eq=False)
 class _Sweep:
     """Up the ladder. In the default range it stops soon after the best k."""
 
+    problem: MixtureProblem
     estimator: AdaptiveEstimator
-    criteria: dict[int, dict[str, float]] = field(default_factory=dict)  # By k.
+    traits: dict[int, Traits] = field(default_factory=dict)  # By k, as is the next.
+    statistics: dict[int, FitStatistics] = field(default_factory=dict)
+    rough: dict[int, list[Finalist]] = field(default_factory=dict)  # Those not run to the end.
 
     def __call__(
         self, problem: MixtureProblem, candidates: Sequence[Candidate[AdaptiveEstimate]]
     ) -> list[AdaptiveEstimate | Failure]:
         call, estimator = problem.call, self.estimator
-        outcomes: list[AdaptiveEstimate | Failure] = []
+        outcomes: dict[int, AdaptiveEstimate | Failure] = {}
         try:
             with single_thread(), call.runner.showing("fitting"):
                 search = Search(problem.cases, estimator, estimator.n_init, call.rng(), call.runner)
-                for k, winner in search.ladder([each.k for each in candidates], problem.init):
-                    outcomes.append(
-                        winner if isinstance(winner, Failure) else self._fit(search, winner)
+                for k, found in search.ladder([each.k for each in candidates], problem.init):
+                    outcomes[k] = (
+                        found
+                        if isinstance(found, Failure)
+                        else self._fit(search, found, len(candidates) > 1)
                     )
-                    found = compared(self.criteria)
-                    best = min(found, key=lambda k: found[k][estimator.criterion], default=k)
-                    if problem.default_range and k >= best + settings.PATIENCE:
+                    if problem.default_range and k >= (self._best() or k) + settings.PATIENCE:
                         break
+                while (k := self._best()) in self.rough:
+                    outcomes[k] = self._fit(search, self.rough.pop(k))
         except RECOVERABLE as error:
             return [Failure(str(error))]
-        return outcomes
+        return list(outcomes.values())
 
-    def _fit(self, search: Search, winner: State) -> AdaptiveEstimate | Failure:
-        estimator, name = self.estimator, self.estimator.criterion
+    def columns(self) -> dict[int, dict[str, float]]:
+        """Those of `selection`, by k."""
+        losses, single, columns = losses_by_k(self.traits), self.traits.get(1), {}
+        for k, fit in self.statistics.items():
+            traits = self.traits[k]
+            columns[k] = {
+                "llf": fit.llf,
+                "llf_loo": traits.score,
+                "df": fit.df,
+                # Latent classes overlap by their nature, so distinctness cannot be asked of them.
+                "auto": losses[k] if self.problem.x.shape[1] else BIC(fit),
+                "cv": -2 * (traits.score - traits.allowance),
+                "bic": BIC(fit),
+                "icl": ICL(fit),
+                "entropy": relative_entropy(fit.entropy, fit.n, k),
+                **({"evidence": traits.evidence(single)} if single else {}),
+            }
+        return columns
+
+    def _best(self) -> int:
+        """0 if no k has been fitted."""
+        columns = self.columns()
+        return min(columns, key=lambda k: columns[k][self.estimator.criterion], default=0)
+
+    def _fit(
+        self, search: Search, finalists: list[Finalist], may_lose: bool = False
+    ) -> AdaptiveEstimate | Failure:
+        estimator, winner, k = self.estimator, finalists[0], finalists[0].state.k
         try:
-            state = search.on_all_rows(winner)
+            state = search.on_all_rows(winner.state)
+            known = winner.agreement, state.units.total
             if search.adaptive and estimator.tails != "kernel":
-                found = leave_one_out_criteria(state, search.spread(state))
-                # Too many clusters converge slowly, and a k that has lost need not go far.
-                others = [each[name] for k, each in self.criteria.items() if k > 1]
-                lost = name in found and min(others, default=found[name]) < found[name]
-                ended = estimator.finished(state, roughly=lost)
+                self.traits[k] = traits_of(state.leaving_one_out(), *known)
+                # Too many clusters converge slowly, and the default rule does not wait for that.
+                if estimator.criterion == "auto" and may_lose:
+                    self.rough[k] = finalists
+                ended = estimator.finished(state, roughly=k in self.rough)
             else:
                 ended = estimator.finished(state)
                 state = ended.state if ended.converged else state
-                found = leave_one_out_criteria(state, search.spread(state))
-            estimate = estimate_of(ended)
+                self.traits[k] = traits_of(state.leaving_one_out(), *known)
+            estimate = replace(estimate_of(ended), rival=search.rival(finalists))
             estimate.require_finite()
         except RECOVERABLE as error:
+            for each in (self.traits, self.statistics, self.rough):
+                each.pop(k, None)
             return Failure(str(error))
-        self.criteria[estimate.k] = found | likelihood_criteria(ended.state, estimate.df)
+        state = ended.state
+        self.statistics[k] = FitStatistics(state.llf, estimate.df, state.units.total, state.entropy)
         return estimate

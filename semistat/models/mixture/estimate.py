@@ -127,6 +127,9 @@ class AdaptiveEstimate(MixtureEstimate):
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         return self._numbers.simulated(Cases(np.empty((len(labels), 0))), labels, rng).x
 
+    def center_distances(self, cases: Cases) -> FloatArray:
+        return np.sqrt(sum(each.squared_distances(cases) for each in self.components))
+
     def working_scale(self, x: FloatArray) -> FloatArray:
         return self.elliptical.warps.apply(x)
 

@@ -21,9 +21,11 @@ from semistat.models.mixture.search.runs import converged_and_tuned
 
 # `tol` is by row up to this many rows. Past it, the error must shrink as the noise does.
 _MOST_TOLERANT_ROWS = 1000
-_PLAIN_STRICTNESS = 20.0  # A plain fit is checked against other software, digit by digit.
-_ROUGH_TOLERANCE = 5e-3  # Of log-likelihood, by row.
-_KERNEL_SLACK = 10.0  # Its generator moves too, so its steps shrink less regularly.
+# At the linear rate r, a step's change is (1 - r)^2 of the log-likelihood still to be gained. The
+# last steps cannot tell r: faster directions hide the slowest until they have converged.
+_SLOWEST_RATE = 0.999
+_KERNEL_RATE = 0.99  # Its steps are by Fisher scoring.
+_ROUGH_CHANGE = 1e-5  # By row.
 _FEWEST_ROWS = 1.5
 
 
@@ -38,9 +40,9 @@ class AdaptiveEstimator(ModelOptions):
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> AdaptiveEstimate:
         search = Search(cases, self, self.n_init, rng, runner)
-        if isinstance(winner := dict(search.ladder([k], init))[k], Failure):
-            raise FitFailure(winner.reason)
-        return estimate_of(self.finished(search.on_all_rows(winner)))
+        if isinstance(finalists := dict(search.ladder([k], init))[k], Failure):
+            raise FitFailure(finalists.reason)
+        return estimate_of(self.finished(search.on_all_rows(finalists[0].state)))
 
     def refit(
         self, cases: Cases, start: AdaptiveEstimate, rng: np.random.Generator
@@ -49,38 +51,33 @@ class AdaptiveEstimator(ModelOptions):
         units = units_of(start.in_clusters(cases))
         state = evaluated(units, likelihoods_of(start.components, units, self), start.k)
         if self._has_kernel_tail(state):
-            ended = refined(state, self.max_iter, _KERNEL_SLACK * self._tolerance(state))
+            ended = refined(state, self.max_iter, self._tolerance(state, _KERNEL_RATE))
         else:
-            ended = converged(state, self.max_iter, self._tolerance(state))
+            ended = converged(state, self.max_iter, self._tolerance(state, _SLOWEST_RATE))
         return replace(estimate_of(ended), classes=start.classes)
 
     def finished(self, state: State, *, roughly: bool = False) -> Outcome:
-        units, tolerance = state.units, self._tolerance(state)
+        units, tolerance = state.units, self._tolerance(state, _SLOWEST_RATE)
         if roughly:
-            tolerance = max(tolerance, _ROUGH_TOLERANCE * units.total)
+            tolerance = max(tolerance, _ROUGH_CHANGE * units.total)
         try:
             ended = (converged if roughly else converged_and_tuned)(state, self.max_iter, tolerance)
         except FitFailure:
-            if self._is_plain(state) or not state.find(EllipticalLikelihood):
+            if self.scatter != "auto" or not state.find(EllipticalLikelihood):
                 raise
             # The search's prior kept a cluster that ordinary EM empties; the user still gets k.
             state = evaluated(units, likelihoods_of(state.components(), units, self), state.k)
             return Outcome(state, [state.llf], False)
         if self._has_kernel_tail(state):
-            last = refined(ended.state, self.max_iter, _KERNEL_SLACK * tolerance)
+            last = refined(ended.state, self.max_iter, self._tolerance(state, _KERNEL_RATE))
             return last._replace(history=ended.history + last.history)
         return ended
-
-    def _is_plain(self, state: State) -> bool:
-        return self.scatter != "auto" and state.find(EllipticalLikelihood) is not None
 
     def _has_kernel_tail(self, state: State) -> bool:
         return self.tails == "kernel" and state.find(EllipticalLikelihood) is not None
 
-    def _tolerance(self, state: State) -> float:
-        """The log-likelihood that a converged run may still have to gain."""
-        strictness = _PLAIN_STRICTNESS if self._is_plain(state) else 1.0
-        return self.tol * min(state.units.total, _MOST_TOLERANT_ROWS) / strictness
+    def _tolerance(self, state: State, rate: float) -> float:
+        return self.tol * min(state.units.total, _MOST_TOLERANT_ROWS) * (1 - rate) ** 2
 
 
 def estimate_of(ended: Outcome) -> AdaptiveEstimate:

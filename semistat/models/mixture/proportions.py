@@ -43,6 +43,9 @@ class Constant(Component):
         """(n, k)."""
         return np.tile(self.shares, (len(cases), 1))
 
+    def squared_distances(self, cases: Cases) -> float:
+        return 0.0
+
     def reordered(self, order: IntArray) -> Self:
         return replace(self, shares=self.shares[order])
 

@@ -12,7 +12,8 @@ from semistat._threads import single_thread
 from semistat._types import FloatArray
 from semistat.display.formatting import in_words
 from semistat.display.summary import Table
-from semistat.fitting.criteria import CLOSE, close_ks
+from semistat.fitting.criteria import close_ks
+from semistat.fitting.ranking import NEARLY_AS_GOOD
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.estimate import AdaptiveEstimate
@@ -24,13 +25,12 @@ from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
 
 _AIMS = {
-    "auto": "the search for distinct groups",
+    "auto": "evidence against one cluster, then merit",
     "cv": "the held-out likelihood",
     "bic": "BIC",
     "icl": "ICL",
 }
 _OUTLYING = 0.01  # The chance that a true model has any row so far out.
-_CLOSE_BY_ROW = 0.03  # Of "auto", which grows with the rows.
 
 
 class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
@@ -56,8 +56,9 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             return self._estimate.typicality(self._data.cases)
 
     def _close_ks(self) -> list[int]:
-        by_row = _CLOSE_BY_ROW * self._data.cases.total * (self._criterion == "auto")
-        return close_ks(self._selection, self._selection[self._criterion], max(CLOSE, by_row))
+        if self._criterion == "auto" and self._selection["auto"].min() == 0:
+            return close_ks(self._selection, self._selection["auto"], NEARLY_AS_GOOD)
+        return close_ks(self._selection, self._selection[self._criterion])
 
     def _facts(self) -> dict[str, Any]:
         data, facts = self._data, {}
@@ -109,8 +110,9 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         data, notes = self._data, super()._notes()
         if len(self._selection) > 1:
             notes.append(
-                "Among the candidates, smaller auto, cv, bic and icl are better. llf_loo scores "
-                "each row as if it had been left out of the fit."
+                "Among the candidates, smaller auto, cv, bic, icl and aic are better. llf_loo "
+                "scores each row as if it had been left out of the fit, and evidence is its gain "
+                "over one cluster, less what chance would give. smallest is the least proportion."
             )
         notes += [note for each in self._estimate.components for note in each.notes(data)]
         if incomplete := int(np.count_nonzero(~observed_cells(data.cases).all(axis=1))):

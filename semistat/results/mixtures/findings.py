@@ -7,7 +7,7 @@ import pandas as pd
 
 from semistat._errors import counted
 from semistat._types import FloatArray
-from semistat.display.formatting import in_words
+from semistat.display.formatting import in_words, percent
 
 _SURE = 0.9
 _LEAST_MEAN_POSTERIOR = 0.7
@@ -22,9 +22,9 @@ def sizes(proportions: FloatArray, n_tried: int) -> str:
     if k == 1:
         found = "No split into clusters was found" if n_tried > 1 else "One cluster was fitted"
         return f"{found}: a single distribution describes the rows."
-    shares = in_words(map(_percent, proportions))
+    shares = in_words(map(percent, proportions))
     if k > _MOST_DESCRIBED:
-        shares = f"from {_percent(proportions.min())} to {_percent(proportions.max())}"
+        shares = f"from {percent(proportions.min())} to {percent(proportions.max())}"
     found = "The rows fall into" if n_tried > 1 else "As asked, the rows were split into"
     return f"{found} {k} clusters, which hold {shares} of them."
 
@@ -45,7 +45,7 @@ def cluster_descriptions(
         places = [f"{side} in {in_words(at.index)}" for side, at in sides.items() if len(at)]
         excess = excesses[c]
         typical = [i for i in np.argsort(-excess)[:2] if excess[i] >= _NOTABLE_EXCESS]
-        levels = in_words(f"{shares.columns[i]} ({_percent(shares.iloc[c, i])})" for i in typical)
+        levels = in_words(f"{shares.columns[i]} ({percent(shares.iloc[c, i])})" for i in typical)
         traits = [f"is {', and '.join(places)}"] if places else []
         traits += [f"often has {levels}"] if typical else []
         sentences.append(f"Cluster {c} {'; it '.join(traits) or 'stands out in no one variable'}.")
@@ -54,13 +54,26 @@ def cluster_descriptions(
 
 def certainty(posterior: FloatArray, weights: FloatArray) -> str:
     sure = np.average(posterior.max(axis=1) >= _SURE, weights=weights)
-    return f"The model assigns {_percent(sure)} of the rows with a probability of {_SURE} or more."
+    return f"The model assigns {percent(sure)} of the rows with a probability of {_SURE} or more."
 
 
 def close_choice(k: int, close_ks: Sequence[int]) -> list[str]:
     if not close_ks:
         return []
     return [f"The choice of k = {k} is close: k = {in_words(close_ks, 'or')} does nearly as well."]
+
+
+def rival(agreement: float, names: Sequence[str], n_variables: int) -> str:
+    sentence = (
+        "A different partition into as many clusters is nearly as good. Its adjusted Rand index "
+        f"with this one is only {max(agreement, 0):.2f}"
+    )
+    if n_variables <= len(names):
+        return f"{sentence}, so the data do not settle which rows belong together."
+    return (
+        f"{sentence}, and its clusters differ most in {in_words(names)}. If those are the "
+        "variables of interest, fit them without the others."
+    )
 
 
 def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
@@ -80,9 +93,3 @@ def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
         for sentence, at in faults.items()
         if at.any()
     ]
-
-
-def _percent(share: float) -> str:
-    if 0.995 <= share < 1:
-        return "over 99%"
-    return f"{share:.0%}" if share >= 0.0095 else f"{100 * share:.1g}%"

@@ -11,6 +11,7 @@ from scipy import special
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
+from semistat.fitting.criteria import relative_entropy
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit, Totals
@@ -18,8 +19,16 @@ from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng, check_table_size
 from semistat.inputs.table.frames import free_name, spread_rows, with_columns
+from semistat.numerics.partition.distances import overlaps
 from semistat.results.base import Observations
+from semistat.results.mixtures import findings
 from semistat.results.mixtures.diagnostics import MixtureChecks
+from semistat.results.mixtures.structure import (
+    OVERLAP_DOUBT,
+    separation_table,
+    structure,
+    structure_sentence,
+)
 from semistat.results.relate import RelateResult, related
 
 
@@ -47,8 +56,8 @@ class FittedMixture(MixtureChecks[Estimate]):
         if self._fit.totals is not None:
             return self._fit.totals
         cases, by_row = self._data.cases, special.entr(self._posterior).sum(axis=1)
-        entropy = np.average(by_row, weights=cases.weights) / np.log(max(self.k, 2))
-        return Totals(self._classified[1], cases.total, float(1 - entropy))
+        entropy = relative_entropy(cases.frequencies @ by_row, cases.total, self.k)
+        return Totals(self._classified[1], cases.total, entropy)
 
     @property
     def k(self) -> int:
@@ -111,6 +120,30 @@ class FittedMixture(MixtureChecks[Estimate]):
         values = self._estimate.history
         iterations = pd.RangeIndex(1, len(values) + 1, name="iteration")
         return pd.Series(values, iterations, name="llf", copy=True)
+
+    @property
+    def structure(self) -> str:
+        """``"distinct"``, ``"overlapping"``, or ``"none"`` for one cluster.
+
+        Clusters are distinct if every two are at least 4 spreads apart and overlap by at most 5%.
+        Overlapping ones may be parts of one odd shape.
+        """
+        return structure(self._separation)
+
+    @property
+    def pair_separation(self) -> pd.DataFrame:
+        """By pair of clusters, the closest first: ``distance`` and ``overlap``.
+
+        The distance is the gap between the centres over the mean of the two spreads, in the
+        direction that parts them best. The overlap is the share of their rows that would be
+        mistaken for each other.
+        """
+        return self._separation.copy()
+
+    @property
+    def separation(self) -> pd.DataFrame:
+        """The same as `pair_separation`."""
+        return self.pair_separation
 
     def predict(self, new: Any) -> pd.Series:
         """The most probable cluster of each row.
@@ -245,6 +278,25 @@ class FittedMixture(MixtureChecks[Estimate]):
     def _misclassification(self) -> Misclassification:
         cases, runner = self._data.cases, self._call.runner
         return Misclassification.of(self._resampler(), cases, self._posterior, runner)
+
+    @cached_property
+    def _separation(self) -> pd.DataFrame:
+        cases, posterior = self._data.cases, self._posterior
+        if cases.known is not None:  # A row's label would hide how far it resembles the others.
+            posterior = self._classify(replace(cases, known=None))[0]
+        with single_thread():
+            distances = self._estimate.center_distances(cases)
+        return separation_table(distances, overlaps(posterior, cases.frequencies))
+
+    def _lead(self) -> list[str]:
+        return [structure_sentence(self._separation)] if self.k > 1 else []
+
+    def _doubts(self) -> list[str]:
+        doubts = [OVERLAP_DOUBT] * (self.structure == "overlapping")
+        if (rival := self._estimate.rival) is not None:
+            names = [self._data.names[j] for j in rival.variables]
+            doubts.append(findings.rival(rival.agreement, names, len(self._data.names)))
+        return [*doubts, *super()._doubts()]
 
     def _parameter_names(self) -> list[str]:
         return self._estimate.parameter_names(self._data.names)

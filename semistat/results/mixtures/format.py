@@ -9,6 +9,7 @@ import numpy as np
 
 import semistat
 from semistat._errors import DataWarning, warn
+from semistat.fitting.estimate import Rival
 from semistat.fitting.selection import MixtureFit, Totals
 from semistat.inputs.formula.design import Block, Design, Predictor
 from semistat.inputs.formula.effects import MAX_ORDER
@@ -106,6 +107,8 @@ def _fit(llf: float, nobs: float, entropy: float, **parts: Any) -> MixtureFit[An
     require(1 <= fit.estimate.k <= MAX_K, "has an impossible number of clusters")
     require(math.isclose(fit.estimate.proportions.sum(), 1, abs_tol=1e-6), "has shares that miss 1")
     records.check_selection(fit.selection, fit.criterion)
+    named = fit.estimate.rival.variables if fit.estimate.rival else ()
+    require(all(j < len(fit.data.terms) for j in named), "has a rival in no variable")
     return fit
 
 
@@ -193,12 +196,14 @@ _DATA = Record(
     values=rows(_CASES, "cases"),
 )
 
-ESTIMATE = {
+_RIVAL = Record(Rival, agreement=codecs.FINITE, variables=Several(COUNT))
+ESTIMATE: dict[str, Any] = {
     "proportions": floats(K, admits=lambda shares: (shares >= 0) & (shares <= 1 + 1e-9)),
     "centers": floats(K, P),
     "history": floats(None, admits=None),
     "converged": FLAG,
     "notes": SENTENCES,
+    "rival": codecs.Field(Maybe(_RIVAL), "rival", absent=None),
 }
 GENERATOR = Record(
     RadialGenerator,

@@ -59,6 +59,7 @@ class MixtureViews(Result, Generic[Estimate]):
         sentences = [findings.sizes(self._estimate.proportions, self._selection["k"].nunique())]
         if self.k == 1:
             return sentences
+        sentences += self._lead()
         inputs = self._plot_inputs()
         if len(inputs.names) > 3:
             best = in_words(inputs.names[j] for j in inputs.ranking[:3])

@@ -26,6 +26,10 @@ class Poisson(Component):
     def reordered(self, order):
         return Poisson(self.rates[order])
 
+    def squared_distances(self, cases):
+        roots = 2 * np.sqrt(self.rates)  # On this scale a count's variance is about 1.
+        return ((roots[:, None] - roots) ** 2).sum(axis=2)
+
     def simulated(self, like, labels, rng):
         return replace(like, x=rng.poisson(self.rates[labels]).astype(float))
 

@@ -50,6 +50,10 @@ class Component(ABC):
     def reordered(self, order: IntArray) -> Self:
         """Cluster c becomes the old ``order[c]``."""
 
+    @abstractmethod
+    def squared_distances(self, cases: Cases) -> FloatArray | float:
+        """Between the clusters, (k, k), in their own spreads. The components' add up."""
+
     def simulated(self, like: Cases, labels: IntArray, rng: np.random.Generator) -> Cases:
         """With its part drawn from the clusters `labels`."""
         return like

@@ -19,6 +19,7 @@ from semistat.models.mixture.components.base import (
     drawn,
 )
 from semistat.numerics.adaptive import categories
+from semistat.numerics.partition.distances import category_distances
 
 _PRIOR_ROWS = 1.0  # What the prior adds to a cluster's counts of one variable, in all.
 
@@ -40,6 +41,9 @@ class Categorical(Component):
 
     def reordered(self, order: IntArray) -> Self:
         return replace(self, probabilities=self.probabilities[order])
+
+    def squared_distances(self, cases: Cases) -> FloatArray | float:
+        return sum(category_distances(shares) ** 2 for shares in self.by_variable)
 
     def simulated(self, like: Cases, labels: IntArray, rng: np.random.Generator) -> Cases:
         codes = [drawn(shares[labels], rng) for shares in self.by_variable]

@@ -8,7 +8,6 @@ from semistat._errors import RECOVERABLE
 from semistat._types import FloatArray
 from semistat.models.mixture.em.state import State
 
-_SLOWEST_RATE = 0.98
 _FIRST_LONGEST_STEP = 4.0
 
 
@@ -33,20 +32,16 @@ class _Iterate(NamedTuple):
 
 
 def converged(state: State, max_iter: int, tolerance: float) -> Outcome:
-    """Stops when the steps still to come, at the present rate, would gain less than `tolerance`."""
+    """Stops when a step's `change` is below `tolerance`."""
     history: list[float] = []
     recent: list[_Iterate] = []
     state, longest = state._replace(leave_one_out=False), _FIRST_LONGEST_STEP
     while len(history) < max_iter:
         state = state.step(transform=True)
         history.append(state.llf)
+        if state.change < tolerance:
+            return Outcome(state, history, True)
         recent.append(_Iterate.of(state))
-        if len(recent) > 1:
-            before, last = recent[-2].change, state.change
-            rate = min(np.sqrt(last / before), _SLOWEST_RATE) if before else 0.0
-            # Just after an extrapolation, one step understates the slowest rate.
-            if last < tolerance * (1 - (rate if len(recent) > 2 else max(rate, 0.8))) ** 2:
-                return Outcome(state, history, True)
         if len(recent) == 3 and len(history) < max_iter:
             if (length := min(_step_length(recent, state.units.weights), longest)) >= 1.3:
                 if (far := _extrapolated(state, recent, length)) is None:

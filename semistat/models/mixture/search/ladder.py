@@ -8,6 +8,9 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.fitting.criteria import CLOSE
+from semistat.fitting.estimate import Rival
+from semistat.fitting.ranking import NEARLY_AS_GOOD, agreements
 from semistat.fitting.units import Units, units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
@@ -25,7 +28,7 @@ from semistat.models.mixture.em.state import State, evaluated, started
 from semistat.models.mixture.search import runs, settings
 from semistat.models.mixture.search.sampling import search_sample
 from semistat.models.mixture.search.starts import Partitioner, posteriors
-from semistat.models.mixture.search.tournament import Entry, Tournament
+from semistat.models.mixture.search.tournament import Entry, Finalist, Tournament, traits_of
 
 
 class Search:
@@ -59,25 +62,26 @@ class Search:
 
     def ladder(
         self, ks: Collection[int], init: IntArray | None = None
-    ) -> Iterator[tuple[int, State | Failure]]:
-        """The winner at each of `ks`, rising. It does not depend on what else is asked for.
+    ) -> Iterator[tuple[int, list[Finalist] | Failure]]:
+        """The finalists at each of `ks`, rising. They do not depend on what else is asked for.
 
         With the user's own labels, `init`, there is one k and one run, on all the rows.
         """
         if init is not None:
             posterior, _ = posteriors([init], max(ks), self._full.cases.known)[0]
-            yield max(ks), self._from_posterior(self._full, posterior)
+            yield max(ks), [Finalist(self._from_posterior(self._full, posterior))]
             return
         known, smaller = self._sample.cases.known, None
         least = 1 if known is None else max(int(known.max()) + 1, 1)
         highest = max((k for k in ks if k <= settings.MOST_NESTED_K), default=0)
         for k in sorted({*ks, *range(least, highest)}):
-            outcome: State | Failure
+            outcome: list[Finalist] | Failure
             try:
                 if k < least:
                     outcome = Failure(f"there are {least} known classes")
                 else:
-                    outcome = smaller = self._winner(k, smaller if k <= highest else None)
+                    outcome = self._finalists(k, smaller if k <= highest else None)
+                    smaller = outcome[0].state
             except RECOVERABLE as error:
                 outcome, smaller = Failure(str(error)), None
             if k in ks:
@@ -93,28 +97,36 @@ class Search:
                 state = bent if bent.score > state.score or was_warped else state
         if len(state.units.cases) == len(self._full.cases):
             return state
-        state = self._moved(state, self._full)._replace(leave_one_out=state.leave_one_out)
+        likelihoods = likelihoods_of(state.components(), self._full, self._options)
+        state = evaluated(self._full, likelihoods, state.k)._replace(
+            leave_one_out=state.leave_one_out
+        )
         return runs.advanced(tuning.tuned(state.step(transform=True)), 3)
 
-    def spread(self, state: State) -> float:
-        """How much of the rows' spread a fit's centres explain."""
-        if len(state.units.cases) != len(self._sample.cases):
-            state = self._moved(state, self._sample)
-        return self._partitioners[-1].explained(state.labels, state.k)
+    def rival(self, finalists: list[Finalist]) -> Rival | None:
+        """The best finalist that is nearly as good as the winner, and quite different from it."""
+        winner = finalists[0].state
+        labels = np.array([each.state.labels for each in finalists])
+        alike = agreements(labels, winner.k, winner.units.weights)[0]
+        margin = NEARLY_AS_GOOD if self.adaptive else CLOSE / 2
+        for each, own, agreement in list(zip(finalists, labels, alike, strict=True))[1:]:
+            if each.merit > -margin and agreement < settings.OTHER_PARTITION:
+                variables = self._partitioners[-1].most_explained(own, winner.k)
+                return Rival(float(agreement), variables)
+        return None
 
-    def _moved(self, state: State, units: Units) -> State:
-        return evaluated(units, likelihoods_of(state.components(), units, self._options), state.k)
-
-    def _winner(self, k: int, smaller: State | None) -> State:
+    def _finalists(self, k: int, smaller: State | None) -> list[Finalist]:
+        single = max((each.single for each in self._partitioners), key=lambda run: run.score)
         if k == 1:
-            return max((each.single for each in self._partitioners), key=lambda run: run.score)
-        rng = np.random.default_rng([self._seed, k])
+            return [Finalist(single)]
+        rng, rows = np.random.default_rng([self._seed, k]), self._full.total
         entries = list(self._entries(k, smaller, rng))
+        tournament = Tournament(self.adaptive, False, rows, traits_of(single, 1.0, rows))
         if self.adaptive:
             with suppress(*RECOVERABLE):
-                return Tournament(True, True, self._full.total).winner(entries, rng, self._runner)
+                return replace(tournament, leave_one_out=True).finalists(entries, rng, self._runner)
         # Leave-one-out E-steps can empty a cluster in every run, where ordinary ones keep it.
-        return Tournament(self.adaptive, False, self._full.total).winner(entries, rng, self._runner)
+        return tournament.finalists(entries, rng, self._runner)
 
     def _entries(self, k: int, smaller: State | None, rng: np.random.Generator) -> Iterator[Entry]:
         known, plain = self._sample.cases.known, self._partitioners[0]

@@ -46,6 +46,11 @@ _FIRST = (
     Start(starts.outlying_group, reach=0.999),
 )
 _ROBUST = (Start(starts.bisected, reach=0.85), Start(starts.bisected, starts.half_sphered, 0.7))
+# For groups that k-means passes over, however many starts it has.
+_ALWAYS = (
+    Start(starts.farthest_rows, reach=0.999),
+    Start(starts.bisected, starts.without_first_axis, 0.9),
+)
 _FURTHER = (Start(starts.random_rows), Start(starts.random_scales), Start(starts.kmeans, sphered))
 
 
@@ -72,6 +77,7 @@ class Partitioner:
         found = [
             self._split(start, k, rng) for start in islice(chain(_FIRST, cycle(_FURTHER)), count)
         ]
+        found += [self._split(start, k, rng) for start in _ALWAYS[: 1 + (self.points.shape[1] > 2)]]
         found += self._with_covariates(k, count, rng)
         known = self._cases.known
         alone = [known] if known is not None and known.max() + 1 == k else []
@@ -111,19 +117,14 @@ class Partitioner:
         white = winsorized(np.linalg.solve(np.linalg.cholesky(scatter), centred).T, 0.95)
         return [*splits, self._on_all_rows(bisected_labels(np.round(white, 5), k + 1))]
 
-    def explained(self, labels: IntArray, k: int) -> float:
-        """What the clusters' means would add to each row's log-likelihood, were the columns
-        independent and Gaussian. No column counts for more than a sevenfold fall in its SD."""
+    def most_explained(self, labels: IntArray, k: int) -> tuple[int, ...]:
+        """The numeric variables whose variance the clusters explain most, best first."""
+        columns = winsorized(self.points, 0.95)[:, : self._cases.x.shape[1]]
+        columns -= columns.mean(axis=0)
         members = (labels[self.rows] == np.arange(k)[:, None]) * 1.0
-        sums = members @ self._unit_columns
-        shares = (sums**2 / np.maximum(members.sum(axis=1, keepdims=True), 1)).sum(axis=0)
-        return float(-0.5 * np.log((1.02 - shares) / 1.02).sum())
-
-    @cached_property
-    def _unit_columns(self) -> FloatArray:
-        points = winsorized(self.points, 0.95)
-        points -= points.mean(axis=0)
-        return points / np.maximum(np.linalg.norm(points, axis=0), 1e-9)
+        between = (members @ columns) ** 2 / np.maximum(members.sum(axis=1, keepdims=True), 1)
+        shares = between.sum(axis=0) / np.maximum((columns**2).sum(axis=0), 1e-9)
+        return tuple(np.argsort(-shares.round(6), kind="stable")[:3].tolist())
 
     @cached_property
     def lengths(self) -> FloatArray | None:

@@ -1,8 +1,4 @@
-"""From many starts to one run with k clusters.
-
-On real data no cluster is elliptical, and the likelihood alone often prefers a partition that one
-start stumbled on to one that most starts reach. `Tournament.merits` says what else counts.
-"""
+"""From many starts to the best few runs with k clusters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,20 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from semistat._errors import FitFailure
-from semistat._types import FloatArray, IntArray
+from semistat._types import FloatArray
+from semistat.fitting import ranking
+from semistat.fitting.ranking import Traits, agreements
 from semistat.inference.parallel import Failure, Runner
 from semistat.models.mixture.components.elliptical import tuning
 from semistat.models.mixture.em.convergence import converged
 from semistat.models.mixture.em.state import State, started
 from semistat.models.mixture.search import settings
 from semistat.models.mixture.search.runs import advanced
-
-# The weights of the merit. They were chosen on public labelled data, and are flat near the best.
-_BALANCE = 0.4
-_HANDFUL = 2.0  # The charge is this over the smallest cluster's rows.
-_CLARITY = 0.25
-_CLEAR = 0.05  # An entropy by row below which little more is gained.
-_USUAL_VARIABLES = 6
 
 
 class Entry(NamedTuple):
@@ -36,35 +27,59 @@ class Entry(NamedTuple):
     robust: bool = False  # It expects many outliers.
 
     def started(self, leave_one_out: bool) -> State:
-        source = self.source
-        state = started(
-            source.units, source.likelihoods, self.posterior, leave_one_out, self.robust
-        )
+        units, likelihoods = self.source.units, self.source.likelihoods
+        state = started(units, likelihoods, self.posterior, leave_one_out, self.robust)
         return tuning.tuned(state, pooling=not self.robust, tail=False)
+
+
+class Finalist(NamedTuple):
+    state: State
+    agreement: float = 1.0  # As in `Traits`.
+    merit: float = 0.0  # Against the winner.
+
+
+def traits_of(state: State, agreement: float, all_rows: float) -> Traits:
+    """`all_rows` is the size of the data, of which the state may have a sample."""
+    cases = state.units.cases
+    squares = sum(each.estimate().squared_distances(cases) for each in state.likelihoods)
+    distance = np.sqrt(np.min(squares + np.diag(np.full(state.k, np.inf))))
+    coefficients = cases.x.shape[1] * (1 if cases.design is None else cases.design.shape[1])
+    return Traits(
+        state.k,
+        state.units.total,
+        coefficients + len(cases.n_levels) + 1,
+        state.score,
+        tuning.with_shared_scatter(state).score,
+        float(distance),
+        state.sizes.min() * all_rows / state.units.total,
+        agreement,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Tournament:
     adaptive: bool  # Otherwise the model is plain, and its likelihood alone ranks the runs.
     leave_one_out: bool
-    all_rows: float  # Of the data, of which the runs may see a sample.
+    all_rows: float
+    single: Traits  # Of one cluster, on the same rows.
 
-    def winner(self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner) -> State:
-        """A short run from every start, and a long one from the best that differ."""
+    def finalists(
+        self, entries: Sequence[Entry], rng: np.random.Generator, runner: Runner
+    ) -> list[Finalist]:
+        """A short run from every start, and a long one from the best that differ; best first."""
         short = runner.map(Tournament._short_run, self, entries, rng, "starts")
         runs = _succeeded(short)
         entries = [e for e, run in zip(entries, short, strict=True) if isinstance(run, State)]
         votes = np.array([entry.votes for entry in entries]) / sum(entry.votes for entry in entries)
-        labels, k, weights = (
-            np.array([run.labels for run in runs]),
-            runs[0].k,
-            runs[0].units.weights,
+        labels, (k, weights) = (
+            np.array([r.labels for r in runs]),
+            (runs[0].k, runs[0].units.weights),
         )
         alike = agreements(labels, k, weights)
         places: list[int] = []
         long: list[State | Failure] = []
         most = settings.FINALISTS if self.adaptive else settings.PLAIN_FINALISTS
-        for place in np.argsort(-self.merits(runs, alike @ votes), kind="stable").tolist():
+        for place in np.argsort(-self._merits(runs, alike @ votes), kind="stable").tolist():
             # Under heavy tails the other starts may all have spent a cluster on the far rows.
             extra = entries[place].robust and not any(entries[i].robust for i in places)
             extra = extra and tuning.elliptical(runs[place]).parameters.tail.df <= settings.HEAVY_DF
@@ -74,33 +89,19 @@ class Tournament:
                 if isinstance(long[-1], State):
                     places.append(place)
                     labels[place] = long[-1].labels
-        finalists = _succeeded(long)
-        support = (agreements(labels, k, weights) @ votes)[places]
-        return finalists[self.merits(finalists, support).argmax()]
+        states, agreement = _succeeded(long), (agreements(labels, k, weights) @ votes)[places]
+        found = map(Finalist, states, agreement, self._merits(states, agreement))
+        return sorted(found, key=lambda each: -each.merit)
 
-    def merits(self, runs: Sequence[State], support: FloatArray) -> FloatArray:
-        """By row: the held-out log-likelihood, less the entropy of the posterior, plus that of the
-        proportions, plus the `support`: a run's mean adjusted Rand index with where the starts
-        led. A plain family has its likelihood alone.
-
-        The posterior's entropy counts by its logarithm too, so that slices of one cloud cannot
-        outvote groups that are really clear. That of the proportions keeps a run from gaining by
-        merging groups that overlap, and a charge for its smallest cluster keeps it from doing so by
-        giving the spare one a handful of odd rows. Differences in likelihood grow with the
-        variables, so with many they are scaled.
-        """
-        total, p = runs[0].units.total, runs[0].units.cases.x.shape[1]
-        width = max(p / _USUAL_VARIABLES, 1)
-        merits = np.array([run.score for run in runs]) / total
+    def _merits(self, runs: Sequence[State], agreement: FloatArray) -> FloatArray:
         if self.adaptive:
-            entropies = np.array([run.entropy for run in runs]) / total
-            entropies += _CLARITY * np.log(entropies + _CLEAR)
-            shares = np.array([run.sizes for run in runs]) / total
-            balance = -(shares * np.log(shares)).sum(axis=1)
-            merits = merits / width - entropies + _BALANCE * balance + support
-            merits -= _HANDFUL / (self.all_rows * shares.min(axis=1))
+            pairs = zip(runs, agreement, strict=True)
+            return ranking.merits(
+                [traits_of(run, each, self.all_rows) for run, each in pairs], self.single
+            )
+        scores = np.array([run.score for run in runs])
         # Runs that differ only by rounding keep their order, so that units cannot decide.
-        return np.round(merits - merits.max(), 7)
+        return np.round(scores - scores.max(), 5)
 
     def _short_run(self, entry: Entry, _: np.random.Generator) -> State:
         state = advanced(entry.started(self.leave_one_out), settings.SHORT_ITERATIONS)
@@ -108,17 +109,7 @@ class Tournament:
 
     def _long_run(self, state: State, _: np.random.Generator) -> State:
         state = advanced(tuning.tuned(state), settings.LONG_ITERATIONS)
-        return state if self.adaptive else converged(state, 200, settings.PLAIN_TOLERANCE).state
-
-
-def agreements(labels: IntArray, k: int, weights: FloatArray) -> FloatArray:
-    """The adjusted Rand index, in its large-sample form, between each two rows of `labels`."""
-    members = (labels[:, None] == np.arange(k)[:, None]).reshape(-1, labels.shape[1]) * 1.0
-    shares = (members * (weights / weights.sum())) @ members.T
-    together = (shares.reshape(len(labels), k, len(labels), k) ** 2).sum(axis=(1, 3))
-    own = np.diag(together)
-    chance = np.outer(own, own)
-    return (together - chance) / np.maximum((own[:, None] + own) / 2 - chance, 1e-12)
+        return state if self.adaptive else converged(state, 200, settings.PLAIN_CHANGE).state
 
 
 def _succeeded(outcomes: Sequence[State | Failure]) -> list[State]:

@@ -17,7 +17,6 @@ from semistat.models.mixture.components.elliptical.tuning import elliptical
 from semistat.models.mixture.em.convergence import Outcome
 from semistat.models.mixture.em.state import State
 from semistat.numerics.adaptive import passes
-from semistat.numerics.adaptive.pooling import factorized
 from semistat.numerics.adaptive.tails import KernelTail
 from semistat.numerics.density.kernel_generator import KernelGenerator, Radii
 
@@ -44,7 +43,7 @@ def refined(state: State, max_iter: int, tolerance: float) -> Outcome:
         history.append(state.llf)
     generator, found = _fitted_tail(state, for_slope=False).generator, elliptical(state)
     factor = generator.gaussian_median_factor()
-    scatters = factorized(found.parameters.scatters.matrices / factor)
+    scatters = found.parameters.scatters.times(1 / factor)
     tail = KernelTail(generator.rescaled(factor))
     moments = found.moments._replace(squares=found.moments.squares / factor)
     rescaled = found.at(replace(found.parameters, tail=tail, scatters=scatters), moments)

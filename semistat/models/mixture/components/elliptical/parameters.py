@@ -19,6 +19,7 @@ from semistat.numerics.adaptive.tails import GaussianTail, Tail
 from semistat.numerics.adaptive.warps import Warps
 from semistat.numerics.columns.resolution import Resolution
 from semistat.numerics.columns.scaling import quantile
+from semistat.numerics.partition.distances import center_distances
 from semistat.results.bootstrap import BootstrapResult
 
 
@@ -88,6 +89,13 @@ class Elliptical(Component):
     def reordered(self, order: IntArray) -> Self:
         scatters = factorized(self.scatters.matrices[order])
         return replace(self, coefficients=self.coefficients[order], scatters=scatters)
+
+    def squared_distances(self, cases: Cases) -> FloatArray:
+        locations = self.coefficients
+        if cases.design is not None:
+            rows = cases.design * np.sqrt(cases.frequencies / cases.total)[:, None]
+            locations = np.linalg.qr(rows, mode="r") @ locations
+        return center_distances(locations, self.scatters.matrices) ** 2
 
     def warped_locations(self, cases: Cases, labels: IntArray) -> FloatArray:
         if cases.design is None:
