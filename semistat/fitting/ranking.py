@@ -4,7 +4,7 @@ On real data no cluster has the model's shape, so the likelihood alone prefers t
 and often a partition that only one start reached.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,13 +42,22 @@ class Traits(NamedTuple):
         """Leaving a row out does not undo the search, which saw every row."""
         return (self.k - 1) * self.cluster_df
 
-    def evidence(self, single: "Traits") -> float:
-        """Against one cluster. Only if this is positive is there reason for more.
+    @property
+    def penalized(self) -> float:
+        """The score, less BIC's penalty for the further centres and proportions. Leaving a row out
+        has already taken one for each."""
+        return self.score - self.allowance * max(np.log(self.rows) / 2 - 1, 1)
 
-        The penalty is BIC's for the further centres and proportions, less the one for each that
-        leaving a row out has already taken.
-        """
-        return self.score - single.score - self.allowance * max(np.log(self.rows) / 2 - 1, 1)
+    def evidence(self, others: Iterable["Traits"]) -> float:
+        """Against the best of them that has fewer clusters; NaN if none has."""
+        fewer = [each.penalized for each in others if each.k < self.k]
+        return self.penalized - max(fewer, default=np.nan)
+
+    def dominates(self, other: "Traits") -> bool:
+        """Likelier and clearly wider; or, at one k, far likelier and wider at all."""
+        gain = self.score - self.allowance - (other.score - other.allowance)
+        is_far = self.k == other.k and gain > self.cluster_df * np.log(self.rows) / 2
+        return gain > 0 and self.distance > other.distance * (1 if is_far else _CLEARLY_WIDER)
 
 
 def terms(partitions: Sequence[Traits]) -> dict[str, FloatArray]:
@@ -73,19 +82,18 @@ def terms(partitions: Sequence[Traits]) -> dict[str, FloatArray]:
 def merits(partitions: Sequence[Traits], single: Traits | None) -> FloatArray:
     """0 for the best, and negative for the others.
 
-    Whatever their terms, a partition comes after any other that has both a higher likelihood and a
-    clearly wider distance; and, if it has no evidence against `single`, after any that has.
+    Whatever its terms, a partition comes after any that dominates it; and, if it lacks evidence
+    against fewer clusters, after any that has such evidence.
     """
     found = terms(partitions)
     values = sum(weight * found[name] for name, weight in WEIGHTS.items()) + np.zeros(1)
-    distances, likelihoods = np.array([each.distance for each in partitions]), found["likelihood"]
-    beats = (likelihoods > likelihoods[:, None]) & (distances > _CLEARLY_WIDER * distances[:, None])
-    has_evidence = np.array([single is None or each.evidence(single) > 0 for each in partitions])
-    beats = np.where(has_evidence == has_evidence[:, None], beats, has_evidence)
-    for place in np.lexsort([-likelihoods, ~has_evidence]):
-        values[place] = min(
-            values[place], values[beats[place]].min(initial=np.inf) - NEARLY_AS_GOOD
-        )
+    others = [*partitions, single] if single else partitions
+    has_evidence = np.array([not each.evidence(others) <= 0 for each in partitions])
+    dominated = np.array([[other.dominates(each) for other in partitions] for each in partitions])
+    after = np.where(has_evidence == has_evidence[:, None], dominated, has_evidence)
+    for place in np.lexsort([-found["likelihood"], ~has_evidence]):
+        ceiling = values[after[place]].min(initial=np.inf) - NEARLY_AS_GOOD
+        values[place] = min(values[place], ceiling)
     # Partitions that differ only by rounding keep their order, so that units cannot decide.
     return np.round(values - values.max(), 6)
 
@@ -101,7 +109,7 @@ def losses_by_k(winners: Mapping[int, Traits]) -> dict[int, float]:
     losses = dict(zip(several, 0.0 - merits(list(several.values()), single), strict=True))
     if single is None:
         return losses
-    evidence = max(each.evidence(single) for each in several.values())
+    evidence = max(each.evidence([single]) for each in several.values())
     if evidence > 0:
         return {1: float(np.log1p(evidence))} | losses
     return {1: 0.0} | {k: loss + float(np.log1p(-evidence)) for k, loss in losses.items()}

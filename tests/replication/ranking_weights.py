@@ -110,7 +110,8 @@ def choices(source, weight, x, labels):
             if k == len(set(labels)):
                 pairs = [(described(each.state, each), scored(each.state)) for each in finalists]
                 found.append(pairs)
-    found.append([pair for pair in winners.values() if pair[0].evidence(winners[1][0]) > 0])
+    every = [traits for traits, _ in winners.values()]
+    found.append([pair for pair in winners.values() if pair[0].evidence(every) > 0])
     return [Choice(source, weight, *zip(*each, strict=True)) for each in found if len(each) > 1]
 
 

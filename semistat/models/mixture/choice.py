@@ -62,7 +62,7 @@ class _Sweep:
 
     def columns(self) -> dict[int, dict[str, float]]:
         """Those of `selection`, by k."""
-        losses, single, columns = losses_by_k(self.traits), self.traits.get(1), {}
+        losses, columns = losses_by_k(self.traits), {}
         for k, fit in self.statistics.items():
             traits = self.traits[k]
             columns[k] = {
@@ -75,7 +75,7 @@ class _Sweep:
                 "bic": BIC(fit),
                 "icl": ICL(fit),
                 "entropy": relative_entropy(fit.entropy, fit.n, k),
-                **({"evidence": traits.evidence(single)} if single else {}),
+                "evidence": traits.evidence(self.traits.values()),
             }
         return columns
 

@@ -25,7 +25,7 @@ from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
 
 _AIMS = {
-    "auto": "evidence against one cluster, then merit",
+    "auto": "evidence against fewer clusters, then merit",
     "cv": "the held-out likelihood",
     "bic": "BIC",
     "icl": "ICL",
@@ -112,7 +112,7 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             notes.append(
                 "Among the candidates, smaller auto, cv, bic, icl and aic are better. llf_loo "
                 "scores each row as if it had been left out of the fit, and evidence is its gain "
-                "over one cluster, less what chance would give. smallest is the least proportion."
+                "over fewer clusters, less BIC's penalty. smallest is the least proportion."
             )
         notes += [note for each in self._estimate.components for note in each.notes(data)]
         if incomplete := int(np.count_nonzero(~observed_cells(data.cases).all(axis=1))):

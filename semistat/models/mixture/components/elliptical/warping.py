@@ -12,6 +12,7 @@ from semistat.numerics.adaptive.warps import BEND_SD
 
 _LONGEST_STEP = 1.5
 _STEEPEST = 12.0
+_REGROWING_STEPS = 50
 _NO_BEND = 1e-6
 _SIGNIFICANT = 4.0  # Chi-square on one degree of freedom, at about the 5% level.
 
@@ -74,6 +75,7 @@ class WarpStep(NamedTuple):
     free: BoolArray
     last: FloatArray | float = 0.0
     lengths: FloatArray | float = 1.0
+    taken_so_far: int = 0
 
     def taken(
         self, bends: FloatArray, gradient: FloatArray, curvature: FloatArray
@@ -82,10 +84,14 @@ class WarpStep(NamedTuple):
         free = self.free
         target = (gradient + curvature @ (bends * ~free)) * free
         step = np.linalg.solve(np.where(free & free[:, None], curvature, np.eye(len(free))), target)
+        # Late in a run they no longer grow again, or a cycle would never die out.
+        regrowth = 1.1 if self.taken_so_far < _REGROWING_STEPS else 1.0
         overshot = step * self.last < -0.3 * self.last**2
-        lengths = np.minimum(self.lengths * np.where(overshot, 0.5, 1.1), 1.0)
+        lengths = np.minimum(self.lengths * np.where(overshot, 0.5, regrowth), 1.0)
         step = np.minimum(np.maximum(step, -_LONGEST_STEP), _LONGEST_STEP)
-        return WarpStep(free, step, lengths), self.bounded(bends + step * lengths)
+        return WarpStep(free, step, lengths, self.taken_so_far + 1), self.bounded(
+            bends + step * lengths
+        )
 
     def bounded(self, bends: FloatArray) -> FloatArray:
         kept = self.free & (np.abs(bends) > _NO_BEND)
