@@ -106,6 +106,10 @@ class MixtureEstimate(ABC):
         scatters = np.array([np.atleast_2d(np.cov(rows.T)) for rows in draws])
         return center_distances(self.centers[:, None], scatters)
 
+    def own_radii(self, cases: Cases, labels: IntArray) -> FloatArray:
+        """Each row's Mahalanobis distance to the centre of its cluster; 0 where there is none."""
+        return np.zeros(len(cases))
+
     def working_scale(self, x: FloatArray) -> FloatArray:
         """The rows on the scale that `projector` describes: a rising function of each column."""
         return x
@@ -177,6 +181,9 @@ class EllipticalEstimate(MixtureEstimate):
 
     def center_distances(self, cases: Cases) -> FloatArray:
         return np.sqrt(self.squared_radii(self.centers))
+
+    def own_radii(self, cases: Cases, labels: IntArray) -> FloatArray:
+        return np.linalg.norm(self.whiten(cases.x) - self.whiten(self.centers)[labels], axis=1)
 
     def projector(self, n: int) -> Projector:
         return EllipticalProjector([self.scatter] * self.k, self.generator.marginal_cdf)

@@ -13,14 +13,14 @@ from semistat._types import FloatArray, IntArray
 
 # From `python -m tests.replication.ranking_weights`.
 WEIGHTS = {
-    "agreement": 9.5,
-    "distance": 4.8,
-    "likelihood": 1.0,
-    "shared": 1.1,
-    "smallest": 4.8,
-    "clusters": 0.6,
+    "agreement": 11.2,
+    "distance": 4.0,
+    "likelihood": 0.9,
+    "shared": 0.8,
+    "smallest": 6.4,
+    "clusters": 0.5,
 }
-NEARLY_AS_GOOD = 1.0  # In merit, whose differences are about log-odds.
+NEARLY_AS_GOOD = 2.0  # In merit, whose differences are about log-odds.
 _WIDE_ENOUGH = 5.0  # Gaussian clusters this far apart overlap by under 1%.
 _CLEARLY_WIDER = 1.3
 

@@ -13,7 +13,7 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
 from semistat._types import Progress
-from semistat.inference.progress import following
+from semistat.inference.progress import showing
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -68,7 +68,7 @@ class Runner:
         self, label: str, total: int | None = None
     ) -> AbstractContextManager[Callable[[], None]]:
         """Progress for work that is not a map. With a `total`, call what it gives at each step."""
-        return following(self.progress, label, total)
+        return showing(self.progress, label, total)
 
     def _outcomes(self, payload: _Payload, pairs: Sequence[Any]) -> Generator[Any, None, None]:
         # Only a program that has imported joblib can have configured it.

@@ -16,7 +16,7 @@ _LOG_SECONDS = 30.0
 
 
 @contextmanager
-def following(progress: Progress, label: str, total: int | None) -> Iterator[Callable[[], None]]:
+def showing(progress: Progress, label: str, total: int | None) -> Iterator[Callable[[], None]]:
     """Show progress while the block runs. It gets a function to call after each step.
 
     A thread keeps the clock going, so that one long step is not silent.

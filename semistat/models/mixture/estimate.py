@@ -95,6 +95,13 @@ class AdaptiveEstimate(MixtureEstimate):
                 chances[rows] = numbers.typicality(state.labels)
         return chances
 
+    def own_radii(self, cases: Cases, labels: IntArray) -> FloatArray:
+        squares = np.zeros(len(cases))
+        for rows, state in self._states(cases):
+            if numbers := state.find(EllipticalLikelihood):
+                squares[rows] = numbers.own_squares(labels[rows])
+        return np.sqrt(squares)
+
     def imputed(self, cases: Cases) -> Cases:
         """Each gap filled by a best guess."""
         blocks = []

@@ -1,5 +1,6 @@
 """From the user's options to a search, and from its winner to an estimate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,25 +54,32 @@ class AdaptiveEstimator(ModelOptions):
         if self._has_kernel_tail(state):
             ended = refined(state, self.max_iter, self._tolerance(state, _KERNEL_RATE))
         else:
-            ended = converged(state, self.max_iter, self._tolerance(state, _SLOWEST_RATE))
+            ended = self._converged(state, converged)
         return replace(estimate_of(ended), classes=start.classes)
 
     def finished(self, state: State, *, roughly: bool = False) -> Outcome:
-        units, tolerance = state.units, self._tolerance(state, _SLOWEST_RATE)
-        if roughly:
-            tolerance = max(tolerance, _ROUGH_CHANGE * units.total)
         try:
-            ended = (converged if roughly else converged_and_tuned)(state, self.max_iter, tolerance)
+            ended = self._rough(state) if roughly else self._converged(state, converged_and_tuned)
         except FitFailure:
             if self.scatter != "auto" or not state.find(EllipticalLikelihood):
                 raise
             # The search's prior kept a cluster that ordinary EM empties; the user still gets k.
-            state = evaluated(units, likelihoods_of(state.components(), units, self), state.k)
+            likelihoods = likelihoods_of(state.components(), state.units, self)
+            state = evaluated(state.units, likelihoods, state.k)
             return Outcome(state, [state.llf], False)
         if self._has_kernel_tail(state):
             last = refined(ended.state, self.max_iter, self._tolerance(state, _KERNEL_RATE))
             return last._replace(history=ended.history + last.history)
         return ended
+
+    def _converged(self, state: State, run: Callable[[State, int, float], Outcome]) -> Outcome:
+        try:
+            return run(state, self.max_iter, self._tolerance(state, _SLOWEST_RATE))
+        except FitFailure:  # A needless cluster can take hundreds of steps to empty.
+            return self._rough(state)._replace(converged=False)
+
+    def _rough(self, state: State) -> Outcome:
+        return converged(state, self.max_iter, _ROUGH_CHANGE * state.units.total)
 
     def _has_kernel_tail(self, state: State) -> bool:
         return self.tails == "kernel" and state.find(EllipticalLikelihood) is not None

@@ -59,7 +59,8 @@ def mixture(
         Whether a skewed variable may be transformed, in the same way for all clusters. The
         responses of a regression never are.
     criterion : {"auto", "cv", "bic", "icl"}
-        What chooses k. ``"auto"`` looks for distinct groups, and ``"cv"`` for the best density.
+        What chooses k. ``"auto"`` asks for evidence against fewer clusters, and then prefers
+        stable, well separated ones. ``"cv"`` looks for the best density.
     weights : str or array-like, optional
         Frequencies: a column's name, or one value for each row. A weight of 3 is that row three
         times.
@@ -77,7 +78,7 @@ def mixture(
         The most iterations from a start.
     tol : float
         Stop when the log-likelihood still to be gained is below this for each row, counting at
-        most 1,000 rows. Under a plain `scatter` the bound is 20 times less.
+        most 1,000 rows.
     init : array-like, optional
         A starting label for each row, in place of the starts.
     missing : {"model", "drop", "raise"}

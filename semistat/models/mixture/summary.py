@@ -9,8 +9,7 @@ import pandas as pd
 
 from semistat._errors import counted
 from semistat._threads import single_thread
-from semistat._types import FloatArray
-from semistat.display.formatting import in_words
+from semistat._types import BoolArray, FloatArray
 from semistat.display.summary import Table
 from semistat.fitting.criteria import close_ks
 from semistat.fitting.ranking import NEARLY_AS_GOOD
@@ -123,17 +122,11 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             )
         if weightless := int(np.count_nonzero(~data.weighted)):
             notes.append(f"A weight of 0 leaves out {counted(weightless, 'row')}.")
-        return notes + self._outlier_notes()
+        return notes
 
-    def _outlier_notes(self) -> list[str]:
-        if not self._data.names:
-            return []
-        far = np.flatnonzero(self._typicality < _OUTLYING / max(self._data.cases.total, 1))
-        if not far.size:
-            return []
-        labels = self._data.index[far[np.argsort(self._typicality[far])]]
-        subject = "Row {} lies" if len(far) == 1 else "Rows {} lie"
-        return [f"{subject.format(in_words(labels, most=6))} unusually far out; see typicality."]
+    def _is_atypical(self, radii: FloatArray) -> BoolArray:
+        improbable = self._typicality < _OUTLYING / max(self._data.cases.total, 1)
+        return super()._is_atypical(radii) | improbable
 
     def _doubts(self) -> list[str]:
         doubts = super()._doubts()

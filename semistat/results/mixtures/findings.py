@@ -76,6 +76,12 @@ def rival(agreement: float, names: Sequence[str], n_variables: int) -> str:
     )
 
 
+def atypical_rows(labels: pd.Index) -> list[str]:
+    subject = "Row {} lies" if len(labels) == 1 else "Rows {} lie"
+    sentence = f"{subject.format(in_words(labels, most=6))} unusually far out. Check for errors."
+    return [sentence] if len(labels) else []
+
+
 def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
     """Those with very few rows, and those whose rows might well belong elsewhere."""
     k, labels = posterior.shape[1], posterior.argmax(axis=1)

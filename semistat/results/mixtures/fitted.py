@@ -19,6 +19,7 @@ from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng, check_table_size
 from semistat.inputs.table.frames import free_name, spread_rows, with_columns
+from semistat.numerics.columns.scaling import quantile
 from semistat.numerics.partition.distances import overlaps
 from semistat.results.base import Observations
 from semistat.results.mixtures import findings
@@ -30,6 +31,8 @@ from semistat.results.mixtures.structure import (
     structure_sentence,
 )
 from semistat.results.relate import RelateResult, related
+
+_FAR = 3.0
 
 
 class FittedMixture(MixtureChecks[Estimate]):
@@ -290,6 +293,16 @@ class FittedMixture(MixtureChecks[Estimate]):
 
     def _lead(self) -> list[str]:
         return [structure_sentence(self._separation)] if self.k > 1 else []
+
+    def _notes(self) -> list[str]:
+        with single_thread():
+            radii = self._estimate.own_radii(self._data.cases, self._posterior.argmax(axis=1))
+        far = np.flatnonzero(self._is_atypical(radii))
+        return findings.atypical_rows(self._data.index[far[np.argsort(-radii[far])]])
+
+    def _is_atypical(self, radii: FloatArray) -> BoolArray:
+        """Fitted tails stretch to hold a few far rows, so these are judged by the other rows."""
+        return radii > _FAR * quantile(radii, 0.95, self._data.cases.weights)
 
     def _doubts(self) -> list[str]:
         doubts = [OVERLAP_DOUBT] * (self.structure == "overlapping")

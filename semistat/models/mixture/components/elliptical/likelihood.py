@@ -245,10 +245,10 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
             y[rows[:, None], columns] += np.linalg.solve(roots, white[..., None])[..., 0]
         return replace(cases, x=np.where(np.isnan(cases.x), parameters.warps.invert(y), cases.x))
 
+    def own_squares(self, labels: IntArray) -> FloatArray:
+        return np.take_along_axis(self.distances.squared, labels[None], 0)[0]
+
     def typicality(self, labels: IntArray) -> FloatArray:
         """The chance that a member of a row's cluster lies farther out; NaN without any number."""
-        own, seen = (
-            np.take_along_axis(self.distances.squared, labels[None], 0)[0],
-            self.rows.gaps.seen,
-        )
+        own, seen = self.own_squares(labels), self.rows.gaps.seen
         return np.where(seen, self.parameters.tail.survival(own, np.maximum(seen, 1)), np.nan)
