@@ -8,9 +8,8 @@ import numpy as np
 
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.fitting.criteria import CLOSE
 from semistat.fitting.estimate import Rival
-from semistat.fitting.ranking import NEARLY_AS_GOOD, agreements
+from semistat.fitting.ranking import agreements
 from semistat.fitting.units import Units, units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
@@ -108,9 +107,8 @@ class Search:
         winner = finalists[0].state
         labels = np.array([each.state.labels for each in finalists])
         alike = agreements(labels, winner.k, winner.units.weights)[0]
-        margin = NEARLY_AS_GOOD if self.adaptive else CLOSE / 2
         for each, own, agreement in list(zip(finalists, labels, alike, strict=True))[1:]:
-            if each.merit > -margin and agreement < settings.OTHER_PARTITION:
+            if each.is_close and agreement < settings.OTHER_PARTITION:
                 variables = self._partitioners[-1].most_explained(own, winner.k)
                 return Rival(float(agreement), variables)
         return None

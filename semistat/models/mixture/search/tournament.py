@@ -9,6 +9,7 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import FloatArray
 from semistat.fitting import ranking
+from semistat.fitting.criteria import CLOSE
 from semistat.fitting.ranking import Traits, agreements
 from semistat.inference.parallel import Failure, Runner
 from semistat.models.mixture.components.elliptical import tuning
@@ -35,7 +36,7 @@ class Entry(NamedTuple):
 class Finalist(NamedTuple):
     state: State
     agreement: float = 1.0  # As in `Traits`.
-    merit: float = 0.0  # Against the winner.
+    is_close: bool = False  # To the winner.
 
 
 def traits_of(state: State, agreement: float, all_rows: float) -> Traits:
@@ -90,8 +91,13 @@ class Tournament:
                     places.append(place)
                     labels[place] = long[-1].labels
         states, agreement = _succeeded(long), (agreements(labels, k, weights) @ votes)[places]
-        found = map(Finalist, states, agreement, self._merits(states, agreement))
-        return sorted(found, key=lambda each: -each.merit)
+        merits = self._merits(states, agreement)
+        # How many starts reach a partition says nothing of how well it describes the data.
+        alone, best = self._merits(states, np.zeros(len(states))), merits.argmax()
+        margin = ranking.NEARLY_AS_GOOD if self.adaptive else CLOSE / 2
+        close = np.maximum(merits, alone - alone[best]) > -margin
+        order = np.argsort(-merits, kind="stable")
+        return [Finalist(states[at], agreement[at], close[at]) for at in order]
 
     def _merits(self, runs: Sequence[State], agreement: FloatArray) -> FloatArray:
         if self.adaptive:
