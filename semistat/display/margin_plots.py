@@ -20,6 +20,7 @@ class Profile:
     values: FloatArray  # (1, k, names) estimates, or (3, k, names) with lower and upper bounds
     unit: str
     are_shares: bool = False
+    span: tuple[float, float] | None = None  # Of a raw scale.
 
 
 def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
@@ -33,7 +34,7 @@ def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
         axes = canvas.variable_panels(ax, len(margins))
     for panel, margin in zip(axes, margins, strict=True):
         draw_margin(panel, margin)
-        if not len(margin.axis.levels):
+        if not margin.is_binned:
             peaks = np.column_stack([margin.parts.idxmax(), margin.parts.max()])
             # Small panels have room to number only the curves that are too low to find.
             low = np.flatnonzero((peaks[:, 1] < 0.02 * panel.get_ylim()[1]) | (len(axes) == 1))
@@ -51,10 +52,10 @@ def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
 def draw_margin(ax: Axes, margin: Margin) -> None:
     parts, total = margin.parts, margin.parts.sum(axis=1)
     ax.stairs(margin.heights, margin.edges, fill=True, color=_FILL)
-    if is_category := len(margin.axis.levels) > 0:
-        bottoms = parts.cumsum(axis=1) - parts
+    if margin.is_binned:
+        bottoms, widths = parts.cumsum(axis=1) - parts, np.diff(margin.edges) / 2
         for c in parts:
-            ax.bar(parts.index, parts[c], 0.5, bottoms[c], color=canvas.cluster_color(c))
+            ax.bar(parts.index, parts[c], widths, bottoms[c], color=canvas.cluster_color(c))
     else:
         ax.plot(total, color=canvas.INK, linewidth=2)
         for c in parts:
@@ -62,20 +63,22 @@ def draw_margin(ax: Axes, margin: Margin) -> None:
             visible = parts[c].where(parts[c] > 0.003 * parts[c].max())
             ax.plot(visible, color=canvas.cluster_color(c), linewidth=1.4)
     canvas.set_axis(ax, "x", margin.axis)
+    if margin.is_binned and not len(margin.axis.levels):
+        ax.set_xlim(*margin.edges[[0, -1]])
     # A spike on tied values would flatten everything else.
     top = max(margin.heights.max(), min(total.max(), 2 * margin.heights.max()))
-    ax.set(ylabel="probability" if is_category else "density", ylim=(0, 1.12 * top))
+    ax.set(ylabel="probability" if margin.is_binned else "density", ylim=(0, 1.12 * top))
 
 
 def plot_profile(ax: Any, profiles: Sequence[Profile], note: str) -> Any:
-    """Variables run down the side, in one panel for the numbers and one for the categories."""
+    """Variables run down the side, in a panel each for numbers, ratings and categories."""
     k = profiles[0].values.shape[1]
     lines = max(len(profile.names) for profile in profiles)
     height = float(np.clip(1.2 + lines * (0.25 + 0.035 * k), max(3.2, 1 + 0.22 * min(k, 16)), 10))
     if len(profiles) == 1:
         axes = np.array([canvas.single_axes(ax, (7.4, height))])
     else:
-        axes = canvas.panel_axes(ax, 2, size=(5.2, height))
+        axes = canvas.panel_axes(ax, len(profiles), size=(5.2, height))
     for panel, profile in zip(axes, profiles, strict=True):
         _draw_profile(panel, profile)
     axes[0].set_title(note, loc="left", fontsize="small")
@@ -96,6 +99,11 @@ def _draw_profile(ax: Axes, profile: Profile) -> None:
         ax.axhspan(row - 0.5, row + 0.5, color="#F3F3F3", linewidth=0, zorder=0)
     if profile.are_shares:
         ax.set_xlim(-0.03, 1.03)
+    elif profile.span:
+        margin = 0.03 * np.ptp(profile.span)
+        ax.set_xlim(profile.span[0] - margin, profile.span[1] + margin)
+        if np.ptp(profile.span) > 1:
+            canvas.integer_ticks(ax.xaxis)
     else:
         ax.axvline(0, color=canvas.MUTED, linewidth=1, zorder=1)
     ax.set_yticks(range(count), [canvas.axis_title(name, 30) for name in profile.names])

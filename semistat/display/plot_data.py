@@ -58,3 +58,4 @@ class Margin:
     heights: FloatArray
     edges: FloatArray
     parts: pd.DataFrame  # One column a cluster; the index holds the variable's values.
+    is_binned: bool = False  # The heights and the parts are probabilities.

@@ -15,6 +15,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
 from semistat.inputs.mixtures.cases import Cases
+from semistat.numerics.columns.measurement import Measurement
 from semistat.numerics.density.radial import RadialGenerator
 from semistat.numerics.partition.distances import center_distances
 
@@ -28,6 +29,26 @@ class Rival(NamedTuple):
 
     agreement: float  # The adjusted Rand index with the fit.
     variables: tuple[int, ...]  # The columns of x in which its clusters differ most.
+
+
+class Discrete(NamedTuple):
+    """The law of a numeric variable that takes separate values."""
+
+    values: FloatArray
+    probabilities: FloatArray  # (k, values)
+
+    @property
+    def means(self) -> FloatArray:
+        return self.probabilities @ self.values
+
+
+class LatentRows(NamedTuple):
+    """A draw of what lies behind recorded rows, on the working scale."""
+
+    labels: IntArray  # (n,)
+    points: FloatArray  # (n, p), as are ...
+    lower: FloatArray  # ... the edges of each value's interval.
+    upper: FloatArray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +65,20 @@ class MixtureEstimate(ABC):
     @property
     def k(self) -> int:
         return len(self.proportions)
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        """One for each variable, or none if every value is taken as exact."""
+        return ()
+
+    @property
+    def discrete(self) -> dict[int, Discrete]:
+        """By ordinal or rounded variable."""
+        return {}
+
+    @property
+    def working_centers(self) -> FloatArray:
+        return self.working_scale(self.centers)
 
     @property
     @abstractmethod
@@ -123,7 +158,7 @@ class MixtureEstimate(ABC):
         p, rng = self.centers.shape[1], np.random.default_rng(0)
         size = max(n, min(max(10 * n, _REFERENCE_ROWS), _REFERENCE_VALUES // p))
         residuals, block = [], max(1, _BLOCK_VALUES // (4 * p))
-        for cluster, center in enumerate(self.working_scale(self.centers)):
+        for cluster, center in enumerate(self.working_centers):
             rows = np.empty((max(round(self.proportions[cluster] * size), 100), p))
             for part in np.split(rows, range(block, len(rows), block)):
                 drawn = self.sample_given(np.full(len(part), cluster), rng)
@@ -135,15 +170,18 @@ class MixtureEstimate(ABC):
 class GeneralEstimate(Protocol):
     """What else the shared code asks of an estimate whose `Cases` hold more than a complete x."""
 
-    @property
-    def category_probs(self) -> tuple[FloatArray, ...]:
-        """For each category, (k, levels)."""
+    def independent_levels(self, cases: Cases) -> dict[int, tuple[IntArray, FloatArray]]:
+        """The codes and the probabilities, (k, levels), of each variable that is independent of the
+        others within a cluster. The categories are numbered after the columns of x."""
+
+    def latent_rows(self, cases: Cases, rng: np.random.Generator) -> LatentRows:
+        """Where there are measurements."""
 
     @property
     def classes(self) -> IntArray:
         """Each cluster's known class, or `UNKNOWN`."""
 
-    def locations(self, cases: Cases) -> FloatArray:
+    def working_locations(self, cases: Cases) -> FloatArray:
         """Each cluster's regression value for each row, (n, k, p)."""
 
     def completed(self, cases: Cases, rng: np.random.Generator) -> Cases:

@@ -13,6 +13,7 @@ from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData
 from semistat.inputs.mixtures.reader import Extras, read_mixture
 from semistat.inputs.options import MAX_K, check_k, check_limit
+from semistat.numerics.columns.measurement import has_few_values
 from semistat.numerics.columns.scaling import collinear_columns
 
 WIDE_DATA_REMEDY = "Use fewer variables, or elliptical_mixture, which is made for many."
@@ -82,8 +83,19 @@ def mixture_problem(
             "asked for. Lower k."
         )
     ks = ks if asked else [each for each in ks if each <= n_distinct]
-    call = call.warned(read.notes, DataWarning)
+    call = call.warned([*read.notes, *([] if extras else _few_values(read))], DataWarning)
     return MixtureProblem(call, read, cases, labels, ks, n_distinct, asked is None)
+
+
+def _few_values(data: MixtureData) -> list[str]:
+    """For the models that take every value as exact."""
+    few = [name for name, x in zip(data.names, data.x.T, strict=True) if has_few_values(x, None)]
+    if 2 * len(few) <= len(data.names):
+        return []
+    return [
+        f"Most variables have few distinct values ({listing(few)}). This model takes them as exact "
+        "measurements, and so may invent groups. mixture() treats ratings and counts as such."
+    ]
 
 
 def _with_known_classes(data: MixtureData, asked: list[int] | None, usual: list[int]) -> list[int]:
@@ -130,7 +142,7 @@ def canonical_order(cases: Cases, labels: IntArray | None = None) -> IntArray:
 
 def _keys(cases: Cases) -> list[np.ndarray]:
     """Every column that tells one row from another."""
-    parts = (cases.x, cases.codes, cases.design, cases.membership, cases.known)
+    parts = (cases.x, cases.codes, cases.design, cases.membership, cases.known, cases.limits)
     return [key for part in parts if part is not None for key in np.atleast_2d(part.T)]
 
 

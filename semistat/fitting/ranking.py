@@ -25,6 +25,11 @@ _WIDE_ENOUGH = 5.0  # Gaussian clusters this far apart overlap by under 1%.
 _CLEARLY_WIDER = 1.3
 
 
+def bic_rate(rows: float) -> float:
+    """BIC's penalty for one parameter, of which leaving a row out has already taken 1."""
+    return max(np.log(rows) / 2 - 1, 1)
+
+
 class Traits(NamedTuple):
     """What the rule knows of a partition."""
 
@@ -44,9 +49,8 @@ class Traits(NamedTuple):
 
     @property
     def penalized(self) -> float:
-        """The score, less BIC's penalty for the further centres and proportions. Leaving a row out
-        has already taken one for each."""
-        return self.score - self.allowance * max(np.log(self.rows) / 2 - 1, 1)
+        """The score, less BIC's penalty for the further centres and proportions."""
+        return self.score - self.allowance * bic_rate(self.rows)
 
     def evidence(self, others: Iterable["Traits"]) -> float:
         """Against the best of them that has fewer clusters; NaN if none has."""

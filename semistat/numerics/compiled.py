@@ -17,16 +17,17 @@ _REORDER_SUMS = {"reassoc", "contract"}
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, reorder_sums: bool) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, *, reorder_sums: bool = False) -> Any:
+def kernel(*, reorder_sums: bool, allocates: bool = True) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, reorder_sums: bool = False, allocates: bool = True) -> Any:
     """Compile on first call: serial, without the GIL, and cached on disk where that is possible.
 
     numba's cache notices changes only in a kernel's own file, so a kernel calls no kernel of
-    another file.
+    another file. One that `allocates` nothing counts no references, so its slices cost nothing.
     """
     if function is None:
-        return lambda later: kernel(later, reorder_sums=reorder_sums)  # type: ignore[call-overload]
+        return lambda later: kernel(later, reorder_sums=reorder_sums, allocates=allocates)  # type: ignore[call-overload]
     options = {"nogil": True, "error_model": "numpy", "fastmath": reorder_sums and _REORDER_SUMS}
+    options |= {} if allocates else {"_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No writable cache directory.

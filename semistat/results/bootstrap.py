@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
+from semistat._types import FloatArray
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table, facts_table
 from semistat.inference.protocol import Replicate
@@ -24,6 +26,17 @@ class Caution:
 
     parameters: tuple[str, ...]  # As `params` names them.
     reason: str  # A whole sentence.
+    rows: tuple[float, ...] = ()  # If they are shares of this many, their intervals are widened.
+
+
+def _exact_bounds(
+    shares: FloatArray, rows: FloatArray, tail: float
+) -> tuple[FloatArray, FloatArray]:
+    """Clopper and Pearson's, for counts that need not be whole."""
+    hits, misses = shares * rows + 1e-12, (1 - shares) * rows + 1e-12
+    return special.betaincinv(hits, misses + 1, tail), special.betaincinv(
+        hits + 1, misses, 1 - tail
+    )
 
 
 class BootstrapResult(Frozen):
@@ -79,6 +92,9 @@ class BootstrapResult(Frozen):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals.
 
+        That of a level's probability, if a cluster has very few rows with the level or without it,
+        is widened to hold Clopper and Pearson's: no resample can show what the data never did.
+
         Parameters
         ----------
         alpha : float
@@ -92,6 +108,13 @@ class BootstrapResult(Frozen):
         tail = check_level("alpha", alpha) / 2
         # The (B + 1) q-th order statistic; numpy's default gives intervals that are too short.
         bounds = np.nanquantile(self._values, [tail, 1 - tail], axis=0, method="weibull")
+        for _, caution in self._cautions:
+            if caution.rows:
+                at = self._params.index.get_indexer_for(caution.parameters)
+                lower, upper = _exact_bounds(
+                    self._params.to_numpy()[at], np.array(caution.rows), tail
+                )
+                bounds[:, at] = np.minimum(bounds[0, at], lower), np.maximum(bounds[1, at], upper)
         return pd.DataFrame(bounds.T, index=self._params.index, columns=["lower", "upper"])
 
     def summary(self) -> Summary:

@@ -11,6 +11,7 @@ from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.options import check_count, check_rng, check_running
 from semistat.metrics import adjusted_rand
+from semistat.numerics.columns.measurement import interval_cells
 from semistat.results.base import Result
 from semistat.results.mixtures.fitted import FittedMixture
 
@@ -79,6 +80,7 @@ def compare(
         strata = [fit.labels.reindex(fits[0].labels.index) for fit in fits]
         return table.assign(**_agreements(strata, None))
     _warn_if_labels_differ(mixtures, rows)
+    _warn_if_measurements_differ(mixtures)
     partitions = [fit.labels.iloc[own] for fit, own in zip(fits, rows, strict=True)]
     table = table.assign(**_agreements(partitions, mixtures[0]._data.cases.weights))
     for name in ("df_model", "aic", "bic"):
@@ -153,6 +155,24 @@ def _warn_if_labels_differ(fits: list[FittedMixture], rows: list[IntArray]) -> N
         warn(
             "The fits know the classes of different rows, and llf, aic and bic count those "
             "labels, so they cannot be ranked. cv= scores the variables alone.",
+            DataWarning,
+        )
+
+
+def _warn_if_measurements_differ(fits: list[FittedMixture]) -> None:
+    def intervals(fit: FittedMixture) -> set[tuple[str, int]]:
+        cases, measurements = fit._data.cases, fit._estimate.measurements
+        if not measurements:
+            return set()
+        counts = interval_cells(measurements, cases.x, cases.limits).sum(axis=0)
+        return {pair for pair in zip(fit._data.names, counts, strict=True) if pair[1]}
+
+    found = list(map(intervals, fits))
+    if names := {name for name, _ in set.union(*found) - set.intersection(*found)}:
+        warn(
+            f"Some fits take values of {listing(sorted(names))} as intervals and give their "
+            "probabilities, and others give densities. So llf, aic, bic and cv cannot be ranked. "
+            "mixture(warp='none') takes every value as exact.",
             DataWarning,
         )
 

@@ -184,6 +184,35 @@ def parse_term(text: str, names: Collection[str], namespace: Mapping[str, Any]) 
         )
     if text in names and not re.match(r"[\w.]+\(", text):  # A call stays a call.
         return Term(text, (text,))
+    code, columns, borrowed = _translated(text, names, namespace)
+    if not columns:
+        raise unknown_name((re.findall(r"[\w.]+", text) or [text])[-1], names, namespace)
+    if code == _alias(0):
+        return Term(columns[0], (columns[0],))
+    _check_code(code, text)
+    return Term(text.replace("`", ""), tuple(columns), syntax.compact(code), borrowed)
+
+
+def parse_constant(text: str, names: Collection[str], namespace: Mapping[str, Any]) -> float | None:
+    """The value of an expression that reads no column; None if it reads one."""
+    code, columns, borrowed = _translated(text, names, namespace)
+    if columns:
+        return None
+    _check_code(code, text)
+    try:
+        with np.errstate(all="ignore"):
+            value = float(run(code, {**STANDARD, **borrowed}, {}))
+    except Exception:
+        value = np.nan
+    if np.isnan(value):
+        raise FormulaError(f"{text!r} must be one number, or a column of the data.")
+    return value
+
+
+def _translated(
+    text: str, names: Collection[str], namespace: Mapping[str, Any]
+) -> tuple[str, list[str], Borrowed]:
+    """The code, the columns that it reads, and the user's objects that it names."""
     columns: list[str] = []
     borrowed = Borrowed()
 
@@ -213,13 +242,7 @@ def parse_term(text: str, names: Collection[str], namespace: Mapping[str, Any]) 
 
     expression = text[1:-1] if text.startswith("{") and text.endswith("}") else text
     _check_spacing(expression, names)
-    code = _TOKEN.sub(translated, expression).strip()
-    if not columns:
-        raise unknown_name((re.findall(r"[\w.]+", text) or [text])[-1], names, namespace)
-    if code == _alias(0):
-        return Term(columns[0], (columns[0],))
-    _check_code(code, text)
-    return Term(text.replace("`", ""), tuple(columns), syntax.compact(code), borrowed)
+    return _TOKEN.sub(translated, expression).strip(), columns, borrowed
 
 
 def unknown_name(name: str, names: Collection[str], namespace: Mapping[str, Any]) -> FormulaError:
@@ -272,6 +295,11 @@ def _borrow(
             into[root] = theirs
     elif root in namespace and (is_constant(namespace[root]) or (called and root != name)):
         into[root] = namespace[root]
+    elif called and name in ("ordinal", "censored"):
+        raise FormulaError(
+            f"{name}() must enclose a whole variable of mixture(), or its response, as in "
+            "censored(log(x), below=0). It cannot stand in a covariate, or inside another function."
+        )
     elif called:
         raise FormulaError(
             f"There is no function {name!r}. Define or import it, or use one of "

@@ -22,6 +22,7 @@ class Cases:
     known: IntArray | None = None  # (n,) classes from 0; an estimate says which cluster each is
     design: FloatArray | None = None  # (n, d) the regression's columns, with any intercept
     membership: FloatArray | None = None  # (n, m) the proportions' columns, with any intercept
+    limits: FloatArray | None = None  # (n, 2 p) the lower limits, then the upper, that vary by row
 
     def __len__(self) -> int:
         return len(self.x)
@@ -37,6 +38,10 @@ class Cases:
 
     def take(self, rows: IntArray | BoolArray | slice) -> Self:
         return replace(self, **{name: part[rows] for name, part in self.arrays().items()})
+
+    def filled(self, x: FloatArray) -> Self:
+        """With these values in the gaps of `x`."""
+        return replace(self, x=np.where(np.isnan(self.x), x, self.x))
 
     def arrays(self) -> dict[str, Any]:
         """The parts that have one entry a row, by name."""

@@ -13,6 +13,7 @@ from semistat.inputs.formula.design import Columns, Design, Predictor
 from semistat.inputs.formula.levels import Level
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.declarations import Declaration, limit_columns
 from semistat.inputs.table.frames import as_column, as_frame, column_names
 from semistat.inputs.table.rows import complete_rows, observed_rows
 from semistat.inputs.table.vectors import aligned
@@ -40,6 +41,7 @@ class MixtureData:
     membership: Design | None = None
     classes: tuple[Level, ...] = ()  # What the codes of `known` stand for.
     keeps_gaps: bool = False
+    declared: tuple[Declaration, ...] = ()  # As `declarations`; empty if none says anything.
 
     @property
     def _rows(self) -> TrainingRows:
@@ -79,6 +81,15 @@ class MixtureData:
         return [term.label for term in self.terms]
 
     @property
+    def declarations(self) -> tuple[Declaration, ...]:
+        """One for each column of x."""
+        return self.declared or (Declaration(),) * len(self.terms)
+
+    @property
+    def limit_terms(self) -> list[Term]:
+        return [term for each in self.declared for term in each.terms]
+
+    @property
     def category_names(self) -> list[str]:
         return [category.label for category in self.categories]
 
@@ -98,7 +109,15 @@ class MixtureData:
     @property
     def covariate_columns(self) -> list[Any]:
         """The frame's labels of the columns that `design` and `membership` read."""
-        used = dict.fromkeys(name for term in self.covariate_terms for name in term.columns)
+        return self._labels_of(self.covariate_terms)
+
+    @property
+    def given_columns(self) -> list[Any]:
+        """Those, and the limits: all that the model takes as given."""
+        return self._labels_of(self.covariate_terms + self.limit_terms)
+
+    def _labels_of(self, terms: list[Term]) -> list[Any]:
+        used = dict.fromkeys(name for term in terms for name in term.columns)
         return [label for label in (self.frame if self.training else used) if str(label) in used]
 
     def holds_variables(self, frame: pd.DataFrame) -> bool:
@@ -113,9 +132,12 @@ class MixtureData:
         """
         frame, keeps_gaps = as_frame(data), every or self.keeps_gaps
         covariates = self.covariate_terms
-        terms = _terms_for(frame, self.variable_terms, covariates)
-        rows = complete_rows(frame, covariates + ([] if keeps_gaps else terms), terms)
+        terms = _terms_for(frame, self.variable_terms, covariates + self.limit_terms)
+        required = covariates + ([] if keeps_gaps else terms)
+        rows = complete_rows(frame, required, terms + self.limit_terms)
         cases = self.blank(rows.columns, int(rows.kept.sum()), self.design)
+        limits = limit_columns(self.declarations, self.names, rows.columns, len(cases))
+        cases = replace(cases, limits=limits)
         self._fill(cases, terms, rows.columns)
         if every or not keeps_gaps or self.membership is not None:
             return cases, rows.kept, frame.index
@@ -163,7 +185,14 @@ class MixtureData:
             if not seen.any():
                 continue
             if j < p:
-                values = term.numbers(arguments, "Give it as it was in the training data.")
+                declaration, remedy = (
+                    self.declarations[j],
+                    "Give it as it was in the training data.",
+                )
+                values = declaration.numbers(term, arguments, remedy)
+                if declaration.kind == "censored":
+                    limits = declaration.limits(columns, len(seen), term.label)
+                    values = np.clip(values, *limits[:, seen])
                 term.check_finite(values)
                 cases.x[seen, j] = values
                 continue

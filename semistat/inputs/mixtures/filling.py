@@ -1,6 +1,6 @@
 """Imputed values of a mixture's variables are written to the user's own columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,19 @@ _HALVINGS = 100
 
 
 def filled(
-    data: MixtureData, imputations: Sequence[tuple[IntArray, FloatArray, IntArray | None]]
+    data: MixtureData,
+    imputations: Sequence[tuple[IntArray, FloatArray, IntArray | None]],
+    ordinal: Collection[int],
 ) -> tuple[pd.DataFrame, list[str]]:
     """A copy of the frame with its gaps filled, and the variables' columns that still have some.
 
-    Each imputation holds positions in the frame, and a complete x and codes for those rows.
+    Each imputation holds positions in the frame, and a complete x and codes for those rows. In
+    the `ordinal` columns of x, every value is one that some fitted row has.
     """
     frame, names = data.frame.copy(), column_names(data.frame)
     rows = np.concatenate([each[0] for each in imputations])
-    p = len(data.terms)
+    p, fitted = len(data.terms), _side_by_side(data.x, data.cases.codes)
+    guesses = np.vstack([_side_by_side(x, codes) for _, x, codes in imputations])
     # Bare columns come first, so that a term computed from one does not fill it.
     for j, term in sorted(enumerate(data.variable_terms), key=lambda each: bool(each[1].code)):
         place = names.index(term.columns[0])
@@ -33,19 +37,22 @@ def filled(
         gaps = is_missing(column)[rows]
         if not gaps.any() or len(term.columns) > 1 or term.sample_dependent:
             continue
-        if j < p:
-            values = np.concatenate([x[:, j] for _, x, _ in imputations])[gaps]
-            column = _with_numbers(column, term, rows[gaps], values, data)
-        elif term.code is None and data.cases.codes is not None:
-            codes = np.concatenate([c[:, j - p] for *_, c in imputations if c is not None])[gaps]
+        values = guesses[gaps, j]
+        if term.code is None and (j >= p or j in ordinal):
+            levels, first = np.unique(fitted[:, j], return_index=True)
             # Copied from a row with that level, which keeps the column's type whatever it is.
-            levels, first = np.unique(data.cases.codes[:, j - p], return_index=True)
             source = np.arange(len(column))
-            source[rows[gaps]] = np.flatnonzero(data.kept)[first[levels >= 0]][codes]
+            source[rows[gaps]] = np.flatnonzero(data.kept)[first[np.searchsorted(levels, values)]]
             column = column.iloc[source]
+        elif j < p:
+            column = _with_numbers(column, term, rows[gaps], values, data)
         frame.isetitem(place, column.array)
     used = dict.fromkeys(name for term in data.variable_terms for name in term.columns)
     return frame, [name for name in used if is_missing(frame.iloc[:, names.index(name)]).any()]
+
+
+def _side_by_side(x: FloatArray, codes: IntArray | None) -> FloatArray:
+    return x if codes is None else np.hstack([x, codes])
 
 
 def _with_numbers(

@@ -6,21 +6,26 @@ from typing import Any
 
 from semistat._errors import FormulaError
 from semistat.inputs.formula import syntax
-from semistat.inputs.formula.effects import Effects, TermSpec, parse_effects, parse_term_spec
+from semistat.inputs.formula.effects import Effects, parse_effects, parse_term_spec
 from semistat.inputs.formula.terms import Term
+from semistat.inputs.mixtures.declarations import Declaration, VariableSpec, parse_declared
 
 _EXAMPLE = "~ a + b"
 
 
 @dataclass(frozen=True, eq=False)
 class MixtureFormula:
-    variables: list[TermSpec]  # Numbers and categories, in the order typed.
+    variables: list[VariableSpec]  # Numbers and categories, in the order typed.
     design: Effects | None
     membership: Effects | None
 
     @property
     def covariates(self) -> list[Term]:
         return [term for side in (self.design, self.membership) if side for term in side.terms]
+
+    @property
+    def limits(self) -> list[Term]:
+        return [term for spec in self.variables for term in spec.declaration.terms]
 
 
 def formula_sides(formula: Any) -> tuple[str, str | None]:
@@ -39,7 +44,8 @@ def parse_mixture_formula(
     """'.' stands for the columns that are neither `reserved` nor given another part."""
     side, right = formula_sides(formula)
     typed, dotted = _variables(side, names, namespace)
-    taken = {*reserved, *(name for spec in typed for name in spec.term.columns)}
+    limits = {name for spec in dotted for term in spec.declaration.terms for name in term.columns}
+    taken = {*reserved, *limits, *(name for spec in typed for name in spec.term.columns)}
     free = [name for name in names if name not in taken]
     design, proportions = (
         None if text is None else _covariates(text, names, namespace, free)
@@ -47,7 +53,9 @@ def parse_mixture_formula(
     )
     parsed = MixtureFormula(typed, design, proportions)
     covariates = {name for term in parsed.covariates for name in term.columns}
-    elsewhere = {*reserved, *covariates, *(m.term.label for m in typed if m.categorical)}
+    wrapped = [m for m in typed if m.categorical or m.declaration.kind == "plain"]
+    elsewhere = {*reserved, *covariates, *limits}
+    elsewhere |= {m.term.label if m.categorical else m.term.columns[0] for m in wrapped}
     variables = [m for m, by_dot in dotted.items() if not (by_dot and m.term.label in elsewhere)]
     if not variables:
         raise FormulaError(f"The formula lists no variables. Write {_EXAMPLE!r}, or '~ .' for all.")
@@ -76,14 +84,17 @@ def _covariates(
 
 def _variables(
     side: str, names: Collection[str], namespace: Mapping[str, Any]
-) -> tuple[list[TermSpec], dict[TermSpec, bool]]:
+) -> tuple[list[VariableSpec], dict[VariableSpec, bool]]:
     """Those typed by name; and all of them in order, each with whether '.' brought it in."""
-    listed: dict[tuple[Any, bool], tuple[TermSpec, bool]] = {}
+    listed: dict[tuple[Any, bool], tuple[VariableSpec, bool]] = {}
     for added, text in syntax.signed_terms(side, names):
         for spec, by_dot in _term_specs(text, names, namespace):
             key, twin = ((spec.term.key, spec.categorical == same) for same in (True, False))
             if added:
-                if key not in listed or not by_dot:
+                is_declared = (
+                    key in listed and listed[key][0].declaration.kind and not listed[key][1]
+                )
+                if key not in listed or not (by_dot or is_declared):
                     listed[key] = spec, by_dot
             elif not (listed.pop(key, None) or listed.pop(twin, None)):
                 raise FormulaError(
@@ -95,19 +106,28 @@ def _variables(
 
 def _term_specs(
     text: str, names: Collection[str], namespace: Mapping[str, Any]
-) -> Iterator[tuple[TermSpec, bool]]:
+) -> Iterator[tuple[VariableSpec, bool]]:
+    text, declaration = parse_declared(text, names, namespace) or (text, Declaration())
     if text == "." or "." in (syntax.unwrapped(text, "C"), syntax.unwrapped(text, "factor")):
         for name in names:
-            yield TermSpec(name, Term(name, (name,)), categorical=text != "."), True
+            yield (
+                VariableSpec(name, Term(name, (name,)), text != ".", declaration=declaration),
+                True,
+            )
         return
     spec = parse_term_spec(text, names, namespace)
+    if spec.categorical and declaration.kind:
+        raise FormulaError(f"{text!r} cannot be both a category and {declaration.kind}. Keep one.")
+    if not declaration.kind and spec.term.code == "I(_column_0_)":
+        declaration = Declaration("plain")
     if spec.term.code is None:  # C(sex) goes by its column's name.
-        yield replace(spec, label=spec.term.label), False
+        spec = replace(spec, label=spec.term.label)
     else:
-        yield replace(spec, term=replace(spec.term, label=spec.label)), False
+        spec = replace(spec, term=replace(spec.term, label=spec.label))
+    yield VariableSpec(**vars(spec), declaration=declaration), False
 
 
-def _check_roles(variables: list[TermSpec], covariates: set[str], regression: bool) -> None:
+def _check_roles(variables: list[VariableSpec], covariates: set[str], regression: bool) -> None:
     numbers = {spec.term.key for spec in variables if not spec.categorical}
     for spec in variables:
         if spec.categorical and spec.term.key in numbers:
@@ -126,7 +146,7 @@ def _check_roles(variables: list[TermSpec], covariates: set[str], regression: bo
         )
 
 
-def _distinctly_labelled(variables: list[TermSpec]) -> list[TermSpec]:
+def _distinctly_labelled(variables: list[VariableSpec]) -> list[VariableSpec]:
     """An expression is labelled `I(log(x))` if a column is already named `log(x)`."""
     bare = {spec.label for spec in variables if spec.term.code is None}
     return [

@@ -1,7 +1,6 @@
 """A mixture's formula and training data become `Cases`, or are refused with the reason."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,12 @@ from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData, TrainingRows, holds_a_value, observed_cells
+from semistat.inputs.mixtures.declarations import (
+    Declaration,
+    VariableSpec,
+    censored_values,
+    limit_columns,
+)
 from semistat.inputs.mixtures.formula import MixtureFormula, formula_sides, parse_mixture_formula
 from semistat.inputs.options import check_choice, check_limit
 from semistat.inputs.table.columns import is_boolean
@@ -60,9 +65,10 @@ def read_mixture(
     kept, columns, notes = _usable_rows(frame, listed, weights, missing)
     if notes and not general:
         notes[0] += " mixture() can keep such rows."
-    cases, terms, categories, remarks = _variables(
+    cases, numbers, categories, remarks = _variables(
         listed.variables, columns, None if weights is None else weights[kept], general
     )
+    terms = list(numbers)
     if not (useful := holds_a_value(cases)).all():
         kept[kept], cases, columns = useful, cases.take(useful), taken_rows(columns, useful)
         notes.append(
@@ -76,6 +82,7 @@ def read_mixture(
         _design(side, columns, cases) for side in (listed.design, listed.membership)
     )
     notes += [note for each in (design, membership) if each for note in each.notes]
+    declarations = tuple(numbers.values())
     codes, classes, remarks = (
         (None, (), []) if known is None else read_known(known[kept], cases.total)
     )
@@ -84,6 +91,7 @@ def read_mixture(
         known=codes,
         design=None if design is None else design.matrix(columns, len(cases)),
         membership=None if membership is None else membership.matrix(columns, len(cases)),
+        limits=limit_columns(declarations, [term.label for term in terms], columns, len(cases)),
     )
     weightless = None if weights is None else np.flatnonzero(weights == 0)
     return MixtureData(
@@ -96,6 +104,7 @@ def read_mixture(
         membership=membership,
         classes=classes,
         keeps_gaps=missing == "model",
+        declared=declarations if general and any(map(_says_something, declarations)) else (),
     )
 
 
@@ -130,7 +139,7 @@ def _usable_rows(
         frame if kept.all() else frame[kept],
         listed.covariates + ([] if missing == "model" else variables),
         "drop" if missing == "model" else missing,
-        optional=variables,
+        optional=variables + listed.limits,
     )
     if notes and missing == "model":
         notes[0] += " A row needs all its covariates."
@@ -139,11 +148,12 @@ def _usable_rows(
 
 
 def _variables(
-    specs: list[TermSpec], columns: Columns, weights: FloatArray | None, general: bool
-) -> tuple[Cases, list[Term], list[Predictor], list[str]]:
+    specs: list[VariableSpec], columns: Columns, weights: FloatArray | None, general: bool
+) -> tuple[Cases, dict[Term, Declaration], list[Predictor], list[str]]:
     """The variables that vary, as arrays and as terms; and notes."""
     n = len(next(iter(columns.values())))
     numbers: dict[Term, FloatArray] = {}
+    declarations: dict[Term, Declaration] = {}
     categories: dict[Predictor, IntArray] = {}
     constant, notes = [], []
     for spec in specs:
@@ -159,10 +169,8 @@ def _variables(
                 categories[category] = _with_gaps(category.codes(arguments)[0], seen, UNKNOWN)
                 notes += similar_labels(category.levels or (), category.label)
                 continue
-        elif (values := _number(spec.term, arguments, counts, general)) is not None:
-            term = spec.term.flag_if_dependent(
-                arguments, values, partial(spec.term.numbers, remedy="")
-            )
+        elif found := _number(spec, columns, seen, counts, general):
+            term, declarations[found[0]], values = found
             numbers[term] = _with_gaps(values, seen, np.nan)
             continue
         constant.append(spec.label)
@@ -179,7 +187,7 @@ def _variables(
         tuple(category.width for category in categories),
         weights,
     )
-    return cases, list(numbers), list(categories), notes
+    return cases, declarations, list(categories), notes
 
 
 def _with_gaps(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
@@ -194,22 +202,47 @@ def _removal_hint(term: Term) -> str:
     return f"Leave it out of the formula; after '~ .', add '- {term.spelt}'."
 
 
+def _says_something(declaration: Declaration) -> bool:
+    return bool(declaration.kind or declaration.is_boolean)
+
+
 def _number(
-    term: Term, columns: Columns, weights: FloatArray | None, general: bool
-) -> FloatArray | None:
-    """The term's values, or None if they are constant."""
-    where = "" if general else " in mixture()"
-    remedy = f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}){where}."
-    if term.code is None and is_boolean(columns[term.label]):
+    spec: VariableSpec, columns: Columns, seen: BoolArray, weights: FloatArray | None, general: bool
+) -> tuple[Term, Declaration, FloatArray] | None:
+    """With what they learned, and the values in the rows `seen`; None if those are constant."""
+    term, declaration, own = spec.term, spec.declaration, observed_rows(spec.term, columns)[1]
+    remedy = (
+        f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}), or "
+        f"ordinal({term.spelt}) if they have an order{'' if general else ', in mixture()'}."
+    )
+    if not general and declaration.kind in ("ordinal", "censored"):
+        raise DataError(
+            f"This model takes only exact numbers, so it cannot treat {spec.label!r} as "
+            f"{declaration.kind}. Use mixture(), which can."
+        )
+    if not general and term.code is None and is_boolean(own[term.label]):
         raise DataError(f"Column {term.label!r} holds the categories true and false. {remedy}")
-    term.learn(columns, weights)
-    values = term.numbers(columns, remedy)
+    term.learn(own, weights)
+    declaration = declaration.learned(term, own)
+    computed = values = declaration.numbers(term, own, remedy)
     scaled_to_nothing = term.state and np.isnan(values).all()
-    if scaled_to_nothing and all(columns[name].nunique() == 1 for name in term.columns):
+    if scaled_to_nothing and all(own[name].nunique() == 1 for name in term.columns):
         return None
+    if declaration.kind == "censored":
+        limits = declaration.limits(columns, len(seen), spec.label)[:, seen]
+        values = censored_values(spec.label, values, limits)
     term.check_finite(values)
-    rounding = 4 * np.finfo(float).eps * np.abs(values).max()
-    return values if np.ptp(values) > rounding else None
+    if np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max():
+        return None
+    if declaration.kind == "ordinal":
+        remedy = "Give it as a number, without ordinal()."
+        check_limit(len(np.unique(values)), MAX_LEVELS, f"levels of {spec.label!r}", remedy)
+    bounds = values.min(), values.max()  # The logarithm of a censored 0 is infinite.
+
+    def compute(rows: Columns) -> FloatArray:
+        return np.clip(declaration.numbers(term, rows, ""), *bounds)
+
+    return term.flag_if_dependent(own, np.clip(computed, *bounds), compute), declaration, values
 
 
 def _category(

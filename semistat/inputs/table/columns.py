@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,6 +75,12 @@ def as_numbers(column: pd.Series, name: str, remedy: str) -> FloatArray:
         dated = re.search("date|time|period", type(offenders[0]).__name__.lower())
         kind = "dates or times" if dated else f"values of type {type(offenders[0]).__name__}"
         raise DataError(f"Column {name!r} holds {kind}, not numbers. {remedy}")
+    if bound := next(filter(_is_bound, offenders[:200]), None):
+        raise DataError(
+            f"Column {name!r} holds limits as text, such as {bound!r}. Do not blank them: replace "
+            f"each by its limit as a number, and write censored({name}, "
+            f"{'below' if bound.strip()[0] in '<≤' else 'above'}=limit) in mixture()."
+        )
     if hint := _read_csv_hint(name, offenders, len(values)):
         raise DataError(
             f"Column {name!r} holds numbers as text, such as {hint[0]!r}. Read it with {hint[1]}."
@@ -86,6 +93,13 @@ def _is_categorical(column: pd.Series) -> bool:
     if isinstance(dtype, np.dtype):
         return False
     return isinstance(dtype, pd.CategoricalDtype) or "dictionary" in str(dtype)
+
+
+def _is_bound(value: Any) -> bool:
+    return (
+        isinstance(value, str)
+        and re.fullmatch(r"\s*[<>≤≥]=?\s*[-+.\d][\d.eE+-]*\s*", value) is not None
+    )
 
 
 def _is_number(value: object) -> bool:

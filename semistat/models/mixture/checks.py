@@ -65,13 +65,17 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
 
 def _unidentified_classes(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
     cases, k = fit.data.cases, fit.estimate.k
-    if cases.x.shape[1] or cases.known is not None or cases.membership is not None:
+    ordinal = [len(each.levels) for each in fit.estimate.measurements if each.levels]
+    others = cases.known, cases.membership, cases.design
+    if len(ordinal) < cases.x.shape[1] or any(each is not None for each in others):
         return []
-    cells, free = math.prod(cases.n_levels), k * (sum(cases.n_levels) - len(cases.n_levels) + 1) - 1
-    if free < cells:
+    # A further class has at least a centre in each ordinal variable.
+    own = sum(cases.n_levels) - len(cases.n_levels) + len(ordinal) + 1
+    cells = math.prod([*cases.n_levels, *ordinal])
+    if (free := k * own - 1 + sum(ordinal) - 2 * len(ordinal)) < cells:
         return []
     return [
-        f"{k} classes have {free} parameters, and the categories' table has only {cells} cells. "
+        f"{k} classes have {free} parameters, and the table of the levels has only {cells} cells. "
         "Many different classes fit equally well, so these are arbitrary. Lower k."
     ]
 

@@ -13,6 +13,7 @@ from semistat.inference.parallel import Failure
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator, estimate_of
 from semistat.models.mixture.search import settings
+from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.ladder import Search
 from semistat.models.mixture.search.tournament import Finalist, traits_of
 
@@ -45,7 +46,9 @@ class _Sweep:
         outcomes: dict[int, AdaptiveEstimate | Failure] = {}
         try:
             with single_thread(), call.runner.showing("fitting"):
-                search = Search(problem.cases, estimator, estimator.n_init, call.rng(), call.runner)
+                search = search_of(
+                    problem.cases, estimator, estimator.n_init, call.rng(), call.runner
+                )
                 for k, found in search.ladder([each.k for each in candidates], problem.init):
                     outcomes[k] = (
                         found

@@ -8,17 +8,22 @@ from typing import Any, Self
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.estimate import MixtureEstimate
+from semistat.fitting.estimate import Discrete, LatentRows, MixtureEstimate
 from semistat.fitting.units import units_of
 from semistat.inference.projectors import EllipticalProjector, Projector
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases, concatenated
 from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.components.base import Component, drawn
+from semistat.models.mixture.components.elliptical.intervals.likelihood import LatentLikelihood
+from semistat.models.mixture.components.elliptical.intervals.parameters import Latent
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import Elliptical
+from semistat.models.mixture.components.latent_classes import LatentClasses
+from semistat.models.mixture.components.measured import Measured
 from semistat.models.mixture.components.registry import likelihoods_of
 from semistat.models.mixture.em.state import State, evaluated
 from semistat.models.mixture.proportions import Constant
+from semistat.numerics.columns.measurement import Measurement
 
 _BLOCK_VALUES = 1_000_000  # Rows are scored in blocks of about this many values, to bound memory.
 
@@ -56,6 +61,35 @@ class AdaptiveEstimate(MixtureEstimate):
     def category_probs(self) -> tuple[FloatArray, ...]:
         return tuple(self.part("codes").by_variable) if self.part("codes") else ()
 
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        return found.measurements if isinstance(found := self.part("x"), Measured) else ()
+
+    @property
+    def discrete(self) -> dict[int, Discrete]:
+        return self.part("x").discrete if self.measurements else {}
+
+    @property
+    def working_centers(self) -> FloatArray:
+        if isinstance(numbers := self._numbers, Latent):
+            return numbers.coefficients[:, 0]
+        return super().working_centers
+
+    def independent_levels(self, cases: Cases) -> dict[int, tuple[IntArray, FloatArray]]:
+        codes, shares, p = [], [], cases.x.shape[1]
+        if isinstance(classes := self.part("x"), LatentClasses):
+            codes, shares, p = list(classes.codes(cases.x).T), classes.by_variable, 0
+        codes += [] if cases.codes is None else list(cases.codes.T)
+        return dict(enumerate(zip(codes, [*shares, *self.category_probs], strict=True), p))
+
+    def latent_rows(self, cases: Cases, rng: np.random.Generator) -> LatentRows:
+        blocks = []
+        for rows, state in self._states(cases):
+            labels, found = drawn(state.posterior.T, rng), state.find(LatentLikelihood)
+            assert found is not None
+            blocks.append((labels, *found.drawn(cases.take(rows), labels, rng)))
+        return LatentRows(*map(np.concatenate, zip(*blocks, strict=True)))
+
     def in_clusters(self, cases: Cases) -> Cases:
         """With the known classes numbered as their clusters are."""
         if cases.known is None:
@@ -86,6 +120,10 @@ class AdaptiveEstimate(MixtureEstimate):
         """Each cluster's centre at each row's covariates, (n, k, p)."""
         if cases.design is None:
             return np.tile(self.centers, (len(cases), 1, 1))
+        return self.elliptical.expected(self.working_locations(cases))
+
+    def working_locations(self, cases: Cases) -> FloatArray:
+        assert cases.design is not None
         return (cases.design @ self.elliptical.coefficients).transpose(1, 0, 2)
 
     def typicality(self, cases: Cases) -> FloatArray:
@@ -138,7 +176,7 @@ class AdaptiveEstimate(MixtureEstimate):
         return np.sqrt(sum(each.squared_distances(cases) for each in self.components))
 
     def working_scale(self, x: FloatArray) -> FloatArray:
-        return self.elliptical.warps.apply(x)
+        return self.elliptical.working_scale(x)
 
     def projector(self, n: int) -> Projector:
         if not isinstance(numbers := self.part("x"), Elliptical):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from semistat._types import IntArray
 from semistat.fitting.units import units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.data import MixtureData
 from semistat.models.mixture.components.base import ModelOptions
 from semistat.models.mixture.components.elliptical.kernel_tail import refined
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
@@ -17,8 +19,10 @@ from semistat.models.mixture.components.registry import likelihoods_of
 from semistat.models.mixture.em.convergence import Outcome, converged
 from semistat.models.mixture.em.state import State, evaluated
 from semistat.models.mixture.estimate import AdaptiveEstimate
-from semistat.models.mixture.search.ladder import Search
+from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.runs import converged_and_tuned
+from semistat.models.mixture.search.settings import ROUGH_CHANGE
+from semistat.numerics.columns.measurement import Measurement
 
 # `tol` is by row up to this many rows. Past it, the error must shrink as the noise does.
 _MOST_TOLERANT_ROWS = 1000
@@ -26,7 +30,6 @@ _MOST_TOLERANT_ROWS = 1000
 # last steps cannot tell r: faster directions hide the slowest until they have converged.
 _SLOWEST_RATE = 0.999
 _KERNEL_RATE = 0.99  # Its steps are by Fisher scoring.
-_ROUGH_CHANGE = 1e-5  # By row.
 _FEWEST_ROWS = 1.5
 
 
@@ -37,10 +40,21 @@ class AdaptiveEstimator(ModelOptions):
     max_iter: int = 500
     tol: float = 1e-5
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that the user gives."""
+        return {
+            k: value for k, value in vars(self).items() if k not in ("measurements", "unwarped")
+        }
+
+    def for_data(self, data: MixtureData, measurements: tuple[Measurement, ...]) -> Self:
+        plain = (j for j, each in enumerate(data.declarations) if each.kind == "plain")
+        return replace(self, measurements=measurements, unwarped=tuple(plain))
+
     def fit(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
     ) -> AdaptiveEstimate:
-        search = Search(cases, self, self.n_init, rng, runner)
+        search = search_of(cases, self, self.n_init, rng, runner)
         if isinstance(finalists := dict(search.ladder([k], init))[k], Failure):
             raise FitFailure(finalists.reason)
         return estimate_of(self.finished(search.on_all_rows(finalists[0].state)))
@@ -79,7 +93,7 @@ class AdaptiveEstimator(ModelOptions):
             return self._rough(state)._replace(converged=False)
 
     def _rough(self, state: State) -> Outcome:
-        return converged(state, self.max_iter, _ROUGH_CHANGE * state.units.total)
+        return converged(state, self.max_iter, ROUGH_CHANGE * state.units.total)
 
     def _has_kernel_tail(self, state: State) -> bool:
         return self.tails == "kernel" and state.find(EllipticalLikelihood) is not None

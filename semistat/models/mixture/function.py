@@ -11,6 +11,7 @@ from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.mixture.checks import checked, reviewed
 from semistat.models.mixture.choice import fit_mixture
 from semistat.models.mixture.estimator import AdaptiveEstimator
+from semistat.models.mixture.measurements import measurements_of
 from semistat.models.mixture.result import MixtureResult
 
 _MAX_VARIABLES = 100
@@ -44,6 +45,7 @@ def mixture(
     ----------
     formula : str
         The variables, with categories inside ``C()``: ``"~ a + log(b) + C(g)"`` or ``"~ . - id"``.
+        ``ordinal(x)`` and ``censored(x, below=, above=)`` say that values stand for intervals.
         With terms on both sides, as in ``"y1 + y2 ~ x + g"``, each cluster is a regression.
     data : DataFrame, dict of columns or 2-D array
         pandas or polars. An array's columns are ``x0``, ``x1``, and so on.
@@ -56,8 +58,9 @@ def mixture(
     tails : {"auto", "gaussian", "t", "kernel"}
         How the density falls with the distance from a centre. ``"kernel"`` estimates that freely.
     warp : {"auto", "none"}
-        Whether a skewed variable may be transformed, in the same way for all clusters. The
-        responses of a regression never are.
+        Whether a skewed variable may be transformed, in the same way for all clusters; and whether
+        ratings, counts and a pile at a column's end are taken as intervals without being asked.
+        Neither is done to the response of a regression, or to a column in ``I()``.
     criterion : {"auto", "cv", "bic", "icl"}
         What chooses k. ``"auto"`` asks for evidence against fewer clusters, and then prefers
         stable, well separated ones. ``"cv"`` looks for the best density.
@@ -124,7 +127,7 @@ def mixture(
         tol=check_positive("tol", tol),
     )
     extras = Extras(weights, known, membership)
-    options = {"k": k, **vars(estimator), **vars(extras), "init": init, "missing": missing}
+    options = {"k": k, **estimator.keywords, **vars(extras), "init": init, "missing": missing}
     call = Call.checked("mixture", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
     problem = mixture_problem(
         call,
@@ -136,4 +139,5 @@ def mixture(
         max_variables=_MAX_VARIABLES,
         extras=extras,
     )
+    estimator = estimator.for_data(problem.data, measurements_of(problem, estimator))
     return MixtureResult(reviewed(fit_mixture(checked(problem, estimator), estimator), slopes))

@@ -1,4 +1,4 @@
-"""The plots that `mixture` adds: regressions and membership against one covariate."""
+"""The plots that `mixture` adds: regressions, membership, and the levels of ratings."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from semistat._errors import listing
 from semistat._types import FloatArray
-from semistat.display import regression_plots
+from semistat.display import level_plots, regression_plots
 from semistat.inputs.formula.design import Design
 from semistat.inputs.formula.sweep import Sweep, sweep
 from semistat.models.mixture.estimate import AdaptiveEstimate
@@ -16,6 +16,7 @@ from semistat.results.base import Plot
 from semistat.results.mixtures.fitted import FittedMixture
 
 _MOST_RESPONSES = 9
+_MOST_ITEMS = 30
 
 
 class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
@@ -27,7 +28,25 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
         if self._data.membership is not None:
             caption = "The chance of each cluster, with any other covariates at typical values."
             plots["membership"] = Plot(self._plot_membership, caption)
+        if self._ratings():
+            plots["levels"] = Plot(self._plot_levels, "The share of each level in each cluster.")
         return plots
+
+    def _plot_levels(self, ax: Any, variables: Any = None) -> Any:
+        ratings, levels, note = self._ratings(), self._levels(), ""
+        names = [self._data.names[j] for j in ratings]
+        if variables is not None:
+            ratings = [ratings[at] for at in self._positions(variables, 2 * _MOST_ITEMS, names)]
+        elif len(ratings) > _MOST_ITEMS:
+            note = f"{_MOST_ITEMS} of {len(ratings)} variables, chosen to separate the clusters"
+            ratings = sorted([j for j in self._plot_inputs().ranking if j in ratings][:_MOST_ITEMS])
+        items = {
+            self._data.names[j]: pd.DataFrame(
+                self._estimate.discrete[j].probabilities, columns=levels[j]
+            )
+            for j in ratings
+        }
+        return level_plots.plot_levels(ax, items, self._estimate.proportions, note)
 
     def _completed(self) -> FloatArray:
         return self._estimate.imputed(self._data.cases).x
@@ -40,15 +59,15 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
             if variables is None
             else self._positions(variables, _MOST_RESPONSES)
         )
-        coefficients = self._estimate.elliptical.coefficients
-        assert cases.design is not None
+        estimate, rows = self._estimate, np.arange(len(cases))
         # Each row is moved along its own regression to where the other covariates are held.
-        y, moves = cases.x.copy(), path.held - cases.design
-        for c in range(self.k):
-            y[labels == c] += moves[labels == c] @ coefficients[c]
+        moves = estimate.locations(replace(cases, design=path.held)) - estimate.locations(cases)
+        y = cases.x + moves[rows, labels]
         suffix = ", adjusted" if path.holds_others else ""
         names = [self._data.names[j] + suffix for j in shown]
-        curves = (path.design @ coefficients)[:, :, shown]
+        curves = estimate.locations(replace(cases, design=path.design)).transpose(1, 0, 2)[
+            ..., shown
+        ]
         return regression_plots.plot_regressions(
             ax, _axis(path), pd.DataFrame(y[:, shown], columns=names), labels, curves, cases.weights
         )

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, DataWarning, FormulaError, listing, warn
+from semistat._errors import DataError, DataWarning, FormulaError, counted, listing, warn
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
+from semistat.inputs.mixtures.cases import Cases
 from semistat.inputs.mixtures.data import holds_a_value
 from semistat.inputs.mixtures.filling import filled
 from semistat.inputs.options import check_count
 from semistat.inputs.table.frames import as_frame, spread_rows
-from semistat.models.mixture.components.categorical import level_frame
+from semistat.models.mixture.components.categorical import category_levels, level_frame
+from semistat.models.mixture.components.measured import ordinal_levels, treatment
 from semistat.models.mixture.plots import AdaptivePlots
 from semistat.models.mixture.summary import AdaptiveSummary
+from semistat.numerics.columns.measurement import Measurement
 
 
 class RadialLaw(str):
@@ -31,7 +34,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
     """Clusters whose scatters, tails and skewness were adapted to the data. Made by `mixture`.
 
     Beside the plots of every mixture, `plot` has ``"regression"`` if the formula has covariates
-    and ``"membership"`` if the proportions have. Both take ``covariate=``.
+    and ``"membership"`` if the proportions have. Both take ``covariate=``. With ordinal variables
+    it has ``"levels"``.
 
     Examples
     --------
@@ -47,7 +51,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
     def scatters(self) -> pd.DataFrame:
         """Each cluster's scatter matrix on the warped scale; ``scatters.loc[0]`` is the first.
 
-        With Gaussian tails it is the covariance. In a regression it is that of the residuals.
+        With Gaussian tails it is the covariance. In a regression it is that of the residuals. For
+        ordinal variables it is latent: in one cluster, their polychoric correlations.
         """
         matrices = self._estimate.elliptical.scatters.matrices
         variables = self._data.variables[: matrices.shape[1]]
@@ -60,16 +65,22 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         """By variable: whether it is ``warped``, the ``transformation``, and its ``origin``.
 
         A warp is rescaled to keep the median and a typical slope of 1, and is straight past the
-        data.
+        data. ``treatment`` is ``"exact"``, ``"ordinal"``, ``"rounded"`` or ``"censored"``. An
+        ordinal's warp is its ``thresholds``, on the latent scale of `scatters`.
         """
-        warps = self._estimate.elliptical.warps
+        data, numbers, p = self._data, self._estimate.elliptical, len(self._data.names)
+        measurements = self._estimate.measurements or [Measurement()] * p
+        treatments = np.array(list(map(treatment, measurements, data.declarations)), dtype=str)
+        formulas = np.where(treatments == "ordinal", "ordinal", numbers.warp_formulas() or "none")
+        thresholds = getattr(numbers, "thresholds_by_variable", [()] * p)
         columns = {
-            "warped": warps.bends != 0,
-            "transformation": self._estimate.elliptical.warp_formulas(),
-            "origin": warps.origins,
+            "warped": formulas != "none",
+            "transformation": formulas,
+            "origin": numbers.warps.origins if numbers.warps.bends.size else np.nan,
+            "treatment": treatments,
+            "thresholds": [tuple(map(float, each)) for each in thresholds],
         }
-        variables = self._data.variables[: len(warps.bends)]
-        return pd.DataFrame(columns, variables.rename("variable"), copy=True)
+        return pd.DataFrame(columns, data.variables.rename("variable"), copy=True)
 
     @property
     def tail(self) -> RadialLaw:
@@ -93,10 +104,13 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
 
     @property
     def category_probs(self) -> pd.DataFrame:
-        """By variable and level, the probability in each cluster. Empty without categories."""
-        return level_frame(
-            self._data, np.hstack([np.empty((self.k, 0)), *self._estimate.category_probs])
-        )
+        """By ordinal or categorical variable and level, the probability in each cluster."""
+        estimate = self._estimate
+        ordinal = {j: estimate.discrete[j] for j in self._ordinal}
+        names, levels, shares = ordinal_levels(self._data, ordinal)
+        more_names, more_levels = category_levels(self._data)
+        shares += [*estimate.category_probs, np.empty((self.k, 0))]
+        return level_frame(names + more_names, levels + more_levels, shares)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -160,8 +174,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         """The input rows, with each gap in a variable filled. Observed values are unchanged.
 
         A number gets its expected value given the rest of its row (a median, if it is warped or
-        transformed), and a category its most probable level. Filled values vary less than real
-        ones, so an analysis that treats them as data overstates its certainty.
+        transformed), and an ordinal or a category its most probable level. Filled values vary less
+        than real ones, so an analysis that treats them as data overstates its certainty.
 
         Returns
         -------
@@ -177,7 +191,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
                 parts.append((dropped[usable], others))
         with single_thread():
             guesses = [(rows, self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
-        frame, unfilled = filled(data, [(rows, each.x, each.codes) for rows, each in guesses])
+        imputations = [(rows, each.x, each.codes) for rows, each in guesses]
+        frame, unfilled = filled(data, imputations, self._ordinal)
         if unfilled:
             warn(
                 f"Some gaps remain in {listing(unfilled)}. A value cannot be filled in a row that "
@@ -188,6 +203,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
 
     def logpdf(self, new: Any) -> pd.Series:
         """The log of the fitted density of the variables that a row holds, given its covariates.
+
+        An ordinal, rounded or censored value counts by the probability of its interval.
 
         Parameters
         ----------
@@ -207,6 +224,7 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         data, frame = self._data, as_frame(new)
         if not self._lacks_responses(frame):
             cases, kept, index = data.read_new(frame)
+            self._warn_of_unseen_values(cases)
         else:
             cases, kept, index = data.read_covariates(frame, design=False)
             if data.membership is None:
@@ -217,6 +235,23 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
                 )
         posterior, log_density = self._classify(cases)
         return posterior, np.where(holds_a_value(cases), log_density, np.nan), kept, index
+
+    @property
+    def _ordinal(self) -> list[int]:
+        return [j for j, each in enumerate(self._estimate.measurements) if each.levels]
+
+    def _warn_of_unseen_values(self, cases: Cases) -> None:
+        for j in self._ordinal:
+            measurement, values = self._estimate.measurements[j], cases.x[:, j]
+            slack = 1e-4 * np.diff(measurement.levels).min()
+            if (unseen := values[np.abs(measurement.recorded(values) - values) > slack]).size:
+                shown = self._data.declarations[j].shown(np.unique(unseen))
+                warn(
+                    f"{self._data.names[j]!r} has values that the training data lacked: "
+                    f"{listing(shown)}, in {counted(len(unseen), 'row')}. Each counts as the "
+                    "levels next to it.",
+                    DataWarning,
+                )
 
     def _lacks_responses(self, frame: pd.DataFrame) -> bool:
         return bool(self._data.covariate_columns) and not self._data.holds_variables(frame)

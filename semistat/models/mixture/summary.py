@@ -10,15 +10,18 @@ import pandas as pd
 from semistat._errors import counted
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
+from semistat.display.formatting import in_words
 from semistat.display.summary import Table
 from semistat.fitting.criteria import close_ks
 from semistat.fitting.ranking import NEARLY_AS_GOOD
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.mixtures.data import observed_cells
+from semistat.models.mixture.components.measured import treatment
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.proportions import Logit
-from semistat.results.bootstrap import BootstrapResult
+from semistat.numerics.columns.measurement import interval_cells
+from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
 from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
@@ -29,6 +32,8 @@ _AIMS = {
     "bic": "BIC",
     "icl": "ICL",
 }
+_FEW_ROWS = 5
+_MOSTLY_CENSORED = 0.9
 _OUTLYING = 0.01  # The chance that a true model has any row so far out.
 
 
@@ -39,7 +44,8 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         "Each cluster is elliptical, after a shifted logarithm of any skewed variable. Its scatter "
         "is a blend of its own and the pooled one, shrunk toward the diagonal, and its tails are "
         "Gaussian or Student's t. The fit is by EM from several starts, and the likelihood of each "
-        "row when it is left out chooses the blend, the shrinkage and the tails. Categories are "
+        "row when it is left out chooses the blend, the shrinkage and the tails. A rating, a count "
+        "or a censored value stands for an interval of a latent variable. Categories are "
         "independent within a cluster, an incomplete row contributes the density of what it "
         "holds, and covariates enter by a linear regression in each cluster or a multinomial "
         "logit for the proportions. The combination is semistat's own."
@@ -79,7 +85,39 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             frame.insert(0, "class", pd.Series(names, frame.index, object))
             clusters = replace(clusters, frame=frame)
         tables += [table for each in self._estimate.components for table in each.tables(data)]
-        return [clusters, *tables, *self._gap_tables()]
+        return [clusters, *tables, *self._censoring_tables(), *self._gap_tables()]
+
+    @cached_property
+    def _censored_shares(self) -> pd.DataFrame:
+        """By censored variable and cluster, among the rows that have a value."""
+        data, measurements = self._data, self._estimate.measurements
+        if not measurements:
+            return pd.DataFrame()
+        cases, kinds = data.cases, map(treatment, measurements, data.declarations)
+        mass = self._posterior.T * cases.frequencies
+        shares = mass @ interval_cells(measurements, cases.x, cases.limits)
+        shares /= np.maximum(mass @ ~np.isnan(cases.x), 1e-300)
+        return self._by_variable(shares)[[kind == "censored" for kind in kinds]]
+
+    def _censoring_tables(self) -> list[Table]:
+        shares = self._censored_shares
+        return [Table("Share of the values that are censored", shares)] if len(shares) else []
+
+    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
+        cases, params = self._data.cases, self.params
+        sizes = (self._posterior.T * cases.frequencies) @ observed_cells(cases)
+        has_ratings = self._estimate.measurements and cases.design is None
+        rated = self._estimate.part("x").ratings if has_ratings else {}
+        counts = {j: len(each.values) for j, each in rated.items()}
+        counts |= dict(enumerate(cases.n_levels, cases.x.shape[1]))
+        rows = np.concatenate([[], *(np.repeat(sizes[:, j], n) for j, n in counts.items())])
+        shares = params[params.index.str.startswith("prob[")]
+        rare = (np.minimum(shares, 1 - shares) * rows < _FEW_ROWS).to_numpy()
+        reason = (
+            f"Fewer than {_FEW_ROWS} rows of the cluster have this level, or lack it, so resampling "
+            "understates the doubt. The interval was widened to hold the exact binomial one."
+        )
+        return [Caution(tuple(shares.index[rare]), reason, tuple(rows[rare]))]
 
     def _gap_tables(self) -> list[Table]:
         cases = self._data.cases
@@ -135,5 +173,11 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
                 "The membership covariates separate some clusters almost perfectly. A weak ridge "
                 "keeps the log-odds finite and decides their size: trust the signs of the largest, "
                 "and not their values or standard errors."
+            )
+        mostly = self._censored_shares > _MOSTLY_CENSORED
+        if places := [f"{name} in {c}" for c in mostly for name in mostly.index[mostly[c]]]:
+            doubts.append(
+                f"Nearly all the values of {in_words(places)} are censored. The data say little "
+                "more of such a centre than that it lies past the limit, so do not report its value."
             )
         return doubts

@@ -45,6 +45,10 @@ class Gaps:
         """The weighted sum of the conditional scatters of the missing cells, (k, p, p)."""
         return _unexplained(precisions, weights, self.starts, self.columns)
 
+    def scatters(self, precisions: FloatArray, rows: IntArray, offsets: IntArray) -> FloatArray:
+        """The conditional scatters of some rows, each flattened at its offset: (k, offsets[-1])."""
+        return _scatters(precisions, self.starts, self.columns, rows, offsets)
+
 
 @kernel
 def _same_gaps(starts: IntArray, columns: IntArray, row: int, other: int) -> bool:
@@ -144,3 +148,16 @@ def _unexplained(
                         sums[c, lacking[a], lacking[b]] += mass * inverse[a, b]
             mass = 0.0
     return sums
+
+
+@kernel
+def _scatters(
+    precisions: FloatArray, starts: IntArray, columns: IntArray, rows: IntArray, offsets: IntArray
+) -> FloatArray:
+    scatters = np.empty((len(precisions), offsets[-1]))
+    for place, i in enumerate(rows):
+        lacking = columns[starts[i] : starts[i + 1]]
+        for c in range(len(precisions)):
+            block = scatters[c, offsets[place] : offsets[place + 1]]
+            _invert_block(precisions[c], lacking, block.reshape(len(lacking), len(lacking)))
+    return scatters

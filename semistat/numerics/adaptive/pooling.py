@@ -11,6 +11,8 @@ from semistat.numerics.compiled import kernel
 
 _RIDGE = 1e-10  # Relative to the diagonal; it only keeps a factorisation from failing.
 _VOLUME_PRIOR_ROWS = 1.0
+_FACTOR_STEPS = 4
+_LEAST_UNIQUE = 0.02
 
 
 class Scatters(NamedTuple):
@@ -51,6 +53,24 @@ def pooled_scatters(
     if not math.isfinite(sum(scatters.log_determinants.tolist())):
         raise FitFailure("a scatter became singular")
     return scatters
+
+
+def toward_factors(squares: FloatArray, n_factors: int, shrinkage: float) -> FloatArray:
+    """Each cluster's correlations, drawn toward a factor analysis of the pooled ones."""
+    pooled, sds = squares.sum(axis=0), np.sqrt(np.maximum(np.einsum("cjj->cj", squares), 1e-300))
+    correlations = pooled / np.sqrt(np.outer(*[(sds**2).sum(axis=0)] * 2))
+    unique = 1 / np.diag(np.linalg.inv(0.9 * correlations + 0.1 * np.eye(len(pooled))))
+    for _ in range(_FACTOR_STEPS):
+        roots = np.sqrt(unique)
+        values, vectors = np.linalg.eigh(correlations / roots / roots[:, None])
+        sizes = np.sqrt(np.maximum(values[-n_factors:] - 1, 0))
+        loadings = roots[:, None] * vectors[:, -n_factors:] * sizes
+        common = (loadings**2).sum(axis=1)
+        unique = np.maximum(1 - common, _LEAST_UNIQUE)
+    loadings /= np.sqrt(common + unique)[:, None]
+    target = loadings @ loadings.T
+    np.fill_diagonal(target, 1.0)
+    return (1 - shrinkage) * squares + shrinkage * target * sds[:, None] * sds[:, :, None]
 
 
 def factorized(matrices: FloatArray) -> Scatters:

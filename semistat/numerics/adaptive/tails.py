@@ -4,12 +4,12 @@
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from math import lgamma, log, pi
 from typing import Protocol
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from semistat._types import FloatArray
 from semistat.numerics.density.radial import RadialGenerator
@@ -115,6 +115,25 @@ class StudentTail:
 
 def student_tail(df: float) -> Tail:
     return GaussianTail() if df == np.inf else StudentTail(float(df))
+
+
+@cache
+def scale_nodes(df: float, p: int, fewest_seen: int) -> tuple[FloatArray, FloatArray]:
+    """Gauss's nodes and weights for the chi law on df + seen degrees of freedom, (p + 1, nodes).
+
+    Given `seen` coordinates at the squared length d, the others of a t are Gaussian, divided by
+    such a variable over the root of df + d. The more are seen, the fewer nodes it needs.
+    """
+    if df == np.inf:
+        return np.ones((p + 1, 1)), np.ones((p + 1, 1))
+    count = int(np.clip(np.ceil(30 / (df + fewest_seen)), 2, 6))
+    nodes, weights, powers = *np.empty((2, p + 1, count)), np.arange(2 * count)
+    for seen in range(p + 1):
+        moments = special.poch((df + seen) / 2, powers / 2) / ((df + seen) / 2) ** (powers / 2)
+        hankel = moments[powers[:count, None] + powers[: count + 1]]
+        values, vectors = linalg.eigh(hankel[:, 1:], hankel[:, :-1])
+        nodes[seen], weights[seen] = values * np.sqrt(df + seen), (hankel[0, :-1] @ vectors) ** 2
+    return nodes, weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,10 @@ from typing import Self
 import numpy as np
 
 from semistat._types import FloatArray
+from semistat.numerics.columns.measurement import PILE_SHARE, SPIKE_HEIGHT
 from semistat.numerics.columns.rounding import tally, usual_gap
 from semistat.numerics.columns.scaling import quantile
 
-# A spike holds this share of the rows, and this many times the rows of the values beside it.
-_SPIKE_SHARE = 0.03
-_SPIKE_HEIGHT = 8.0
 _SPIKE_SPREAD = 1.5  # With less, the spike gains by having a cluster to itself.
 _RARE_TIES = 0.002  # Below this share for every commonest value, rounding cannot matter.
 
@@ -51,7 +49,7 @@ def _spike_width(values: FloatArray, counts: FloatArray, top: int) -> float:
     """0 unless the value at `top` is a spike."""
     height, total = counts[top], counts.sum()
     beside = counts[[place for place in (top - 1, top + 1) if 0 <= place < len(counts)]].max()
-    if height < max(_SPIKE_SHARE * total, _SPIKE_HEIGHT * beside):
+    if height < max(PILE_SHARE * total, SPIKE_HEIGHT * beside):
         return 0.0
     distances, level = (
         np.delete(np.abs(values - values[top]), top),

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from semistat.display import inference_plots
 from semistat.fitting.criteria import AIC, BIC, FitStatistics
 from semistat.fitting.cross_validation import Folds, held_out_scores
 from semistat.fitting.distance import mixture_distance
-from semistat.fitting.estimate import Estimate, MixtureEstimator
+from semistat.fitting.estimate import Estimate, GeneralEstimate, MixtureEstimator
 from semistat.fitting.last_cluster import LastCluster
 from semistat.fitting.problem import canonical_order
 from semistat.fitting.replicas import Grids, Replicas
@@ -168,10 +168,9 @@ class MixtureChecks(MixtureViews[Estimate]):
         with single_thread(), self._call.runner.showing("measuring D"):
             worst = mixture_distance(self._sorted_cases(), self._estimate, self._grids, data.names)
         if isinstance(worst, WorstTable):
-            names = [data.category_names[j] for j in worst.categories]
-            cells = pd.MultiIndex.from_product(
-                [data.levels[j] for j in worst.categories], names=names
-            )
+            names = [[*data.names, *data.category_names][j] for j in worst.categories]
+            levels = [pd.Index(self._levels()[j]) for j in worst.categories]
+            cells = pd.MultiIndex.from_product(levels, names=names)
             shares = pd.DataFrame({"data": worst.data.ravel(), "model": worst.model.ravel()}, cells)
             where = f"the shares of {' by '.join(names)}"
             plot = partial(inference_plots.plot_shares, shares=shares)
@@ -182,15 +181,17 @@ class MixtureChecks(MixtureViews[Estimate]):
             plot = partial(
                 inference_plots.plot_cdfs, curves=curves, at=worst.at, statistic=worst.statistic
             )
-        return Discrepancy(worst.statistic, where, _meaning_of_d(data.cases), plot)
+        return Discrepancy(worst.statistic, where, self._meaning_of_d(), plot)
 
-
-def _meaning_of_d(cases: Cases) -> str:
-    compared = "data" if cases.design is None else "residuals"
-    numbers = (
-        f"the largest Kolmogorov distance between the {compared} and the fitted model, along the "
-        "variables and blends of them (within one cluster, times the root of its share)"
-    )
-    categories = "the largest gap between an observed and a fitted share of one or two categories"
-    parts = [numbers] * bool(cases.x.shape[1]) + [categories] * (cases.codes is not None)
-    return f"D is {', or '.join(parts)}."
+    def _meaning_of_d(self) -> str:
+        cases, estimate = self._data.cases, cast(GeneralEstimate, self._estimate)
+        compared = "data" if cases.design is None else "residuals"
+        numbers = (
+            f"the largest Kolmogorov distance between the {compared} and the fitted model, along "
+            "the variables and blends of them (within one cluster, times the root of its share)"
+        )
+        tables = cases.codes is not None or self._estimate.measurements
+        levels = estimate.independent_levels(cases.take(slice(1))) if tables else {}
+        shares = "the largest gap between an observed and a fitted share of one or two categories"
+        parts = [numbers] * (0 not in levels) + [shares] * bool(levels)
+        return f"D is {', or '.join(parts)}."

@@ -16,6 +16,7 @@ from semistat.fitting.estimate import Estimate
 from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit, Totals
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.inputs.mixtures.declarations import as_recorded
 from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng, check_table_size
 from semistat.inputs.table.frames import free_name, spread_rows, with_columns
@@ -209,14 +210,14 @@ class FittedMixture(MixtureChecks[Estimate]):
         -------
         DataFrame
             The formula's variables, after any transformation and with no gaps, and ``cluster``.
-            Any covariates are copied from the fitted rows: from each in turn, or at random if
-            there are weights or `n` is given.
+            Any covariates and limits are copied from the fitted rows: from each in turn, or at
+            random if there are weights or `n` is given.
         """
         data, generator = self._data, check_rng(rng)
-        cases = data.cases if data.covariate_columns else data.blank({}, 1, data.design)
+        cases = data.cases if data.given_columns else data.blank({}, 1, data.design)
         size = max(1, round(self.nobs)) if n is None else check_count("n", n)
         check_table_size(size, len(data.names) + len(data.category_names))
-        if data.covariate_columns and (n is not None or cases.weights is not None):
+        if data.given_columns and (n is not None or cases.weights is not None):
             chances = cases.frequencies[self._order] / cases.total
             rows = generator.choice(self._order, size, p=chances)
         else:
@@ -225,9 +226,11 @@ class FittedMixture(MixtureChecks[Estimate]):
         with single_thread():
             drawn, labels = self._estimate.simulate_cases(like, generator)
         frame = pd.DataFrame(drawn.x, columns=data.variables.copy())
+        for j in self._estimate.discrete:
+            frame.isetitem(j, as_recorded(data.declarations[j], drawn.x[:, j]))
         for j, name in enumerate(data.category_names):
             frame[name] = data.levels[j][drawn.codes[:, j]]  # type: ignore[index]
-        for name in data.covariate_columns:
+        for name in data.given_columns:
             if name not in frame:
                 frame[name] = data.frame[name].iloc[np.flatnonzero(data.kept)[rows]].array
         frame[free_name("cluster", frame.columns)] = labels

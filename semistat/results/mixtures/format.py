@@ -15,6 +15,7 @@ from semistat.inputs.formula.design import Block, Design, Predictor
 from semistat.inputs.formula.effects import MAX_ORDER
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData, TrainingRows, observed_cells
+from semistat.inputs.mixtures.declarations import KINDS, Declaration
 from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
 from semistat.inputs.options import MAX_K
 from semistat.inputs.table.frames import column_names
@@ -93,6 +94,7 @@ def require_plain_rows(fit: MixtureFit[Any]) -> None:
     """For the models that take only complete numbers."""
     data = fit.data
     extras = data.categories or data.design or data.membership or data.classes or data.keeps_gaps
+    extras = extras or data.declared
     plain = data.training is None or (len(data.cases.arrays()) == 1 and not np.isnan(data.x).any())
     require(plain and not extras, "has parts that its model lacks")
 
@@ -131,17 +133,22 @@ def _data(frame: Any, kept: Any, cases: Any, weightless: Any, **parts: Any) -> M
     data = MixtureData(training, **parts)
     require(data.variable_terms, "has no variable")
     require(all(c.levels is not None for c in data.categories), "has a category without levels")
+    require(len(data.declarations) == len(data.terms), "has not one declaration for each number")
     if cases is None:
         return data
+    require(
+        cases.limits is None or cases.limits.shape[1] == 2 * len(data.terms), "has other limits"
+    )
     require(0 < len(cases) == kept.sum(), "has other rows than it says it used")
     require(cases.n_levels == tuple(c.width for c in data.categories), "has other levels")
     pairs = [(cases.codes, data.categories), (cases.design, data.design)]
-    pairs += [(cases.membership, data.membership)]
+    pairs += [(cases.membership, data.membership), (cases.limits, data.limit_terms)]
     require(all((rows is not None) == bool(recipe) for rows, recipe in pairs), "lacks a part")
     require(cases.codes is None or (cases.codes < cases.n_levels).all(), "has an unknown level")
     require(cases.known is None or (cases.known < len(data.classes)).all(), "has an unknown class")
     require(weightless is None or (weightless < len(kept)).all(), "has no such row")
-    read = {name for term in (*data.variable_terms, *data.covariate_terms) for name in term.columns}
+    terms = *data.variable_terms, *data.covariate_terms, *data.limit_terms
+    read = {name for term in terms for name in term.columns}
     require(read <= set(column_names(frame)), "lacks a column that its formula reads")
     return data
 
@@ -180,6 +187,18 @@ _CASES = Record(
     known=Maybe(codecs.integers(N, least=UNKNOWN)),
     regression=("design", Maybe(floats(N, "covariates"))),
     membership=Maybe(floats(N, "membership covariates")),
+    limits=codecs.Field(Maybe(floats(N, None, admits=lambda x: x == x)), "limits", absent=None),
+)
+_LIMIT = codecs.Scalar(float, lambda limit: not math.isnan(limit))
+_DECLARATION = Record(
+    Declaration,
+    kind=codecs.choice(*KINDS),
+    labels=_LEVELS,
+    is_boolean=FLAG,
+    below=_LIMIT,
+    above=_LIMIT,
+    below_term=Maybe(_TERM),
+    above_term=Maybe(_TERM),
 )
 _DATA = Record(
     _data,
@@ -190,6 +209,7 @@ _DATA = Record(
     membership=_design("membership covariates"),
     classes=_LEVELS,
     models_gaps=("keeps_gaps", FLAG),
+    declarations=codecs.Field(Several(_DECLARATION), "declared", absent=[]),
     notes=SENTENCES,
     **records.INPUT,
     weightless=rows(Maybe(codecs.integers(None)), "training.weightless"),

@@ -15,6 +15,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.display.plot_data import Axis, Contours, Margin, View
 from semistat.fitting.estimate import MixtureEstimate
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
+from semistat.numerics.columns.measurement import interval_cells
 from semistat.numerics.pictures import discriminants, smoothing
 
 ENCLOSED = (0.9, 0.5)
@@ -25,7 +26,8 @@ _PAIR_VARIABLES = 12
 _MOST_LEVELS = 40
 _COPY_CORRELATION = 0.97
 _TOLERATED_CONFUSION = 0.01  # What a view may lose for the sake of the user's own axes.
-_JITTER = 0.12  # Of the distance between two levels of a category.
+_JITTER = 0.12  # Of the distance between two levels of a category, ...
+_STEP_JITTER = 0.22  # ... and between two values of a discrete number.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +39,7 @@ class PlotInputs:
     names: list[str]
     levels: Mapping[int, Sequence[Any]]  # By the number of each category.
     shares: Mapping[int, FloatArray]  # Likewise: each cluster's probabilities, (k, levels).
+    steps: Mapping[int, Sequence[Any]]  # The values of each discrete number, as the user's codes.
     posterior: FloatArray
     estimate: MixtureEstimate
 
@@ -99,16 +102,37 @@ class PlotInputs:
         return self._plane_view(used, plane, features)
 
     def view(self, variables: Sequence[int]) -> View:
-        """The rows on these variables. A category is jittered."""
+        """The rows on these variables. A category or a discrete number is jittered."""
         variables = list(variables)
-        jitter = _JITTER * (np.array(variables) >= self.p)
-        points = _jittered(self._rows[:, variables], jitter)
-        clouds = [_jittered(cloud[:, variables], jitter) for cloud in self._plain_clouds]
-        axes = [(self.names[j], self.levels.get(j, ())) for j in variables]
+        jitter = np.array([self._jitter(j) for j in variables])
+        points, *clouds = (
+            _jittered(np.column_stack([self._placed(rows, j) for j in variables]), jitter)
+            for rows in (self._rows, *self._plain_clouds)
+        )
+        axes = [
+            (self.names[j] + ", jittered" * (j in self.steps), self._ticks(j)) for j in variables
+        ]
         return self._view(points, clouds, axes, self._gaps[:, variables])
 
+    def _ticks(self, j: int) -> Sequence[Any]:
+        """The levels of a variable that is drawn at 0, 1 and so on; none for the others."""
+        is_rating = j in self.steps and self.estimate.measurements[j].is_rating
+        return self.steps[j] if is_rating else self.levels.get(j, ())
+
+    def _placed(self, rows: FloatArray, j: int) -> FloatArray:
+        if j >= self.p or not self._ticks(j):
+            return rows[:, j]
+        return self.estimate.measurements[j].span(rows[:, j])[0] * 1.0
+
+    def _jitter(self, j: int) -> float:
+        if j not in self.steps:
+            return _JITTER * (j >= self.p)
+        return _STEP_JITTER * (
+            1 if self._ticks(j) else np.diff(self.estimate.discrete[j].values).min()
+        )
+
     def contours(self, first: int, second: int) -> list[Contours]:
-        if max(first, second) >= self.p:
+        if any(j >= self.p or j in self.steps for j in (first, second)):
             return []
         pairs = (draws[:20_000, [first, second]] for draws in self._many_draws)
         return [Contours(*smoothing.density_surface(pair, ENCLOSED)) for pair in pairs]
@@ -116,17 +140,34 @@ class PlotInputs:
     def margin(self, j: int) -> Margin:
         """The data's distribution of a variable, and each cluster's part of the fitted one."""
         seen = ~self._gaps[:, j]
-        values, weights = self._rows[seen, j], self.cases.frequencies[seen]
+        values, weights = self._placed(self._rows[seen], j), self.cases.frequencies[seen]
         clouds = [cloud[:, j] for cloud in self._plain_clouds]
         limits = smoothing.readable_range(values, weights, clouds)
-        axis = Axis(self.names[j], *limits, self.levels.get(j, ()))
-        if j >= self.p:
+        axis = Axis(self.names[j], *limits, self._ticks(j))
+        if len(axis.levels):
             edges = np.arange(len(axis.levels) + 1) - 0.5
             heights = np.histogram(values, edges, weights=weights, density=True)[0]
-            parts = pd.DataFrame(self.shares[j].T * self.estimate.proportions)
-            return Margin(axis, heights, edges, parts)
+            shares = self.shares[j] if j >= self.p else self.estimate.discrete[j].probabilities
+            return Margin(
+                axis, heights, edges, pd.DataFrame(shares.T * self.estimate.proportions), True
+            )
         heights, edges = smoothing.histogram(values, weights, axis.low, axis.high)
+        if self.estimate.measurements and j in self._with_intervals:
+            return self._binned_margin(j, axis, heights, edges)
         return Margin(axis, heights, edges, self._fitted_parts(j, edges[0], edges[-1]))
+
+    @cached_property
+    def _with_intervals(self) -> IntArray:
+        cells = interval_cells(self.estimate.measurements, self.cases.x, self.cases.limits)
+        return np.flatnonzero(cells.any(axis=0))
+
+    def _binned_margin(self, j: int, axis: Axis, heights: FloatArray, edges: FloatArray) -> Margin:
+        """A pile has no density, so the fit is put in the histogram's bins."""
+        draws = [x[:, j] for x in self._many_draws]
+        parts = np.column_stack([np.histogram(x, edges)[0] / len(x) for x in draws])
+        middles = (edges[1:] + edges[:-1]) / 2
+        fitted = pd.DataFrame(parts * self.estimate.proportions, middles)
+        return Margin(axis, heights * np.diff(edges), edges, fitted, True)
 
     def _fitted_parts(self, j: int, low: float, high: float) -> pd.DataFrame:
         curves = [smoothing.density_curve(x[:, j], low, high) for x in self._many_draws]
@@ -146,7 +187,7 @@ class PlotInputs:
         for i in range(2):
             closest = np.abs(likeness[i]).argmax()
             plane[:, i] *= np.copysign(1, likeness[i, closest])
-            title = f"discriminant {i + 1}{'' if self.p else ', jittered'}"
+            title = f"discriminant {i + 1}{'' if self.p > len(self.steps) else ', jittered'}"
             axes.append((f"{title} (rises with {names[closest]})", ()))
             likeness[:, closest] = 0
         middle = np.median(pooled, axis=0)
@@ -178,7 +219,12 @@ class PlotInputs:
     def _features(self, rows: FloatArray, used: list[int], jitter: float) -> FloatArray:
         """The numbers on the model's scale, and an indicator for each level of the categories."""
         numeric = [j for j in used if j < self.p]
-        parts = [self.estimate.working_scale(rows[:, : self.p])[:, numeric]]
+        # Rows that tie would hide each other.
+        gaps = {j: np.diff(each.values).min() for j, each in self.estimate.discrete.items()}
+        x = _jittered(
+            rows[:, : self.p], _STEP_JITTER * np.array([gaps.get(j, 0) for j in range(self.p)])
+        )
+        parts = [self.estimate.working_scale(x)[:, numeric]]
         parts += [rows[:, [j]] == np.arange(len(self.levels[j])) for j in used if j >= self.p]
         features = np.hstack(parts)
         return _jittered(features, jitter * (np.arange(features.shape[1]) >= len(numeric)))
@@ -223,10 +269,10 @@ class PlotInputs:
         return self._draws(int(np.clip(_DRAWN_VALUES / self.p, 4_000, 100_000)))
 
     def _draws(self, n: int) -> list[FloatArray]:
-        """The numeric variables of n rows from each cluster, over the data's covariates."""
+        """The numeric variables of n rows from each cluster, over the data's covariates and limits."""
         rng, estimate, cases = np.random.default_rng(0), self.estimate, self.cases
         draws = [estimate.sample_given(np.full(n, c), rng) for c in range(estimate.k)]
-        if cases.design is None:
+        if cases.design is None and cases.limits is None:
             return draws
         size = max(n * estimate.k, 20_000)
         rows = rng.choice(len(cases), size, p=cases.frequencies / cases.total)

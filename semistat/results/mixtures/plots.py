@@ -44,6 +44,17 @@ class MixtureViews(Result, Generic[Estimate]):
         """The levels of each categorical variable."""
         return {each.label: list(each.levels or ()) for each in self._data.categories}
 
+    def _levels(self) -> dict[int, list[Any]]:
+        """As the user knows them: of the discrete columns of x, and then of the categories."""
+        data, discrete = self._data, self._estimate.discrete.items()
+        levels = {j: data.declarations[j].shown(each.values) for j, each in discrete}
+        return levels | dict(enumerate(self._categories().values(), len(data.names)))
+
+    def _ratings(self) -> list[int]:
+        """The ordinal variables of few levels."""
+        measurements = enumerate(self._estimate.measurements)
+        return [j for j, each in measurements if each.is_rating]
+
     def _completed(self) -> FloatArray:
         """The numeric variables, with any gaps filled."""
         return self._data.x
@@ -103,7 +114,7 @@ class MixtureViews(Result, Generic[Estimate]):
             ),
             "history": Plot(lambda ax: diagnostic_plots.plot_history(ax, self.history), ""),
         }
-        default = "density" if alone else "clusters" if p else "profile"
+        default = "density" if alone else "clusters" if p > len(self._ratings()) else "profile"
         return {default: plots[default]} | plots
 
     def _plot_clusters(self, ax: Any, variables: Any = None) -> Any:
@@ -134,7 +145,8 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _plot_profile(self, ax: Any, variables: Any = None, boot: Any = None) -> Any:
         inputs = self._plot_inputs()
-        shown, omission = self._chosen(inputs, variables, default=12, most=60)
+        count = 30 if len(self._ratings()) > 12 else 12  # A questionnaire is read as a whole.
+        shown, omission = self._chosen(inputs, variables, default=count, most=60)
         boot, _ = self._inferences(boot, None)
         values, notes = self._estimate.parameter_values()[None], [omission]
         if boot is not None:
@@ -142,7 +154,8 @@ class MixtureViews(Result, Generic[Estimate]):
             notes.append("bars are 95% bootstrap intervals")
         centers, shares = self._unpacked(values)
         profiles = []
-        if numeric := [j for j in shown if j < inputs.p]:
+        ratings = {j: self._estimate.discrete[j].values for j in shown if j in self._ratings()}
+        if numeric := [j for j in shown if j < inputs.p and j not in ratings]:
             names, unit = (
                 [inputs.names[j] for j in numeric],
                 "centre, in standard deviations from the median of all rows",
@@ -150,6 +163,10 @@ class MixtureViews(Result, Generic[Estimate]):
             profiles.append(
                 margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
             )
+        if ratings:
+            names, raw = [inputs.names[j] for j in ratings], np.concatenate(list(ratings.values()))
+            means, span = centers[..., list(ratings)], (raw.min(), raw.max())
+            profiles.append(margin_plots.Profile(names, means, "mean in the cluster", span=span))
         if categories := [j for j in shown if j >= inputs.p]:
             names, levels = inputs.distinguishing_levels(categories, shares)
             if len(names) < (count := sum(len(inputs.levels[j]) for j in categories)):
@@ -179,6 +196,7 @@ class MixtureViews(Result, Generic[Estimate]):
             names=[*self._data.names, *categories],
             levels=dict(enumerate(categories.values(), self._data.x.shape[1])),
             shares=self._unpacked(self._estimate.parameter_values())[1],
+            steps={j: each for j, each in self._levels().items() if j < self._data.x.shape[1]},
             posterior=self._posterior,
             estimate=self._estimate,
         )

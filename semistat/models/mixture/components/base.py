@@ -17,6 +17,7 @@ from semistat.display.summary import Table
 from semistat.fitting.units import Units
 from semistat.inputs.mixtures.cases import Cases
 from semistat.inputs.mixtures.data import MixtureData
+from semistat.numerics.columns.measurement import Measurement
 from semistat.results.bootstrap import BootstrapResult
 
 
@@ -28,6 +29,9 @@ class ModelOptions:
     tails: str = "auto"
     warp: str = "auto"
     slopes: str = "own"
+    # One for each numeric variable, or none if all are exact. Folds and resamples keep to them.
+    measurements: tuple[Measurement, ...] = ()
+    unwarped: tuple[int, ...] = ()  # The variables that stand in I().
 
 
 class Responsibilities(NamedTuple):
@@ -119,6 +123,10 @@ class Likelihood(ABC, Generic[Parameters]):
 
     @abstractmethod
     def unpacked(self, arrays: list[FloatArray]) -> Self: ...
+
+    def cluster_df(self) -> float:
+        """How many parameters place one more cluster, for the rule that ranks partitions."""
+        return 0
 
     def first_m_step(self, given: Responsibilities, robust: bool) -> Self:
         """From a start, which may have another k. A `robust` start expects many outliers."""

@@ -61,23 +61,30 @@ class Categorical(Component):
         ]
 
     def tables(self, data: MixtureData) -> list[Table]:
-        frame = level_frame(data, self.probabilities).rename(columns="cluster {}".format)
+        frame = level_frame(*category_levels(data), self.by_variable)
+        frame = frame.rename(columns="cluster {}".format)
         return [Table("Probabilities of the categories", frame, max_rows=60)]
 
     def notes(self, data: MixtureData) -> list[str]:
         return ["Within a cluster, each category is independent of the other variables."]
 
 
-def level_frame(data: MixtureData, probabilities: FloatArray) -> pd.DataFrame:
+def category_levels(data: MixtureData) -> tuple[list[str], list[list[Any]]]:
+    return data.category_names, [list(each.levels or ()) for each in data.categories]
+
+
+def level_frame(
+    variables: list[str], levels: list[list[Any]], probabilities: list[FloatArray]
+) -> pd.DataFrame:
     """A row for each variable and level, and a column for each cluster."""
-    names = [each.label for each in data.categories for _ in range(each.width)]
-    levels: list[Any] = [level for each in data.categories for level in each.levels or ()]
-    if any(type(level) is int for level in levels):  # An index cannot tell True from 1.
-        levels = [int(level) if isinstance(level, bool) else level for level in levels]
-    parts = [pd.Index(part, dtype=object) for part in (names, levels)]
+    names = [name for name, own in zip(variables, levels, strict=True) for _ in own]
+    flat = [level for own in levels for level in own]
+    if any(type(level) is int for level in flat):  # An index cannot tell True from 1.
+        flat = [int(level) if isinstance(level, bool) else level for level in flat]
+    parts = [pd.Index(part, dtype=object) for part in (names, flat)]
     index = pd.MultiIndex.from_arrays(parts, names=["variable", "level"])
-    clusters = pd.RangeIndex(len(probabilities), name="cluster")
-    return pd.DataFrame(probabilities.T, index, clusters, copy=True)
+    clusters = pd.RangeIndex(len(probabilities[0]), name="cluster")
+    return pd.DataFrame(np.hstack(probabilities).T, index, clusters, copy=True)
 
 
 @dataclass(eq=False)
@@ -89,8 +96,12 @@ class CategoricalLikelihood(Likelihood[Categorical]):
 
     @classmethod
     def of(cls, parameters: Categorical, units: Units, options: ModelOptions | None) -> Self:
-        codes, n_levels = units.cases.codes, parameters.n_levels
-        assert codes is not None
+        assert units.cases.codes is not None
+        return cls.of_codes(parameters, units, units.cases.codes)
+
+    @classmethod
+    def of_codes(cls, parameters: Categorical, units: Units, codes: IntArray) -> Self:
+        n_levels = parameters.n_levels
         numbered = np.where(codes == UNKNOWN, UNKNOWN, codes + np.cumsum(n_levels) - n_levels)
         totals = np.ones(parameters.probabilities.shape)
         return cls(parameters, units, np.array(numbered.T, np.intp, order="C"), totals)
@@ -107,6 +118,9 @@ class CategoricalLikelihood(Likelihood[Categorical]):
 
     def df(self) -> float:
         return len(self.totals) * float((self.parameters.n_levels - 1).sum())
+
+    def cluster_df(self) -> float:
+        return len(self.codes)
 
     def packed(self) -> list[FloatArray]:
         return [np.log(self._counts())]
@@ -131,8 +145,9 @@ class CategoricalLikelihood(Likelihood[Categorical]):
         return np.multiply(self.parameters.probabilities, self.totals, order="C")
 
     def _with(self, counts: FloatArray) -> Self:
-        totals = categories.variable_totals(counts, n_levels := self.parameters.n_levels)
-        return replace(self, parameters=Categorical(counts / totals, n_levels), totals=totals)
+        totals = categories.variable_totals(counts, self.parameters.n_levels)
+        parameters = replace(self.parameters, probabilities=counts / totals)
+        return replace(self, parameters=parameters, totals=totals)
 
 
 def _filled(cases: Cases, codes: Any) -> Cases:

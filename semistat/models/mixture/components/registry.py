@@ -8,12 +8,17 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.models.mixture import proportions
 from semistat.models.mixture.components.base import Component, Likelihood, ModelOptions
 from semistat.models.mixture.components.categorical import Categorical, CategoricalLikelihood
+from semistat.models.mixture.components.elliptical.intervals.likelihood import LatentLikelihood
+from semistat.models.mixture.components.elliptical.intervals.parameters import Latent
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import Elliptical
+from semistat.models.mixture.components.latent_classes import LatentClasses, LatentClassLikelihood
 
 # The first that applies takes each part. `params` and the summary follow this order.
 KINDS: list[tuple[type[Component], type[Likelihood[Any]]]] = [
+    (Latent, LatentLikelihood),
     (Elliptical, EllipticalLikelihood),
+    (LatentClasses, LatentClassLikelihood),
     (proportions.Logit, proportions.LogitLikelihood),
     (proportions.Constant, proportions.ConstantLikelihood),
     (Categorical, CategoricalLikelihood),

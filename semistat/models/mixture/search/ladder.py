@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,12 +14,11 @@ from semistat.fitting.ranking import agreements
 from semistat.fitting.units import Units, units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
-from semistat.models.mixture.components.base import ModelOptions
+from semistat.models.mixture.components.base import Component, ModelOptions
 from semistat.models.mixture.components.elliptical import tuning
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import (
     FIRST_REGULARIZATION,
-    TAILS,
     Elliptical,
     warp_range,
 )
@@ -40,13 +40,14 @@ class Search:
         n_init: int,
         rng: np.random.Generator,
         runner: Runner,
+        initial: list[Component] | None = None,
     ) -> None:
         self._options, self._seed = options, int(rng.integers(2**63))
         self._runner = replace(runner, progress=False)  # Its maps are many, and each is brief.
         sample = search_sample(cases)
         self._full = units_of(cases)
         self._sample = self._full if sample is cases else units_of(sample)
-        self._initial = initial_components(cases, sample, options)
+        self._initial = initial or initial_components(cases, sample, options)
         self._has_scatter = any(isinstance(each, Elliptical) for each in self._initial)
         self.adaptive = self._has_scatter and options.scatter == "auto"
         # Where the likelihood alone decides, more starts can only help.
@@ -58,6 +59,7 @@ class Search:
         if self._warpable.any() and _is_warped(bent := runs.rewarped(singles[0], self._warpable)):
             singles.append(bent)
         self._partitioners = list(map(Partitioner.of, singles))
+        self._last: State | None = None  # The latest winner.
 
     def ladder(
         self, ks: Collection[int], init: IntArray | None = None
@@ -70,7 +72,7 @@ class Search:
             posterior, _ = posteriors([init], max(ks), self._full.cases.known)[0]
             yield max(ks), [Finalist(self._from_posterior(self._full, posterior))]
             return
-        known, smaller = self._sample.cases.known, None
+        known = self._sample.cases.known
         least = 1 if known is None else max(int(known.max()) + 1, 1)
         highest = max((k for k in ks if k <= settings.MOST_NESTED_K), default=0)
         for k in sorted({*ks, *range(least, highest)}):
@@ -79,10 +81,9 @@ class Search:
                 if k < least:
                     outcome = Failure(f"there are {least} known classes")
                 else:
-                    outcome = self._finalists(k, smaller if k <= highest else None)
-                    smaller = outcome[0].state
+                    outcome = self.finalists(k, nested=k <= highest)
             except RECOVERABLE as error:
-                outcome, smaller = Failure(str(error)), None
+                outcome = Failure(str(error))
             if k in ks:
                 yield k, outcome
 
@@ -113,13 +114,25 @@ class Search:
                 return Rival(float(agreement), variables)
         return None
 
-    def _finalists(self, k: int, smaller: State | None) -> list[Finalist]:
-        single = max((each.single for each in self._partitioners), key=lambda run: run.score)
-        if k == 1:
-            return [Finalist(single)]
-        rng, rows = np.random.default_rng([self._seed, k]), self._full.total
+    def finalists(self, k: int, nested: bool) -> list[Finalist]:
+        """Best first. If `nested`, some starts come from the winner at k - 1."""
+        smaller, self._last = self._last if nested else None, None
+        found = [Finalist(self._single)] if k == 1 else self._tournament_of(k, smaller)
+        self._last = found[0].state
+        return found
+
+    @property
+    def _single(self) -> State:
+        return max((each.single for each in self._partitioners), key=lambda run: run.score)
+
+    @cached_property
+    def _tournament(self) -> Tournament:
+        rows = self._full.total
+        return Tournament(self.adaptive, False, rows, traits_of(self._single, 1.0, rows))
+
+    def _tournament_of(self, k: int, smaller: State | None) -> list[Finalist]:
+        rng, tournament = np.random.default_rng([self._seed, k]), self._tournament
         entries = list(self._entries(k, smaller, rng))
-        tournament = Tournament(self.adaptive, False, rows, traits_of(single, 1.0, rows))
         if self.adaptive:
             with suppress(*RECOVERABLE):
                 return replace(tournament, leave_one_out=True).finalists(entries, rng, self._runner)
@@ -140,7 +153,7 @@ class Search:
                 partitioner.partitions(k, self._n_init, rng), k, known
             ):
                 yield Entry(posterior, source, votes)
-        if self._has_scatter and len(TAILS[self._options.tails]) > 1:
+        if self._has_scatter and len(tuning.elliptical(plain.single).dfs) > 1:
             for posterior, _ in posteriors(plain.robust_partitions(k, rng), k, known):
                 yield Entry(posterior, _source(plain.single, tuned, plain), robust=True)
 
@@ -148,12 +161,15 @@ class Search:
         likelihoods = likelihoods_of(self._initial, units, self._options)
 
         def run(leave_one_out: bool) -> State:
-            state = tuning.tuned(started(units, likelihoods, posterior, leave_one_out), tail=False)
+            state = self._tuned_start(started(units, likelihoods, posterior, leave_one_out))
             return runs.advanced(state, settings.LONG_ITERATIONS)
 
         with suppress(*RECOVERABLE):
             return run(self.adaptive)
         return run(False)
+
+    def _tuned_start(self, state: State) -> State:
+        return tuning.tuned(state, tail=False)
 
 
 def _source(warps_from: State, tuning_from: State, partitioner: Partitioner) -> State:
@@ -162,7 +178,7 @@ def _source(warps_from: State, tuning_from: State, partitioner: Partitioner) -> 
         return warps_from
     regularization = tuning.elliptical(tuning_from).parameters.regularization
     if tuning_from.k == 1:
-        regularization = FIRST_REGULARIZATION._replace(shrinkage=regularization.shrinkage)
+        regularization = regularization.with_pooling(FIRST_REGULARIZATION)
     parameters = replace(found.parameters, regularization=regularization)
     return warps_from.replacing(replace(found, parameters=parameters, lengths=partitioner.lengths))
 
@@ -177,5 +193,7 @@ def _warpable(single: State) -> BoolArray:
     found, cases = single.find(EllipticalLikelihood), single.units.cases
     if found is None or found.options.warp == "none" or cases.design is not None:
         return np.zeros(0, dtype=bool)
+    options, fixed = found.options, np.zeros(cases.x.shape[1], dtype=bool)
+    fixed[[*options.unwarped, *(j for j, m in enumerate(options.measurements) if m.levels)]] = True
     ordered, (low, _, high) = np.sort(cases.x.T), warp_range(cases)
-    return ((ordered[:, 1:] > ordered[:, :-1]).sum(axis=1) >= 3) & (high > low)
+    return ((ordered[:, 1:] > ordered[:, :-1]).sum(axis=1) >= 3) & (high > low) & ~fixed

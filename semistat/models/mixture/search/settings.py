@@ -17,6 +17,7 @@ LONG_ITERATIONS = 30
 RETUNING_ITERATION = 16
 MOST_RETUNINGS = 2  # At convergence.
 SMALL_CHANGE = 2e-4  # By row; it ends a run of the search early.
+ROUGH_CHANGE = 1e-5  # By row; it ends a candidate that may yet lose.
 FINALISTS = 4
 PLAIN_FINALISTS = 6  # Where the likelihood alone ranks them, ...
 PLAIN_CHANGE = 5e-4  # ... and they are run until a step changes it this little.

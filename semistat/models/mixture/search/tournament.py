@@ -44,11 +44,10 @@ def traits_of(state: State, agreement: float, all_rows: float) -> Traits:
     cases = state.units.cases
     squares = sum(each.estimate().squared_distances(cases) for each in state.likelihoods)
     distance = np.sqrt(np.min(squares + np.diag(np.full(state.k, np.inf))))
-    coefficients = cases.x.shape[1] * (1 if cases.design is None else cases.design.shape[1])
     return Traits(
         state.k,
         state.units.total,
-        coefficients + len(cases.n_levels) + 1,
+        sum(each.cluster_df() for each in state.likelihoods) + 1,
         state.score,
         tuning.with_shared_scatter(state).score,
         float(distance),
@@ -90,7 +89,9 @@ class Tournament:
                 if isinstance(long[-1], State):
                     places.append(place)
                     labels[place] = long[-1].labels
-        states, agreement = _succeeded(long), (agreements(labels, k, weights) @ votes)[places]
+        return self.ranked(_succeeded(long), (agreements(labels, k, weights) @ votes)[places])
+
+    def ranked(self, states: Sequence[State], agreement: FloatArray) -> list[Finalist]:
         merits = self._merits(states, agreement)
         # How many starts reach a partition says nothing of how well it describes the data.
         alone, best = self._merits(states, np.zeros(len(states))), merits.argmax()

@@ -1,5 +1,6 @@
 """Elliptical clusters as EM sees them."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from semistat.models.mixture.components.base import Likelihood, ModelOptions, Re
 from semistat.models.mixture.components.elliptical import steps, warping
 from semistat.models.mixture.components.elliptical.parameters import (
     SCATTERS,
+    SHRINKAGES,
     TAILS,
     Elliptical,
     Regularization,
@@ -20,7 +22,7 @@ from semistat.models.mixture.components.elliptical.parameters import (
 from semistat.models.mixture.components.elliptical.rows import NumericRows, Warped
 from semistat.models.mixture.components.elliptical.steps import Distances, Moments
 from semistat.numerics.adaptive.pooling import factorized
-from semistat.numerics.adaptive.tails import KernelTail, StudentTail, student_tail
+from semistat.numerics.adaptive.tails import KernelTail, StudentTail, Tail, student_tail
 from semistat.numerics.partition.coordinates import standardized
 
 # Very heavy tails let a run drift to wherever the rows are densest, and with many variables they
@@ -77,19 +79,24 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
 
     def first_m_step(self, given: Responsibilities, robust: bool) -> Self:
         """A `robust` start has the heaviest tails and one scatter."""
-        rows, k, dfs = self.rows, len(given.sizes), TAILS[self.options.tails]
-        lightest = 0 if robust else min(_START_DF_PER_VARIABLE * rows.p, _START_DF)
-        tail = student_tail(max(df for df in dfs if df <= max(lightest, dfs[0])))
+        lightest = 0 if robust else min(_START_DF_PER_VARIABLE * self.rows.p, _START_DF)
+        tail = student_tail(max(df for df in self.dfs if df <= max(lightest, self.dfs[0])))
         regularization = self.parameters.regularization
         if not given.leave_one_out:
             regularization = SCATTERS[self.options.scatter] or _IN_SAMPLE_START
         elif robust:
-            regularization = Regularization(shrinkage=regularization.shrinkage)
+            regularization = regularization.with_pooling(Regularization())
+        start, coefficients, moments = self._first_moments(given, tail)
+        parameters = replace(self.parameters, tail=tail, regularization=regularization)
+        free = warping.WarpStep(parameters.warps.bends != 0)
+        start = replace(start, parameters=parameters, warp_step=free)
+        return start.fitted(coefficients, moments, False)
 
-        cases, lengths = rows.units.cases, self.lengths
-        if lengths is None:
-            lengths = (standardized(cases.x, cases.weights) ** 2).sum(axis=1)
-        weights = given.posterior * tail.weight(lengths, float(rows.p))
+    def _first_moments(
+        self, given: Responsibilities, tail: Tail
+    ) -> tuple[Self, FloatArray, Moments]:
+        rows, k = self.rows, len(given.sizes)
+        weights = given.posterior * tail.weight(self._start_lengths(), float(rows.p))
         coefficients = np.zeros((k, len(rows.design.rows), rows.p))
         if rows.design.has_intercept:
             masses, y = weights * rows.units.weights, self.warped.y
@@ -97,12 +104,15 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
             sums = masses @ (y * rows.seen if rows.gaps else y).T
             coefficients[:, 0] = (sums + 1e-9 * self.parameters.warps.pivots) / (totals + 1e-9)
         fills = np.zeros((k, len(rows.gaps.columns)))
-        found = steps.weighted_moments(
+        return self, *steps.weighted_moments(
             rows, self.warped, coefficients, None, given, weights, fills, self.shared_slopes
         )
-        parameters = replace(self.parameters, tail=tail, regularization=regularization)
-        free = warping.WarpStep(parameters.warps.bends != 0)
-        return replace(self, parameters=parameters, warp_step=free).fitted(*found, False)
+
+    def _start_lengths(self) -> FloatArray:
+        if self.lengths is not None:
+            return self.lengths
+        cases = self.rows.units.cases
+        return (standardized(cases.x, cases.weights) ** 2).sum(axis=1)
 
     def fitted(self, coefficients: FloatArray, moments: Moments, spare_row: bool) -> Self:
         """The end of an M-step. With `spare_row`, a cluster must be able to lose one."""
@@ -126,6 +136,20 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
         scatters = self.moments.scatters(regularization)
         parameters = replace(self.parameters, scatters=scatters, regularization=regularization)
         return self.at(parameters, self.moments)
+
+    def with_tail(self, tail: Tail, posterior: FloatArray) -> Self:
+        """The scatters are rescaled as the next M-step would, or no other tail could compete."""
+        (squared, log_scales, fills), seen, old = self.distances, self.n_seen, self.parameters
+        counts = self.rows.units.weighted(posterior)
+        after, before = (counts * each.weight(squared, seen) for each in (tail, old.tail))
+        factor = (np.vdot(after, squared) * before.sum() + 1e-300) / (
+            np.vdot(before, squared) * after.sum() + 1e-300
+        )
+        return self.at(
+            replace(old, tail=tail, scatters=old.scatters.times(factor)),
+            self.moments._replace(squares=self.moments.squares * factor),
+            Distances(squared / factor, log_scales + 0.5 * math.log(factor) * seen, fills),
+        )
 
     def leaving_one_out(self) -> Self:
         return self.regularized(self.parameters.regularization)
@@ -151,33 +175,55 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
         return posterior if isinstance(weight, float) else posterior * weight
 
     @property
+    def dfs(self) -> tuple[float, ...]:
+        """Those that tuning chooses among, as are the next."""
+        return TAILS[self.options.tails]
+
+    @property
+    def shrinkages(self) -> tuple[float, ...]:
+        return SHRINKAGES
+
+    @property
+    def most_factors(self) -> int:
+        return 0
+
+    @property
+    def n_seen(self) -> FloatArray | float:
+        """How many variables each row has."""
+        return self.rows.gaps.seen
+
+    @property
     def shared_slopes(self) -> bool:
         return self.options.slopes == "shared"
 
     def penalty(self, leave_one_out: bool) -> float:
         if not leave_one_out:
             return self.warped.penalty
-        (_, shared, shrinkage), shares = self.parameters.regularization, self._own_shares()
+        (_, shared, shrinkage, _), shares = self.parameters.regularization, self._own_shares()
         k, own = len(shares), sum(shares)
         variances = shrinkage * self.rows.p * (own + 1 - own / k)
         return self.warped.penalty + variances + (0 if shared else (k - own) * (1 - 1 / k))
 
     def df(self) -> float:
         """A shrunken parameter counts by the weight that its own estimate has in it."""
+        return self._df(self._own_shares(), 1 - self.parameters.regularization.shrinkage)
+
+    def _df(self, own_shares: list[float], kept: float) -> float:
+        """`kept` is that weight for a correlation."""
         (k, d, p), tail = self.parameters.coefficients.shape, self.parameters.tail
-        (_, shared, shrinkage), first = (
-            self.parameters.regularization,
-            self.rows.design.has_intercept,
-        )
+        shared, first = self.parameters.regularization.shared, self.rows.design.has_intercept
         locations = p * (k * first + (d - first) * (1 if self.shared_slopes else k))
-        own = sum(self._own_shares()) * (1 - 1 / k)
-        scatters = (1 + own) * (p + (1 - shrinkage) * p * (p - 1) / 2)
+        own = sum(own_shares) * (1 - 1 / k)
+        scatters = (1 + own) * (p + kept * p * (p - 1) / 2)
         volumes = 0.0 if shared else k - 1 - own
         radial = (
             tail.generator.df - 1 if isinstance(tail, KernelTail) else isinstance(tail, StudentTail)
         )
         warps = np.count_nonzero(self.parameters.warps.bends)
         return float(locations + scatters + volumes + warps + radial)
+
+    def cluster_df(self) -> float:
+        return self.rows.p * len(self.rows.design.rows)
 
     def _own_shares(self) -> list[float]:
         return self.parameters.scatters.own_shares.tolist()
@@ -187,12 +233,15 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
         return [parameters.coefficients, parameters.scatters.matrices, parameters.warps.bends]
 
     def unpacked(self, arrays: list[FloatArray]) -> Self:
+        parameters, warped = self._unpacked(arrays)
+        return replace(self.at(parameters, self.moments), warped=warped)
+
+    def _unpacked(self, arrays: list[FloatArray]) -> tuple[Elliptical, Warped]:
         (coefficients, matrices, bends), old = arrays, self.parameters
         bent = old.warps.bent(self.warp_step.bounded(bends))
         warps, warped = self.rows.warped(bent, normalize=True)
         scatters = old.scatters.with_matrices(matrices)
-        parameters = replace(old, coefficients=coefficients, scatters=scatters, warps=warps)
-        return replace(self.at(parameters, self.moments), warped=warped)
+        return replace(old, coefficients=coefficients, scatters=scatters, warps=warps), warped
 
     def estimate(self) -> Elliptical:
         old = self.parameters
@@ -243,12 +292,12 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
             white *= np.sqrt(lengths / (white**2).sum(axis=1))[:, None]
             roots = np.linalg.cholesky(blocks).transpose(0, 2, 1)
             y[rows[:, None], columns] += np.linalg.solve(roots, white[..., None])[..., 0]
-        return replace(cases, x=np.where(np.isnan(cases.x), parameters.warps.invert(y), cases.x))
+        return cases.filled(parameters.warps.invert(y))
 
     def own_squares(self, labels: IntArray) -> FloatArray:
         return np.take_along_axis(self.distances.squared, labels[None], 0)[0]
 
     def typicality(self, labels: IntArray) -> FloatArray:
         """The chance that a member of a row's cluster lies farther out; NaN without any number."""
-        own, seen = self.own_squares(labels), self.rows.gaps.seen
+        own, seen = self.own_squares(labels), self.n_seen
         return np.where(seen, self.parameters.tail.survival(own, np.maximum(seen, 1)), np.nan)

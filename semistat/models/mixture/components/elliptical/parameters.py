@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from semistat._errors import counted
 from semistat._types import FloatArray, IntArray
 from semistat.display.formatting import cell_text, in_words
 from semistat.display.summary import Table
@@ -29,6 +30,10 @@ class Regularization(NamedTuple):
     pooling: float = np.inf  # The pooled scatter counts as this many rows for each variable.
     shared: bool = True  # Even the volumes are equal.
     shrinkage: float = 0.0
+    factors: int = 0  # The correlations are shrunk toward those of this many.
+
+    def with_pooling(self, other: "Regularization") -> "Regularization":
+        return self._replace(pooling=other.pooling, shared=other.shared)
 
 
 FIRST_REGULARIZATION = Regularization(4.0, False, 0.03)
@@ -38,6 +43,7 @@ SCATTERS = {
     "own": Regularization(0.0, False, 0.0),
     "diagonal": Regularization(0.0, False, 1.0),
 }
+SHRINKAGES: tuple[float, ...] = (0.9, 0.5, 0.25, 0.1, 0.03, 0.01, 0.0)
 _DFS = (3.0, 5.0, 8.0, 15.0, 30.0, np.inf)
 TAILS = {"auto": _DFS, "gaussian": _DFS[-1:], "t": _DFS[:-1], "kernel": _DFS}
 
@@ -52,6 +58,7 @@ class Elliptical(Component):
     resolution: Resolution  # How the training values were recorded; a refit keeps to that.
     is_regression: bool
     part = "x"
+    _warped_centers = "Centres are medians, and both they and the spreads are"
 
     @classmethod
     def initial(cls, cases: Cases, sample: Cases, options: ModelOptions) -> Self | None:
@@ -81,6 +88,18 @@ class Elliptical(Component):
         if cases.design is None:
             return self.warps.invert(self.coefficients[:, 0])
         return (cases.frequencies @ cases.design / cases.total) @ self.coefficients
+
+    @property
+    def scales(self) -> FloatArray:
+        """(k, p)."""
+        return np.sqrt(np.diagonal(self.scatters.matrices, axis1=1, axis2=2))
+
+    def working_scale(self, x: FloatArray) -> FloatArray:
+        return self.warps.apply(x)
+
+    def expected(self, locations: FloatArray) -> FloatArray:
+        """The responses that go with a regression's values, (n, k, p)."""
+        return locations
 
     def about(self, centers: FloatArray) -> Self:
         """With these centres in place of any regression."""
@@ -138,28 +157,29 @@ class Elliptical(Component):
         return [regression_table(params[[_coefficient_name(*key) for key in index]], index, boot)]
 
     def tables(self, data: MixtureData) -> list[Table]:
-        """A spread is in the user's units: half the width of one scale to each side."""
-        warps, middle = self.warps, self.coefficients[:, 0]
-        scales = np.sqrt(np.diagonal(self.scatters.matrices, axis1=1, axis2=2))
-        widths = warps.invert(middle + scales) - warps.invert(middle - scales)
-        frame = pd.DataFrame(
-            np.where(warps.bends == 0, scales, widths / 2).T,
+        index, columns = (
             pd.Index(data.names, name="variable"),
-            [f"cluster {c}" for c in self._clusters],
+            map("cluster {}".format, self._clusters),
         )
-        if warps.bends.any():
+        frame = pd.DataFrame(self._spreads().T, index, list(columns))
+        if self.warps.bends.any():
             frame["warp"] = self.warp_formulas()
         return [
             Table(f"Spread about the {'regression' if self.is_regression else 'centre'}", frame)
         ]
+
+    def _spreads(self) -> FloatArray:
+        """In the user's units: half the width of one scale to each side."""
+        warps, middle, scales = self.warps, self.coefficients[:, 0], self.scales
+        widths = warps.invert(middle + scales) - warps.invert(middle - scales)
+        return np.where(warps.bends == 0, scales, widths / 2)
 
     def notes(self, data: MixtureData) -> list[str]:
         notes = []
         if warped := self._warped(data):
             notes.append(
                 f"To remove skewness, {in_words(warped)} {'was' if len(warped) == 1 else 'were'} "
-                "warped. Centres are medians, and both they and the spreads are in the original "
-                "units."
+                f"warped. {self._warped_centers} in the original units."
             )
         if self.tail.name == "t":
             notes.append("With t tails, a spread is a scale, and less than the standard deviation.")
@@ -178,7 +198,8 @@ class Elliptical(Component):
         return [data.names[j] for j in np.flatnonzero(self.warps.bends)]
 
     def _scatter_words(self) -> str:
-        (pooling, shared, shrinkage), single = self.regularization, len(self.warps.bends) == 1
+        pooling, shared, shrinkage, factors = self.regularization
+        single = len(self.warps.bends) == 1
         if len(self._clusters) == 1:
             words = "one cluster's"
         elif shared:
@@ -191,9 +212,10 @@ class Elliptical(Component):
             words = "own, drawn toward a common shape"
         if single or shrinkage == 0:
             return words
+        target = counted(factors, "common factor")
         if shrinkage == 1:
-            return f"{words}; no correlations"
-        return f"{words}; correlations shrunk {shrinkage:.0%}"
+            return f"{words}; {f'correlations from {target}' if factors else 'no correlations'}"
+        return f"{words}; correlations shrunk {shrinkage:.0%}" + f" toward {target}" * (factors > 0)
 
     def _tail_words(self) -> str:
         if self.tail.name == "kernel":

@@ -10,7 +10,12 @@ from semistat.models.mixture.components.elliptical.parameters import Elliptical,
 from semistat.models.mixture.components.elliptical.rows import NumericRows, Warped
 from semistat.numerics.adaptive import passes
 from semistat.numerics.adaptive.leave_one_out import left_out_distances
-from semistat.numerics.adaptive.pooling import Scatters, pooled_scatters, regressions
+from semistat.numerics.adaptive.pooling import (
+    Scatters,
+    pooled_scatters,
+    regressions,
+    toward_factors,
+)
 from semistat.numerics.adaptive.shared_slopes import shared_regressions
 
 _NO_ROWS = np.empty(0, dtype=np.intp)
@@ -27,16 +32,20 @@ class Moments(NamedTuple):
     weights: FloatArray  # Of each unit: its posterior times the tail's weight.
 
     def scatters(self, regularization: Regularization) -> Scatters:
-        pooling, shared, shrinkage = regularization
+        (pooling, shared, shrinkage, factors), squares = regularization, self.squares
+        if factors and shrinkage:
+            squares, shrinkage = toward_factors(squares, factors, shrinkage), 0.0
         prior_rows = pooling * self.floors.shape[1]
-        return pooled_scatters(*self[:4], prior_rows, shared, shrinkage)
+        return pooled_scatters(squares, *self[1:4], prior_rows, shared, shrinkage)
 
 
 class Distances(NamedTuple):
     """The part of an E-step that does not depend on the tail."""
 
     squared: FloatArray  # Mahalanobis
-    log_scales: FloatArray  # Half the log determinant of the scatter; it broadcasts to (k, n).
+    log_scales: (
+        FloatArray | float
+    )  # Half the log determinant of the scatter; it broadcasts to (k, n).
     fills: FloatArray  # (k, gaps) the expected residual in each gap
 
 
@@ -49,14 +58,20 @@ def weighted_moments(
     weights: FloatArray,
     fills: FloatArray,
     shared_slopes: bool,
+    unexplained: FloatArray | None = None,
 ) -> tuple[FloatArray, Moments]:
-    """The new coefficients and the moments about them. A start has no earlier `scatters`."""
+    """The new coefficients and the moments about them. A start has no earlier `scatters`.
+
+    `unexplained` is what the `fills` leave out of the squares; by default that of gaps.
+    """
     (posterior, sizes, unbiased), gaps, z, units = given, rows.gaps, rows.design.rows, rows.units
     counts = units.weighted(posterior)
     masses = counts if weights is posterior else units.weighted(weights)
     sums = passes.moments(warped.y, z, coefficients, gaps.starts, gaps.columns, fills, masses)
     steps, squares, roots = solve_regressions(rows, sums, scatters, shared_slopes)
-    if gaps and scatters is not None:
+    if unexplained is not None:
+        squares += unexplained
+    elif gaps and scatters is not None:
         squares += gaps.unexplained(scatters.precisions, counts)
     elif gaps:
         diagonals = np.einsum("cjj->cj", squares)
@@ -86,9 +101,9 @@ def solve_regressions(
 
 
 def distances(
-    rows: NumericRows, y: FloatArray, parameters: Elliptical, left_out: Moments | None
+    rows: NumericRows, y: FloatArray, parameters: Elliptical, moments: Moments | None
 ) -> Distances:
-    """With the moments that the parameters came from, each row is measured as if `left_out`."""
+    """With the `moments` that the parameters came from, each row is measured as if left out."""
     gaps, z = rows.gaps, rows.design.rows
     coefficients, scatters = parameters.coefficients, parameters.scatters
     fills: FloatArray = np.empty((len(coefficients), 0))
@@ -99,27 +114,34 @@ def distances(
     squared = passes.squared_distances(
         y, z, coefficients, gaps.starts, gaps.columns, fills, scatters.whiteners
     )
-    if left_out is None:
+    if moments is None:
         return Distances(squared, 0.5 * log_determinants, fills)
-    roots = left_out.design_roots
+    ratios = left_out(squared, rows, parameters, moments)
+    log_scales = np.log(ratios, out=ratios)
+    log_scales += log_determinants
+    log_scales *= 0.5
+    return Distances(squared, log_scales, fills)
+
+
+def left_out(
+    squared: FloatArray, rows: NumericRows, parameters: Elliptical, moments: Moments
+) -> FloatArray:
+    """Overwrite the distances with leave-one-out ones, and return the determinants' ratios."""
+    z, roots, scatters = rows.design.rows, moments.design_roots, parameters.scatters
     if parameters.is_regression:
         origin = np.zeros(roots.shape), _NO_ROWS, _NO_ROWS, np.empty((len(roots), 0))
         leverages = passes.squared_distances(z, z, *origin, roots)
     else:
         leverages = roots[:, 0] ** 2
-    ratios = left_out_distances(
+    return left_out_distances(
         squared,
-        left_out.weights,
+        moments.weights,
         rows.units.removed,
         leverages,
-        np.ascontiguousarray(coefficients[:, 0]),
-        left_out.divisors,
+        np.ascontiguousarray(parameters.coefficients[:, 0]),
+        moments.divisors,
         scatters.whiteners,
         scatters.own_shares,
         scatters.volumes,
         parameters.regularization.shrinkage,
     )
-    log_scales = np.log(ratios, out=ratios)
-    log_scales += log_determinants
-    log_scales *= 0.5
-    return Distances(squared, log_scales, fills)

@@ -3,7 +3,6 @@
 Each function leaves a model without numeric variables as it is.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +11,11 @@ import numpy as np
 from semistat._types import BoolArray
 from semistat.models.mixture.components.elliptical import warping
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
-from semistat.models.mixture.components.elliptical.parameters import TAILS, Regularization
-from semistat.models.mixture.components.elliptical.steps import Distances
+from semistat.models.mixture.components.elliptical.parameters import Regularization
 from semistat.models.mixture.em.state import State
-from semistat.numerics.adaptive.tails import Tail, student_tail
+from semistat.numerics.adaptive.tails import student_tail
 
 _POOLINGS = (np.inf, np.inf, 40.0, 12.0, 4.0, 1.5, 0.5)  # The first is the shared scatter.
-_SHRINKAGES = (0.9, 0.5, 0.25, 0.1, 0.03, 0.01, 0.0)
 _WORTHWHILE = 0.5  # The log-likelihood that a more flexible setting must gain.
 
 
@@ -44,10 +41,12 @@ def tuned(state: State, *, scatters: bool = True, pooling: bool = True, tail: bo
     if scatters and state.leave_one_out and found.options.scatter == "auto":
         before = found.parameters.regularization
         if found.rows.p > 1:
-            state = _searched(state, [before._replace(shrinkage=s) for s in _SHRINKAGES], 1)
+            state = _tuned_factors(state)
+            now = elliptical(state).parameters.regularization
+            state = _searched(state, [now._replace(shrinkage=s) for s in found.shrinkages], 1)
         if pooling and state.k > 1:
-            shrinkage = elliptical(state).parameters.regularization.shrinkage
-            grid = [Regularization(each, at == 0, shrinkage) for at, each in enumerate(_POOLINGS)]
+            now = elliptical(state).parameters.regularization
+            grid = [now._replace(pooling=e, shared=at == 0) for at, e in enumerate(_POOLINGS)]
             state = _searched(state, grid, 2 if before.pooling < np.inf else 3)
         if tail and elliptical(state).parameters.regularization != before:
             state = _tuned_tail(state)
@@ -59,7 +58,7 @@ def with_shared_scatter(state: State) -> State:
     found = state.find(EllipticalLikelihood)
     if found is None or found.parameters.regularization.shared or state.k == 1:
         return state
-    shared = Regularization(shrinkage=found.parameters.regularization.shrinkage)
+    shared = found.parameters.regularization.with_pooling(Regularization())
     return state.replacing(found.regularized(shared)).e_step()
 
 
@@ -92,36 +91,34 @@ def _searched(state: State, grid: list[Regularization], patience: int) -> State:
     return state
 
 
+def _tuned_factors(state: State) -> State:
+    """The targets of the shrinkage are compared with no other correlation left."""
+    found = elliptical(state)
+    if not found.most_factors:
+        return state
+    now = found.parameters.regularization
+    grid = [now._replace(shrinkage=1.0, factors=count) for count in range(found.most_factors + 1)]
+    best = state
+    if now.shrinkage < 1:
+        best = state.replacing(found.regularized(grid[now.factors])).e_step()
+    best = _searched(best, grid, 1)
+    target = now._replace(factors=elliptical(best).parameters.regularization.factors)
+    if now.shrinkage < 1 and target != now:
+        state = state.replacing(found.regularized(target)).e_step()
+    return max(best, state, key=lambda each: each.score)
+
+
 def _tuned_tail(state: State) -> State:
     found, start = elliptical(state), state
-    dfs, df = TAILS[found.options.tails], found.parameters.tail.df
+    dfs, df = found.dfs, found.parameters.tail.df
     for direction in (1, -1) if df in dfs else ():
         for other in dfs[dfs.index(df) :: direction][1:]:
-            trial = _with_tail(state, student_tail(other))
+            trial = state.replacing(
+                elliptical(state).with_tail(student_tail(other), state.posterior)
+            ).e_step()
             if trial.score < state.score - direction * _WORTHWHILE:  # A tie goes to the lighter.
                 break
             state = trial
         if state is not start:
             break
     return state
-
-
-def _with_tail(state: State, tail: Tail) -> State:
-    """The scatters are rescaled as the next M-step would, or no other tail could compete."""
-    found = elliptical(state)
-    (squared, log_scales, fills), seen, old = (
-        found.distances,
-        found.rows.gaps.seen,
-        found.parameters,
-    )
-    counts = state.units.weighted(state.posterior)
-    after, before = (counts * each.weight(squared, seen) for each in (tail, old.tail))
-    factor = (np.vdot(after, squared) * before.sum() + 1e-300) / (
-        np.vdot(before, squared) * after.sum() + 1e-300
-    )
-    rescaled = found.at(
-        replace(old, tail=tail, scatters=old.scatters.times(factor)),
-        found.moments._replace(squares=found.moments.squares * factor),
-        Distances(squared / factor, log_scales + 0.5 * math.log(factor) * seen, fills),
-    )
-    return state.replacing(rescaled).e_step()
