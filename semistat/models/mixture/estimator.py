@@ -21,7 +21,7 @@ from semistat.models.mixture.em.state import State, evaluated
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.runs import converged_and_tuned
-from semistat.models.mixture.search.settings import ROUGH_CHANGE
+from semistat.models.mixture.search.settings import LONG_ITERATIONS, ROUGH_CHANGE
 from semistat.numerics.columns.measurement import Measurement
 
 # `tol` is by row up to this many rows. Past it, the error must shrink as the noise does.
@@ -93,7 +93,8 @@ class AdaptiveEstimator(ModelOptions):
             return self._rough(state)._replace(converged=False)
 
     def _rough(self, state: State) -> Outcome:
-        return converged(state, self.max_iter, ROUGH_CHANGE * state.units.total)
+        most = min(self.max_iter, LONG_ITERATIONS) if self.measurements else self.max_iter
+        return converged(state, most, ROUGH_CHANGE * state.units.total)
 
     def _has_kernel_tail(self, state: State) -> bool:
         return self.tails == "kernel" and state.find(EllipticalLikelihood) is not None

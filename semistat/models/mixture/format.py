@@ -138,7 +138,7 @@ class _Written:
 
 
 def _without_unused_ranges(numbers: Elliptical) -> Warps:
-    """The median and the ends of the range can be values of rows. Only a warp or a grid needs them."""
+    """The median and the range can be values of rows. Only a warp or a grid needs them."""
     warps, variances = numbers.warps, np.diagonal(numbers.scatters.matrices, axis1=1, axis2=2)
     blank = {"lower": 0.0, "pivots": 0.0, "upper": np.sqrt(variances.max(axis=0))}
     rounded = [each.step > 0 for each in getattr(numbers, "measurements", [Measurement()])]

@@ -114,8 +114,8 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         shares = params[params.index.str.startswith("prob[")]
         rare = (np.minimum(shares, 1 - shares) * rows < _FEW_ROWS).to_numpy()
         reason = (
-            f"Fewer than {_FEW_ROWS} rows of the cluster have this level, or lack it, so resampling "
-            "understates the doubt. The interval was widened to hold the exact binomial one."
+            f"Fewer than {_FEW_ROWS} rows of the cluster have this level, or lack it, so "
+            "resampling understates the doubt. The interval now holds the exact binomial one."
         )
         return [Caution(tuple(shares.index[rare]), reason, tuple(rows[rare]))]
 
@@ -178,6 +178,6 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         if places := [f"{name} in {c}" for c in mostly for name in mostly.index[mostly[c]]]:
             doubts.append(
                 f"Nearly all the values of {in_words(places)} are censored. The data say little "
-                "more of such a centre than that it lies past the limit, so do not report its value."
+                "more of such a centre than that it lies past the limit, so do not report it."
             )
         return doubts

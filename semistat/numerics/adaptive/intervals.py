@@ -11,7 +11,7 @@ is one row at one node.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ from semistat.numerics.adaptive.gaps import Gaps
 from semistat.numerics.compiled import kernel
 
 _LANES = 64
+_PADDING = 8  # Rows whose length is a power of 2 would compete for the same lines of the cache.
 _ARRAYS, _WORK_ROWS = 9, 16  # Of the scratch space.
 _CALL_CELLS = 2_000_000  # Ctrl-C is seen only between kernels.
 _NEGLIGIBLE = 1e-12
@@ -106,11 +107,12 @@ class Patterns:
         )
         masses = np.empty((k, 0)) if counts is None else counts
         layout = self.cells.starts, self.cells.columns, self.rows, self.starts, self.offsets
-        lanes = np.empty((_ARRAYS + p, max(p, _WORK_ROWS), _LANES))
+        lanes = np.empty((_ARRAYS + p, max(p, _WORK_ROWS), _LANES + _PADDING))
         scratch = lanes, np.empty((p + 1, p)), np.empty((2, _LANES), np.intp), _NORMAL
         for first in range(0, len(self.rows), block := _CALL_CELLS // p):
             span = first, min(first + block, len(self.rows))
-            _filter(*[*layout, *span, *law, edges, places, masses, *scratch, *out])
+            arguments: list[Any] = [*layout, *span, *law, edges, places, masses, *scratch, *out]
+            _filter(*arguments)
         if law.residuals.size:
             np.add(out.fills, law.residuals, out=out.fills)
         return out
@@ -241,7 +243,7 @@ def _combine(target: FloatArray, factors: FloatArray, rows: FloatArray, size: in
 def _condition(
     scatter: FloatArray, m: int, size: int, table: FloatArray, lanes: FloatArray
 ) -> None:
-    """Filter the intervals, about the mean 0. The log probabilities go to ``work[1]``.
+    """Filter the intervals, about the mean 0. Their probability is ``work[0] * exp(work[1])``.
 
     ``factor[a, j]`` becomes the covariance of cells a and j when j is reached, and ``gains[j]``
     the precision that j adds. The conditional mean is V times the `scores`. `highs` become the
@@ -270,7 +272,7 @@ def _condition(
         for i in range(size):
             gain[i] = (1.0 - high[i]) * inverse_sds[i] * inverse_sds[i]
             high[i] /= gain[i]
-        if j % 16 == 15 or j == m - 1:  # Before a product can underflow.
+        if j % 16 == 15:  # Before a product can underflow.
             for i in range(size):
                 work[0, i], work[1, i] = 1.0, work[1, i] + np.log(work[0, i])
     for a in range(m - 1, 0, -1):
@@ -344,10 +346,13 @@ def _over_nodes(m: int, count: int, node_weights: FloatArray, lanes: FloatArray)
             peak = max(peak, work[1, lane])
         for node in range(q):
             lane = node * count + r
-            shares[lane] = node_weights[node] * np.exp(work[1, lane] - peak)
+            shares[lane] = node_weights[node] * work[0, lane]
+            if work[1, lane] != peak:
+                shares[lane] *= np.exp(work[1, lane] - peak)
             total += shares[lane]
+        inverse = 1.0 / total
         for lane in range(r, q * count, count):
-            shares[lane] /= total
+            shares[lane] *= inverse
             weight += shares[lane] * roots[lane] ** 2
         work[0, r], work[1, r] = weight, peak + np.log(total)
         for j in range(m):
@@ -466,6 +471,8 @@ def _filter(
                 _condition(scatter, m, size, table, lanes)
                 if q > 1:
                     _over_nodes(m, count, node_weights[p - m], lanes)
+                for r in range(count if q == 1 else 0):
+                    work[0, r], work[1, r] = 1.0, work[1, r] + np.log(work[0, r])
                 for r in range(count):
                     log_probabilities[c, taken[r]], weights[c, taken[r]] = work[1, r], work[0, r]
                 for lane in range(count if counts.size else 0):

@@ -94,9 +94,8 @@ def require_plain_rows(fit: MixtureFit[Any]) -> None:
     """For the models that take only complete numbers."""
     data = fit.data
     extras = data.categories or data.design or data.membership or data.classes or data.keeps_gaps
-    extras = extras or data.declared
     plain = data.training is None or (len(data.cases.arrays()) == 1 and not np.isnan(data.x).any())
-    require(plain and not extras, "has parts that its model lacks")
+    require(plain and not (extras or data.declared), "has parts that its model lacks")
 
 
 def require_definite(fit: MixtureFit[Any]) -> None:
@@ -141,7 +140,7 @@ def _data(frame: Any, kept: Any, cases: Any, weightless: Any, **parts: Any) -> M
     )
     require(0 < len(cases) == kept.sum(), "has other rows than it says it used")
     require(cases.n_levels == tuple(c.width for c in data.categories), "has other levels")
-    pairs = [(cases.codes, data.categories), (cases.design, data.design)]
+    pairs: list[Any] = [(cases.codes, data.categories), (cases.design, data.design)]
     pairs += [(cases.membership, data.membership), (cases.limits, data.limit_terms)]
     require(all((rows is not None) == bool(recipe) for rows, recipe in pairs), "lacks a part")
     require(cases.codes is None or (cases.codes < cases.n_levels).all(), "has an unknown level")

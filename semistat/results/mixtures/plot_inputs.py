@@ -269,7 +269,7 @@ class PlotInputs:
         return self._draws(int(np.clip(_DRAWN_VALUES / self.p, 4_000, 100_000)))
 
     def _draws(self, n: int) -> list[FloatArray]:
-        """The numeric variables of n rows from each cluster, over the data's covariates and limits."""
+        """The numbers of n rows from each cluster, over the data's covariates and limits."""
         rng, estimate, cases = np.random.default_rng(0), self.estimate, self.cases
         draws = [estimate.sample_given(np.full(n, c), rng) for c in range(estimate.k)]
         if cases.design is None and cases.limits is None:

@@ -29,8 +29,8 @@ def search_of(
 
 
 class IntervalSearch(Search):
-    """Intervals cost far more than numbers. So unless they are at least half of the variables, the
-    starts run on plain numbers, and only the finalists on the intervals.
+    """Intervals cost far more than numbers. So beside exact variables, unless half of all are
+    ratings, the starts run on plain numbers, and only the finalists on the intervals.
 
     If all the variables are ratings, ordinary latent classes compete too: a class may favour both
     ends of a scale, which no shift of a latent variable does.
@@ -47,7 +47,8 @@ class IntervalSearch(Search):
         super().__init__(cases, options, n_init, rng, runner)
         measurements, plain = options.measurements, replace(options, measurements=())
         self._plain = self._classes = None
-        if 2 * sum(each.is_discrete for each in measurements) < len(measurements):
+        few_ratings = 2 * sum(each.is_rating for each in measurements) < len(measurements)
+        if few_ratings and not all(each.is_discrete for each in measurements):
             self._plain = Search(within_limits(measurements, cases), plain, n_init, rng, runner)
         if self.adaptive and (classes := LatentClasses.of(measurements, cases)):
             others = [each for each in self._initial if each.part != "x"]

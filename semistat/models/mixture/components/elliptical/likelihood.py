@@ -201,8 +201,11 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
             return self.warped.penalty
         (_, shared, shrinkage, _), shares = self.parameters.regularization, self._own_shares()
         k, own = len(shares), sum(shares)
-        variances = shrinkage * self.rows.p * (own + 1 - own / k)
+        variances = shrinkage * self._variances_df() * (own + 1 - own / k)
         return self.warped.penalty + variances + (0 if shared else (k - own) * (1 - 1 / k))
+
+    def _variances_df(self) -> float:
+        return self.rows.p
 
     def df(self) -> float:
         """A shrunken parameter counts by the weight that its own estimate has in it."""

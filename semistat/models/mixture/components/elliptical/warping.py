@@ -77,6 +77,10 @@ class WarpStep(NamedTuple):
     lengths: FloatArray | float = 1.0
     taken_so_far: int = 0
 
+    @property
+    def is_late(self) -> bool:
+        return self.taken_so_far >= _REGROWING_STEPS
+
     def taken(
         self, bends: FloatArray, gradient: FloatArray, curvature: FloatArray
     ) -> tuple["WarpStep", FloatArray]:
@@ -85,7 +89,7 @@ class WarpStep(NamedTuple):
         target = (gradient + curvature @ (bends * ~free)) * free
         step = np.linalg.solve(np.where(free & free[:, None], curvature, np.eye(len(free))), target)
         # Late in a run they no longer grow again, or a cycle would never die out.
-        regrowth = 1.1 if self.taken_so_far < _REGROWING_STEPS else 1.0
+        regrowth = 1.0 if self.is_late else 1.1
         overshot = step * self.last < -0.3 * self.last**2
         lengths = np.minimum(self.lengths * np.where(overshot, 0.5, regrowth), 1.0)
         step = np.minimum(np.maximum(step, -_LONGEST_STEP), _LONGEST_STEP)

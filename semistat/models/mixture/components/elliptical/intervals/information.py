@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from semistat._types import FloatArray
-from semistat.models.mixture.components.elliptical.parameters import Elliptical
+from semistat.models.mixture.components.elliptical.parameters import Elliptical, Regularization
 from semistat.models.mixture.components.elliptical.steps import Moments
 
 # A Gaussian prior holds a centre within about two SDs of its intervals, as far as they leave it
@@ -21,39 +21,52 @@ class Information(NamedTuple):
     matrices: FloatArray  # (k, p, p), about the centre
     shares: FloatArray  # (k, p), their diagonals
     spreads: FloatArray  # (k, p), the variance of the centre's score
-    kept: tuple[FloatArray, float]  # The weights that the own scatters and the correlations had.
+    before: Regularization  # Under which the values were expected.
     mean_unexplained: FloatArray  # (p, p)
 
     @classmethod
     def of(cls, unexplained: FloatArray, moments: Moments, before: Elliptical | None) -> Self:
         """A start has no parameters `before` it."""
         sizes, p = moments.sizes, unexplained.shape[1]
-        kept: tuple[FloatArray, float]
         if before is None:
             variances = np.einsum("cjj->j", moments.squares) / moments.divisors.sum()
-            precisions, kept = (
-                np.diag(1 / (variances + moments.floors[0])),
-                (np.zeros(len(sizes)), 0.0),
-            )
+            precisions = np.diag(1 / (variances + moments.floors[0]))
+            earlier = Regularization(shrinkage=1.0)
         else:
             precisions = before.scatters.precisions
-            kept = before.scatters.own_shares, 1 - before.regularization.shrinkage
+            earlier = before.regularization
         lost = (1 - _LEAST) * unexplained @ precisions / sizes[:, None, None]
         explained = (moments.squares - unexplained) * precisions
         spreads = np.clip(explained.sum(axis=2) / sizes[:, None], 0, 1)
         shares = np.clip(1 - np.einsum("cjj->cj", lost), _LEAST, 1)
         mean = unexplained.sum(axis=0) / sizes.sum()
-        return cls(sizes, np.eye(p) - lost, shares, spreads, kept, mean)
+        return cls(sizes, np.eye(p) - lost, shares, spreads, earlier, mean)
 
     @property
     def prior_rows(self) -> FloatArray:
         return _PRIOR_ROWS * (1 - self.shares) * (len(self.sizes) > 1)
 
+    @property
+    def of_covariance(self) -> float:
+        return float(self.sizes @ self.shares.mean(axis=1) / self.sizes.sum()) ** 2
+
     def weight_in_the_end(self, weight: float) -> float:
         """Of a covariance's own estimate, if it has this `weight` in each M-step. The expected
         values come from the shrunken scatter, so the shrinkage compounds."""
-        share = float(self.sizes @ self.shares.mean(axis=1) / self.sizes.sum()) ** 2
-        return weight * share / (1 - weight * (1 - share))
+        return weight * self.of_covariance / (1 - weight * (1 - self.of_covariance))
+
+    def in_one_step(self, wanted: Regularization) -> Regularization:
+        """What takes these moments at once to where EM would end under `wanted`, or near it."""
+        share, size = self.of_covariance, self.sizes.mean() / self.shares.shape[1]
+
+        def weight(now: float, before: float) -> float:
+            held = share + (1 - share) * self.weight_in_the_end(before)
+            return min(self.weight_in_the_end(now) / held, 1.0)
+
+        own = weight(*(size / (size + each.pooling) for each in (wanted, self.before)))
+        kept = weight(1 - wanted.shrinkage, 1 - self.before.shrinkage)
+        pooling = size * (1 / own - 1) if own else np.inf
+        return wanted._replace(pooling=pooling, shrinkage=1 - kept)
 
     def newton(
         self, moves: FloatArray, pulls: FloatArray, scales: FloatArray
@@ -77,14 +90,9 @@ class Information(NamedTuple):
         lost = 1 - self.shares[:, None] * self.shares[:, :, None]
         spreads = self.spreads[:, None] * self.spreads[:, :, None]
         identity, proportions = np.eye(lost.shape[1]), self.sizes / self.sizes.sum()
-        now, before = (
-            identity + (1 - identity) * kept
-            for kept in (1 - parameters.regularization.shrinkage, self.kept[1])
-        )
-        pooled = now * np.tensordot(proportions, spreads, 1)
-        pooled *= 1 / (1 - before * np.tensordot(proportions, lost, 1)) - 1
-        own = parameters.scatters.own_shares[:, None, None] * now * spreads
-        own *= 1 / (1 - self.kept[0][:, None, None] * before * lost) - 1
-        return float(
-            centers.sum() + ((pooled + own.sum(axis=0) * (1 - 1 / k)) * (1 + identity)).sum() / 2
-        )
+        kept = identity + (1 - identity) * (1 - parameters.regularization.shrinkage)
+        pooled = kept * np.einsum("c,cjl->jl", proportions, spreads)
+        pooled *= 1 / (1 - kept * np.einsum("c,cjl->jl", proportions, lost)) - 1
+        weights = parameters.scatters.own_shares[:, None, None] * kept
+        own = (weights * spreads * (1 / (1 - weights * lost) - 1)).sum(axis=0) * (1 - 1 / k)
+        return float(centers.sum() + ((pooled + own) * (1 + identity)).sum() / 2)

@@ -20,6 +20,7 @@ from semistat.models.mixture.components.elliptical.intervals.parameters import L
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import (
     SHRINKAGES,
+    Regularization,
 )
 from semistat.models.mixture.components.elliptical.steps import Distances, Moments
 from semistat.numerics.adaptive import passes
@@ -199,10 +200,23 @@ class LatentLikelihood(EllipticalLikelihood):
         parameters = replace(parameters, thresholds=self.margins.thresholds(parameters))
         return replace(self, parameters=parameters, moments=moments, distances=None)  # type: ignore[arg-type]
 
+    def regularized(self, regularization: Regularization) -> Self:
+        """Tuning must compare the fits that EM would reach, and not its next steps."""
+        sizes, p = self.moments.sizes, self.rows.p
+        is_same = regularization == self.information.before
+        step = regularization if is_same else self.information.in_one_step(regularization)
+        own_shares = sizes / (sizes + regularization.pooling * p)
+        scatters = self.moments.scatters(step)._replace(own_shares=own_shares)
+        parameters = replace(self.parameters, scatters=scatters, regularization=regularization)
+        return self.at(parameters, self.moments)
+
     def retransformed(self, posterior: FloatArray) -> Self:
-        """The clusters move with the warps, so that the M-step expects the right values."""
+        """The clusters move with the warps, so that the M-step expects the right values.
+
+        A warp that has not settled by late in a run is one that the intervals barely determine.
+        """
         old = self.parameters
-        if not (self.warp_step.free.any() or old.warps.bends.any()):
+        if not (self.warp_step.free.any() or old.warps.bends.any()) or self.warp_step.is_late:
             return self
         step, bends = self.warp_step.taken(old.warps.bends, *self.warp_slopes(posterior))
         warps, warped = self.rows.warped(old.warps.bent(bends), normalize=True)
@@ -241,13 +255,25 @@ class LatentLikelihood(EllipticalLikelihood):
         kept, ordinals = self._kept(), int(self.rows.is_ordinal.sum())
         used = kept * ordinals * (ordinals - 1) / 2 + self._loadings(ordinals)
         rest = self.information.carried_over(self.parameters) + self._loadings(self.rows.p)
-        return super().penalty(True) + rest + min(used, ordinals) * bic_rate(self.rows.units.total)
+        rest += self._thresholds_df() + min(used, ordinals) * bic_rate(self.rows.units.total)
+        return super().penalty(True) + rest
+
+    def _variances_df(self) -> float:
+        return float(
+            self.information.sizes
+            @ (self.information.spreads**2).sum(axis=1)
+            / self.rows.units.total
+        )
+
+    def _thresholds_df(self) -> float:
+        """Two of an ordinal's thresholds stand for its centre and scale."""
+        return len(self.parameters.thresholds) - 2.0 * self.rows.is_ordinal.sum()
 
     def df(self) -> float:
-        """Two of an ordinal's thresholds stand for its centre and scale."""
-        thresholds = len(self.parameters.thresholds) - 2 * self.rows.is_ordinal.sum()
         own = list(map(self.information.weight_in_the_end, self._own_shares()))
-        return float(self._df(own, self._kept()) + self._loadings(self.rows.p) + thresholds)
+        return float(
+            self._df(own, self._kept()) + self._loadings(self.rows.p) + self._thresholds_df()
+        )
 
     def _kept(self) -> float:
         return self.information.weight_in_the_end(1 - self.parameters.regularization.shrinkage)
