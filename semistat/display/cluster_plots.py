@@ -87,7 +87,9 @@ def plot_pairs(
     if ax is None:
         thinning = "a sample of the rows" if len(view.points) > _PAIRS_POINTS else ""
         meaning = "contours enclose 50% and 90% of each fitted cluster" * any(contours.values())
-        notes = "; ".join(filter(None, [omission, meaning, thinning]))
+        notes = "; ".join(
+            filter(None, [omission, meaning, thinning, "jittered" * view.is_jittered])
+        )
         axes[0, 0].figure.suptitle(notes, fontsize="small")
     canvas.shared_legend(ax, axes.ravel(), canvas.cluster_handles(range(view.k)), "cluster")
     return axes
@@ -136,6 +138,7 @@ def _annotate(ax: Axes, view: View, shown: BoolArray) -> None:
         f"{counted(far, 'far row')} not shown" if far else "",
         f"{counted(int(unseen.sum()), 'row')} without values" if unseen.any() else "",
         "hollow: a gap was filled" if filled.any() else "",
+        "points are jittered" * view.is_jittered,
         "area shows weight" if view.weights is not None else "",
     ]
     ax.set_title("; ".join(filter(None, notes)), loc="left", fontsize="small", wrap=True)

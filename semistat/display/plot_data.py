@@ -27,6 +27,7 @@ class View:
     weights: FloatArray | None  # (n,)
     gaps: BoolArray  # (n, d) where a coordinate was filled in
     quartiles: FloatArray  # (k, 3, d)
+    is_jittered: bool = False
 
     @property
     def k(self) -> int:

@@ -20,7 +20,6 @@ def refusal(error, *phrases):
         (["red", "blue"] * 60, "text"),
         (["007", "012"] * 60, "text"),
         (pd.Categorical([1, 2] * 60), "categories"),
-        ([True, False] * 60, "categories"),
         (pd.date_range("2020-01-01", periods=120), "dates"),
         (pd.date_range("2020-01-01", periods=120, tz="UTC").date, "dates"),
         (pd.to_timedelta(range(120), "s"), "times"),
@@ -31,6 +30,12 @@ def refusal(error, *phrases):
 def test_non_numeric_variable(mixture, clean, formula, values, kind):
     with refusal(ss.DataError, "'odd'", kind, "- odd"):
         mixture(formula, clean.assign(odd=values))
+
+
+@pytest.mark.parametrize("model", [ss.sced, ss.elliptical_mixture, ss.copula_mixture])
+def test_true_and_false_outside_mixture(model, clean):
+    with refusal(ss.DataError, "'odd'", "categories", "- odd", "mixture()"):
+        model("~ .", clean.assign(odd=[True, False] * 60))
 
 
 @pytest.mark.parametrize(

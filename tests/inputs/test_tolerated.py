@@ -59,6 +59,7 @@ def test_failed_candidate_keeps_its_row(mixture, clean):
         pytest.param(lambda data: data[["a"]], id="one variable"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_ordinary_data(mixture, clean, spoil):
     data = spoil(clean)
     fit = mixture("~ .", data)

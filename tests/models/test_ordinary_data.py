@@ -75,6 +75,7 @@ def test_parallel_bands(model, rng):
     assert ari(band, fit.labels) > 0.95
 
 
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_profiles_of_ratings(rng):
     profile = rng.integers(4, size=1500)
     x = rng.uniform(1.2, 4.8, (4, 12))[profile] + rng.normal(0, 0.9, (1500, 12))
@@ -140,6 +141,7 @@ def test_an_extreme_bandwidth_gives_a_finite_fit(method, asked, used):
     assert np.isfinite([fit.llf, fit.bic, *fit.params, *fit.scatter.to_numpy().ravel()]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_coarse_rounding_does_not_draw_the_centres_to_the_lattice():
     data = ss.simulate.elliptical_clusters(400, 2, rng=100).data
     fine, coarse = (ss.sced("~ .", x, 3) for x in (data, 1.5 * (data / 1.5).round()))

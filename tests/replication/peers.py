@@ -1,4 +1,4 @@
-"""mclust's and scikit-learn's partitions of a table."""
+"""What R and scikit-learn make of a table."""
 
 import shutil
 import subprocess
@@ -30,6 +30,20 @@ def has_mclust():
     return (
         bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
     )
+
+
+def in_r(program, table):
+    """The numbers that `program` ends on, where `x` is the table."""
+    if not shutil.which("Rscript"):
+        raise SystemExit("skipped: R is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(Path(folder, "x.csv"), index=False)
+        Path(folder, "run.R").write_text(
+            f"""x <- read.csv("x.csv"); value <- local({{\n{program}\n}})
+            write.table(value, "value.txt", row.names = FALSE, col.names = FALSE)"""
+        )
+        subprocess.run(["Rscript", "run.R"], cwd=folder, check=True)
+        return np.loadtxt(Path(folder, "value.txt"))
 
 
 def mclust_labels(tables, ks):

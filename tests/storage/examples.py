@@ -43,6 +43,10 @@ def table(n=90, seed=0):
         index=pd.Index([f"row {i}" for i in range(n)], name="id"),
     )
     frame["holed"] = frame["b"].mask(np.arange(n) % 11 == 5)
+    frame["grade"] = pd.cut(frame["a"], [-np.inf, 0, 5, np.inf], labels=["low", "middle", "high"])
+    frame["tall"], frame["limit"] = frame["size"] > 2, frame["u"] - 4
+    for j in range(5):  # The groups use alternate levels.
+        frame[f"q{j}"] = rng.choice([1, 3], n) + group
     return frame
 
 
@@ -62,6 +66,10 @@ RECIPES = {
     "mixture_rows": _mixture("~ a + holed + C(colour)", weights="count", known="class"),
     "mixture_categories": _mixture("~ C(colour) + C(site) + C(count) + C(a > 3)"),
     "mixture_regression": _mixture("y ~ t * C(site, Sum)", membership="~ u", slopes="shared"),
+    "mixture_ordinal": _mixture("~ ordinal(grade) + tall + count + holed"),
+    "mixture_classes": _mixture("~ q0 + q1 + q2 + q3 + q4"),
+    "mixture_rounded": _mixture("~ np.round(a / 2) + np.maximum(b, -4)"),
+    "mixture_censored": _mixture("censored(y, below=limit, above=15) ~ t"),
     "terms_arithmetic": _mixture(
         "~ log(size) + I(a / 2 + b ^ 2 / 50) + np.tanh(b / 9) + I(`dose (mg)` ** POWER)"
     ),

@@ -12,6 +12,7 @@ import pytest
 import semistat as ss
 from semistat.fitting.selection import MixtureFit
 from semistat.models.copula.methods import METHODS
+from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.strata import rules
 from semistat.models.strata.weights import Weights
 from semistat.storage import codecs
@@ -39,6 +40,8 @@ TOPS = [format_of(name).record(has_rows) for name in MODULES for has_rows in (Tr
 EVERY_RECORD = [record for top in [*TOPS, STORED_TERM] for record in records(top)]
 # The others are made by a function, which the round trips test.
 RECORDS = {record.make: record for record in EVERY_RECORD if isinstance(record.make, type)}
+del RECORDS[dict]
+DERIVED = {AdaptiveEstimator: {"measurements", "unwarped"}}  # From the estimate and the data.
 
 
 def field_names(kind):
@@ -69,7 +72,8 @@ def test_a_table_of_format_1_keeps_its_dtypes():
 @pytest.mark.parametrize("kind", RECORDS, ids=lambda kind: kind.__name__)
 def test_every_field_is_stored(kind):
     """To add one, see "Changing the format" in docs/storage.md."""
-    assert {field.keyword for field in RECORDS[kind].fields.values()} == field_names(kind)
+    stored = {field.keyword for field in RECORDS[kind].fields.values()}
+    assert stored == field_names(kind) - DERIVED.get(kind, set())
 
 
 def test_every_part_of_a_fit_is_stored():

@@ -109,7 +109,7 @@ def test_a_stratum_of_one_row_is_warned_of(tmp_path):
 def test_a_cluster_of_one_row_is_warned_of_whatever_its_weight(weight, tmp_path):
     data = table().assign(w=1, start=0)
     data.loc["row 0", ["a", "w", "start"]] = 1000, weight, 1
-    fit = quietly(ss.mixture, "~ a + b", data, weights="w", init=data["start"], scatter="shared")
+    fit = quietly(ss.mixture, "~ I(a) + b", data, weights="w", init=data["start"], scatter="shared")
     assert (fit.labels == 1).sum() == 1
     with pytest.warns(ss.DataWarning, match="'1' have fewer than 3 rows"):
         fit.save(tmp_path / "fit", data=False)

@@ -71,7 +71,7 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         data, numbers, p = self._data, self._estimate.elliptical, len(self._data.names)
         measurements = self._estimate.measurements or [Measurement()] * p
         treatments = np.array(list(map(treatment, measurements, data.declarations)), dtype=str)
-        formulas = np.where(treatments == "ordinal", "ordinal", numbers.warp_formulas() or "none")
+        formulas = np.array(numbers.warp_formulas() or ["ordinal"] * p, dtype=str)
         thresholds = getattr(numbers, "thresholds_by_variable", [()] * p)
         columns = {
             "warped": formulas != "none",
@@ -235,10 +235,6 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
                 )
         posterior, log_density = self._classify(cases)
         return posterior, np.where(holds_a_value(cases), log_density, np.nan), kept, index
-
-    @property
-    def _ordinal(self) -> list[int]:
-        return [j for j, each in enumerate(self._estimate.measurements) if each.levels]
 
     def _warn_of_unseen_values(self, cases: Cases) -> None:
         for j in self._ordinal:

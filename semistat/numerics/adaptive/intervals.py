@@ -21,7 +21,6 @@ from semistat.numerics.adaptive.gaps import Gaps
 from semistat.numerics.compiled import kernel
 
 _LANES = 64
-_PADDING = 8  # Rows whose length is a power of 2 would compete for the same lines of the cache.
 _ARRAYS, _WORK_ROWS = 9, 16  # Of the scratch space.
 _CALL_CELLS = 2_000_000  # Ctrl-C is seen only between kernels.
 _NEGLIGIBLE = 1e-12
@@ -107,7 +106,7 @@ class Patterns:
         )
         masses = np.empty((k, 0)) if counts is None else counts
         layout = self.cells.starts, self.cells.columns, self.rows, self.starts, self.offsets
-        lanes = np.empty((_ARRAYS + p, max(p, _WORK_ROWS), _LANES + _PADDING))
+        lanes = np.empty((_ARRAYS + p, max(p, _WORK_ROWS), _LANES))
         scratch = lanes, np.empty((p + 1, p)), np.empty((2, _LANES), np.intp), _NORMAL
         for first in range(0, len(self.rows), block := _CALL_CELLS // p):
             span = first, min(first + block, len(self.rows))

@@ -7,6 +7,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.columns.rounding import recording_grids, rounded_to, tally, usual_gap
+from semistat.numerics.columns.scaling import quantile
 
 FEW_VALUES = 12
 _ROWS_PER_VALUE = 3  # Fewer rows would have few values whatever their law.
@@ -125,9 +126,18 @@ def _inferred(
             return _open_ends(values, limits, common | [is_count, False], step, origin)
         if few:
             return ordinal(column)
+    for end, sign in enumerate((1, -1)):
+        piles[end] = piles[end] and _is_cut_off(sign * values[::sign], counts[::sign])
     # The likelihood is greatest with the limit just short of the nearest value that was measured.
     margins = np.minimum(np.diff(values)[[0, -1]], usual_gap(values) if piles.any() else 0) / 2
     return _open_ends(values, values[[1, -2]] + margins * [-1, 1], piles)
+
+
+def _is_cut_off(values: FloatArray, counts: FloatArray) -> bool:
+    """Whether the values above a pile run up to it, or end abruptly, as when those below a limit
+    are recorded as 0. If they thin out well before it, the pile is a group of its own."""
+    first, second = np.diff([values[1], *(quantile(values[1:], q, counts[1:]) for q in (0.2, 0.4))])
+    return bool(values[1] - values[0] <= first or first <= 2 * second)
 
 
 def _has_rare_ties(column: FloatArray, weights: FloatArray | None) -> bool:

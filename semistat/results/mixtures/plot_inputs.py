@@ -109,10 +109,8 @@ class PlotInputs:
             _jittered(np.column_stack([self._placed(rows, j) for j in variables]), jitter)
             for rows in (self._rows, *self._plain_clouds)
         )
-        axes = [
-            (self.names[j] + ", jittered" * (j in self.steps), self._ticks(j)) for j in variables
-        ]
-        return self._view(points, clouds, axes, self._gaps[:, variables])
+        axes = [(self.names[j], self._ticks(j)) for j in variables]
+        return self._view(points, clouds, axes, self._gaps[:, variables], bool(jitter.any()))
 
     def _ticks(self, j: int) -> Sequence[Any]:
         """The levels of a variable that is drawn at 0, 1 and so on; none for the others."""
@@ -187,14 +185,14 @@ class PlotInputs:
         for i in range(2):
             closest = np.abs(likeness[i]).argmax()
             plane[:, i] *= np.copysign(1, likeness[i, closest])
-            title = f"discriminant {i + 1}{'' if self.p > len(self.steps) else ', jittered'}"
-            axes.append((f"{title} (rises with {names[closest]})", ()))
+            axes.append((f"discriminant {i + 1} (rises with {names[closest]})", ()))
             likeness[:, closest] = 0
         middle = np.median(pooled, axis=0)
         points, *clouds = ((each - middle) @ plane for each in (rows, *clouds))
         # Only a row with nothing observed counts as lacking both coordinates.
         gaps = self._gaps[:, used]
-        return self._view(points, clouds, axes, np.column_stack([gaps.any(1), gaps.all(1)]))
+        gaps = np.column_stack([gaps.any(1), gaps.all(1)])
+        return self._view(points, clouds, axes, gaps, self.p == len(self.steps))
 
     def _view(
         self,
@@ -202,6 +200,7 @@ class PlotInputs:
         clouds: list[FloatArray],
         axes: Sequence[tuple[str, Sequence[Any]]],
         gaps: np.ndarray,
+        is_jittered: bool,
     ) -> View:
         weights, limited = self.cases.frequencies, []
         for i, (name, levels) in enumerate(axes):
@@ -213,6 +212,7 @@ class PlotInputs:
             labels=self.labels,
             weights=self.cases.weights,
             gaps=gaps,
+            is_jittered=is_jittered,
             quartiles=np.array([np.quantile(c, [0.25, 0.5, 0.75], axis=0) for c in clouds]),
         )
 

@@ -50,6 +50,10 @@ class MixtureViews(Result, Generic[Estimate]):
         levels = {j: data.declarations[j].shown(each.values) for j, each in discrete}
         return levels | dict(enumerate(self._categories().values(), len(data.names)))
 
+    @property
+    def _ordinal(self) -> list[int]:
+        return [j for j, each in enumerate(self._estimate.measurements) if each.levels]
+
     def _ratings(self) -> list[int]:
         """The ordinal variables of few levels."""
         measurements = enumerate(self._estimate.measurements)
@@ -114,7 +118,7 @@ class MixtureViews(Result, Generic[Estimate]):
             ),
             "history": Plot(lambda ax: diagnostic_plots.plot_history(ax, self.history), ""),
         }
-        default = "density" if alone else "clusters" if p > len(self._ratings()) else "profile"
+        default = "density" if alone else "clusters" if p > len(self._ordinal) else "profile"
         return {default: plots[default]} | plots
 
     def _plot_clusters(self, ax: Any, variables: Any = None) -> Any:
@@ -154,18 +158,17 @@ class MixtureViews(Result, Generic[Estimate]):
             notes.append("bars are 95% bootstrap intervals")
         centers, shares = self._unpacked(values)
         profiles = []
-        ratings = {j: self._estimate.discrete[j].values for j in shown if j in self._ratings()}
-        if numeric := [j for j in shown if j < inputs.p and j not in ratings]:
-            names, unit = (
-                [inputs.names[j] for j in numeric],
-                "centre, in standard deviations from the median of all rows",
-            )
-            profiles.append(
-                margin_plots.Profile(names, self._standard(centers)[..., numeric], unit)
-            )
-        if ratings:
-            names, raw = [inputs.names[j] for j in ratings], np.concatenate(list(ratings.values()))
-            means, span = centers[..., list(ratings)], (raw.min(), raw.max())
+        ordinal = [j for j in shown if j in self._ordinal]
+        if numeric := [j for j in shown if j < inputs.p and j not in ordinal]:
+            names, standard = [inputs.names[j] for j in numeric], self._standard(centers)
+            unit = "centre, in standard deviations from the median of all rows"
+            profiles.append(margin_plots.Profile(names, standard[..., numeric], unit))
+        if ordinal:
+            names, means = [inputs.names[j] for j in ordinal], centers[..., ordinal]
+            ends = np.array([self._estimate.discrete[j].values[[0, -1]] for j in ordinal])
+            # Counts reach far past their means, so only a scale that all share is shown whole.
+            top = ends.max() if (ends == ends[0]).all() else means.max()
+            span = ends.min(), top
             profiles.append(margin_plots.Profile(names, means, "mean in the cluster", span=span))
         if categories := [j for j in shown if j >= inputs.p]:
             names, levels = inputs.distinguishing_levels(categories, shares)

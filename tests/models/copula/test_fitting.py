@@ -116,6 +116,7 @@ def test_starts_tried_on_a_subsample_are_finished_on_all_rows():
 
 
 @pytest.mark.parametrize("step", [1, 2])
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_rounding_does_not_add_clusters(step):
     x, labels = blobs()
     fit = ss.copula_mixture("~ .", np.round(x / step), k=[2, 4, 6], n_init=4)

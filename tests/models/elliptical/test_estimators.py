@@ -122,6 +122,7 @@ def awkward_tables():
 
 
 @pytest.mark.parametrize("name", awkward_tables())
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_awkward_data(name):
     x, truth = awkward_tables()[name]
     assert ss.metrics.accuracy(truth, fit(x, 2).labels) > 0.97

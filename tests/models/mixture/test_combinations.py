@@ -79,7 +79,7 @@ def test_categories_alone():
     fit = ss.mixture("~ C(.)", items.astype("boolean").mask(rng.random((300, 6)) < 0.1))
     assert fit.k == 2
     assert ss.metrics.accuracy(truth, fit.labels) > 0.93
-    assert (fit.centers.shape, fit.scatters.shape, fit.warps.shape) == ((2, 0), (0, 0), (0, 3))
+    assert (fit.centers.shape, fit.scatters.shape, fit.warps.shape) == ((2, 0), (0, 0), (0, 5))
     assert fit.impute().dtypes.eq("boolean").all()
     assert fit.impute().notna().all(axis=None)
     assert fit.simulate(5).columns.tolist() == [*items, "cluster"]

@@ -27,7 +27,7 @@ def data(monkeypatch):
 
 
 def test_its_likelihood_is_the_formula(data):
-    fit = ss.mixture("~ a + b + c", data, criterion="bic")
+    fit = ss.mixture("~ a + b + c", data, criterion="bic", warp="none")
     np.testing.assert_allclose(fit.centers, RATES, rtol=0.12)
     logs = stats.poisson.logpmf(data[list("abc")].to_numpy()[:, None], fit.centers).sum(axis=2)
     assert fit.llf == pytest.approx(special.logsumexp(logs, 1, fit.proportions.to_numpy()).sum())
@@ -35,7 +35,7 @@ def test_its_likelihood_is_the_formula(data):
 
 
 def test_it_works_beside_the_others_and_with_all_of_a_result(data, tmp_path):
-    fit = ss.mixture("~ a + b + c + C(g)", data, 2, membership="~ z", weights="w")
+    fit = ss.mixture("~ a + b + c + C(g)", data, 2, membership="~ z", weights="w", warp="none")
     assert fit.membership_coefficients.loc[1, "z"] == pytest.approx(1, abs=0.3)
     assert "Poisson" in str(fit.summary(boot=5, gof=3))
     assert (fit.simulate()["a"] % 1 == 0).all()

@@ -99,6 +99,7 @@ def test_tiny_cluster_beats_halving_a_large_one(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4])
+@pytest.mark.filterwarnings("ignore:Most variables have few")
 def test_rounded_values_are_not_taken_for_clusters(seed):
     shifts = np.repeat([0, 3.3], 150)[:, None]
     data = (0.8 * (np.random.default_rng(seed).normal(size=(300, 2)) + shifts)).round()

@@ -177,6 +177,10 @@ class Latent(Elliptical, Measured):
         levels = [] if self.is_regression else self.level_tables(data)
         return [*super().tables(data), self.treatment_table(data), *levels]
 
+    def warp_formulas(self) -> list[str]:
+        pairs = zip(self.measurements, super().warp_formulas(), strict=True)
+        return ["ordinal" if each.levels else formula for each, formula in pairs]
+
     def _spreads(self) -> FloatArray:
         spreads = super()._spreads()
         for j, (values, shares) in ({} if self.is_regression else self.discrete).items():
