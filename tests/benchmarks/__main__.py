@@ -42,6 +42,7 @@ SECTIONS = {
     "choosing_k": choosing.choosing_k,
     "mixture_choosing_k": mixture.beside_mclust,
     "mixture_ratios": mixture.ratios,
+    "mixture_ratings": mixture.ratings,
     "mixture_million": mixture.million_rows,
     "variety_trial": strata.variety_trial,
     "growth": scaling.growth,

@@ -62,7 +62,10 @@ def in_fresh_process(setup, statement, check="''", environment=None):
 
 
 def measure_in_r(package, matrix, call, extract, repeats=REPEATS):
-    """The median time of the R `call` on the matrix `x`, and `extract` of its value `fit`."""
+    """The median time of the R `call` on the matrix `x`, and `extract` of its value `fit`.
+
+    With no `repeats`, the time is that of the first run.
+    """
     probe = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         raise PeerMissing(f"the R package {package} is not installed")
@@ -71,9 +74,10 @@ def measure_in_r(package, matrix, call, extract, repeats=REPEATS):
         program = f"""
             suppressMessages(library({package})); x <- as.matrix(read.table("x.txt"))
             run <- function() {{ set.seed(1); {call} }}
-            invisible(gc(reset = TRUE)); before <- sum(gc()[, 2]); fit <- run()
+            invisible(gc(reset = TRUE)); before <- sum(gc()[, 2])
+            took <- sum(system.time(fit <- run())[1:2])
             peak <- sum(gc()[, 6]) - before
-            took <- median(replicate({repeats}, sum(system.time(run())[1:2])))
+            if ({repeats}) took <- median(replicate({repeats}, sum(system.time(run())[1:2])))
             write.table({extract}, "value.txt", row.names = FALSE, col.names = FALSE)
             cat(took, peak)"""
         done = subprocess.run(

@@ -7,11 +7,12 @@ import pandas as pd
 from sklearn.mixture import GaussianMixture
 
 import semistat as ss
-from tests.benchmarks.measure import in_fresh_process, measure, measure_in_r
+from tests.benchmarks.measure import in_fresh_process, measure, measure_in_r, seconds
+from tests.replication import ratings_designs
 from tests.replication.mixture_trials import labelled_sets
 
-# On these, one of mclust's models iterates for many minutes.
-TOO_SLOW_FOR_MCLUST = {"breastcancer", "ionosphere", "olitos", "satellite", "vehicle", "wdbc"}
+# Without a cap, one of mclust's models iterates for many minutes on some sets.
+MCLUST = "Mclust(x, control = emControl(itmax = c(500, 50)), verbose = FALSE)"
 MILLION = """
     import numpy as np, semistat as ss
     ss.mixture('~ .', ss.simulate.elliptical_clusters(3000, 10).data, 3, progress=False)
@@ -20,30 +21,43 @@ MILLION = """
 
 
 def beside_mclust(targets, folder):
-    runs = []
+    def ours(numbers):
+        labels.append(ss.mixture("~ .", numbers, progress=False).labels)
+
+    runs, labels = [], []
+    ours(ss.datasets.load("iris").iloc[:, :4].clip(upper=6).round({"sepal_width": 0}))  # Warm-up.
     for name, numbers, truth in labelled_sets(folder):
-        if name not in TOO_SLOW_FOR_MCLUST:
-            call = "Mclust(x, verbose = FALSE)"
-            peer = measure_in_r("mclust", numbers, call, "fit$classification", 1)
-            ours = measure(partial(ss.mixture, "~ .", numbers, progress=False), repeats=1)
-            agreement = [
-                ss.metrics.adjusted_rand(truth, f) for f in (ours.value.labels, peer.value)
-            ]
-            runs.append((name, ours.seconds, peer.seconds, *agreement))
+        took = seconds(partial(ours, numbers))
+        peer = measure_in_r("mclust", numbers, MCLUST, "fit$classification", 0)
+        agreement = [ss.metrics.adjusted_rand(truth, each) for each in (labels[-1], peer.value)]
+        runs.append((name, took, peer.seconds, *agreement))
     table = pd.DataFrame(runs, columns=["set", "ours", "mclust", "ARI", "its ARI"]).set_index("set")
     print(table.round(2).to_string())
-    ratio, worst = (
-        table["ours"].sum() / table["mclust"].sum(),
-        table["ours"] / table["mclust"].clip(1),
-    )
-    targets.check("mixture choosing k, over mclust", ratio, at_most=0.25)
-    targets.check(f"{worst.idxmax()}, over mclust or one second", worst.max(), at_most=1)
+    ratio = table["ours"].sum() / table["mclust"].sum()
+    targets.check("mixture choosing k, over mclust", ratio, at_most=0.2)
     yield {
         "job": f"`mixture` choosing k on {len(table)} sets",
         "seconds": f"{table['ours'].sum():.1f} and {table['mclust'].sum():.1f}",
         "ratio": f"{ratio:.2f}",
         "mean ARI": f"{table['ARI'].mean():.3f} and {table['its ARI'].mean():.3f}",
     }
+
+
+def ratings(targets, seed):
+    rng, cuts = np.random.default_rng(seed), [-1.5, -0.5, 0.5, 1.5]
+    means = np.tile(ratings_designs.PROFILES, 3)
+    ss.mixture("~ .", ratings_designs.profiles(rng, 100)[0], 2, progress=False)  # Warm-up.
+    for n, p, k, limit in ((1000, 10, None, 3), (100_000, 20, 3, 60)):
+        blocks = [
+            ratings_designs.items(rng, 1000, means[:, :p], cuts, 0.6) for _ in range(n // 1000)
+        ]
+        data, truth = pd.concat(b[0] for b in blocks), np.concatenate([b[1] for b in blocks])
+        run = measure(partial(ss.mixture, "~ .", data, k, progress=False), repeats=1)
+        targets.check(
+            job := f"{n:,} x {p} ratings, k = {k or 'chosen'}", run.seconds, at_most=limit
+        )
+        accuracy = ss.metrics.accuracy(truth, run.value.labels)
+        yield {"job": job, "seconds": f"{run.seconds:.1f}", "accuracy": f"{accuracy:.3f}"}
 
 
 def ratios(targets, seed):

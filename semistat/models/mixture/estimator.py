@@ -93,7 +93,7 @@ class AdaptiveEstimator(ModelOptions):
             return self._rough(state)._replace(converged=False)
 
     def _rough(self, state: State) -> Outcome:
-        most = min(self.max_iter, LONG_ITERATIONS) if self.measurements else self.max_iter
+        most = min(self.max_iter, LONG_ITERATIONS)
         return converged(state, most, ROUGH_CHANGE * state.units.total)
 
     def _has_kernel_tail(self, state: State) -> bool:
