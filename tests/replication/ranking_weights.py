@@ -26,8 +26,9 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.models.mixture.components.base import ModelOptions
 from semistat.models.mixture.components.registry import likelihoods_of
 from semistat.models.mixture.em.state import evaluated
-from semistat.models.mixture.search.ladder import Search
+from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.tournament import traits_of
+from semistat.numerics.columns.measurement import Measurement, inferred
 from tests.replication import harness
 from tests.replication.mixture_trials import labelled_sets
 
@@ -100,8 +101,10 @@ def choices(source, weight, x, labels):
         return ss.metrics.adjusted_rand(labels, found[rows.ravel()])
 
     found, winners = [], {}
+    measurements = tuple(inferred(distinct, cases.weights, x.shape[1] > 2))
+    options = ModelOptions(measurements=measurements * (set(measurements) != {Measurement()}))
     with single_thread():
-        search = Search(cases, ModelOptions(), 7, np.random.default_rng(0), SERIAL)
+        search = search_of(cases, options, 7, np.random.default_rng(0), SERIAL)
         for k, finalists in search.ladder(range(1, min(9, len(x) // 3) + 1)):
             if isinstance(finalists, Failure):
                 break
