@@ -27,6 +27,7 @@ nav:
   - Formulas and data: formulas.md
   - Models:
       - mixture: mixture.md
+      - Ratings, counts and limits: ratings.md
       - Covariates: covariates.md
       - sced: sced.md
       - elliptical_mixture: elliptical_mixture.md
