@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:
     from semistat import datasets, metrics, simulate, transforms
     from semistat._clusterer import Clusterer
     from semistat.display.summary import Summary
+    from semistat.inputs.mixtures.survey import Survey
     from semistat.models.copula import CopulaMixtureResult, copula_mixture
     from semistat.models.elliptical import EllipticalMixtureResult, elliptical_mixture
     from semistat.models.mixture.function import mixture
@@ -43,6 +44,7 @@ __all__ = [
     "SCEDResult",
     "StrataResult",
     "Summary",
+    "Survey",
     "compare",
     "copula_mixture",
     "datasets",
@@ -65,6 +67,7 @@ _HOMES = {
     "SCEDResult": "models.sced",
     "StrataResult": "models.strata",
     "Summary": "display.summary",
+    "Survey": "inputs.mixtures.survey",
     "compare": "results.comparison",
     "copula_mixture": "models.copula",
     "el_strata": "models.strata",

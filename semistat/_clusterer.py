@@ -14,6 +14,7 @@ import semistat
 from semistat._errors import DataError, listing
 from semistat._types import FloatArray, IntArray
 from semistat.inputs.formula.namespace import Borrowed, carrying, named_in
+from semistat.inputs.mixtures.formula import formula_sides
 from semistat.inputs.options import check_choice
 from semistat.inputs.table.frames import as_frame
 
@@ -96,6 +97,11 @@ class Clusterer(ClusterMixin, BaseEstimator):
         """
         function = getattr(semistat, check_choice("model", self.model, _MODELS))
         options, seed = self._checked_options(), self.random_state
+        if formula_sides(self.formula)[2] is not None:
+            raise ValueError(
+                "scikit-learn labels and splits rows, so a Clusterer cannot take subjects. Call "
+                "mixture(), whose cv_score() keeps a subject's rows together."
+            )
         if isinstance(seed, np.random.RandomState):
             seed = int(seed.randint(2**31))
         frame = self._frame(X, reset=True)

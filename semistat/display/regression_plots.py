@@ -12,6 +12,7 @@ from semistat.display.canvas import Axes
 from semistat.display.formatting import plot_text
 
 _MOST_TICKS = 20
+_MOST_LINES = 300
 _MOST_RUG_MARKS = 1_000
 
 
@@ -43,6 +44,7 @@ def plot_regressions(
     labels: IntArray,
     curves: FloatArray,
     weights: FloatArray | None,
+    jitter: bool,
 ) -> Any:
     """A panel for each response. `curves` is (k, grid, responses); each spans its own rows."""
     k, _, count = curves.shape
@@ -51,6 +53,9 @@ def plot_regressions(
     for j, (panel, (name, column)) in enumerate(zip(axes, responses.items(), strict=True)):
         seen = column.notna().to_numpy()
         points = np.column_stack([covariate.rows + offsets[labels], column])[seen]
+        if jitter and (spreads := _jitters(covariate, column)).any():
+            points += spreads * np.random.default_rng(0).uniform(-1, 1, points.shape)
+            panel.set_title("points are jittered", loc="right", fontsize="small")
         canvas.scatter_clusters(
             panel, points, labels[seen], k, None if weights is None else weights[seen]
         )
@@ -68,6 +73,56 @@ def plot_regressions(
         panel.set_ylabel(plot_text(name))
     canvas.cluster_legend(axes[min(count, 3) - 1], range(k))
     return axes[0] if count == 1 else axes
+
+
+def _jitters(covariate: Covariate, responses: pd.Series) -> FloatArray:
+    """For each coordinate that has few values, a small part of the least gap between them."""
+    spreads = []
+    for values, share in ((covariate.rows, 0.15 * (covariate.levels is None)), (responses, 0.15)):
+        gaps = np.diff(np.unique(pd.Series(values).dropna()))
+        spreads.append(share * gaps.min() if 0 < len(gaps) < _MOST_TICKS else 0.0)
+    return np.array(spreads)
+
+
+def plot_trajectories(
+    ax: Any,
+    covariate: Covariate,
+    responses: pd.Series,
+    subjects: IntArray,
+    labels: IntArray,
+    curves: FloatArray,
+    holds_others: bool,
+) -> Axes:
+    """`subjects` is by row, and `labels` by subject. `curves` is (k, grid)."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.patheffects import withStroke
+
+    ax, order = canvas.single_axes(ax), np.lexsort([covariate.rows, subjects])
+    points = np.column_stack([covariate.rows, responses])[order]
+    starts = np.searchsorted(subjects[order], np.arange(len(labels) + 1))
+    shown = canvas.thinned(labels, _MOST_LINES)
+    alpha = float(np.clip(25 / len(shown), 0.12, 0.45))
+    for c, curve in enumerate(curves):
+        color, own = canvas.cluster_color(c), covariate.rows[labels[subjects] == c]
+        lines = [points[starts[i] : starts[i + 1]] for i in shown[labels[shown] == c]]
+        ax.add_collection(LineCollection(lines, colors=color, linewidths=0.8, alpha=alpha))
+        alone = np.reshape([line for line in lines if len(line) == 1], (-1, 2))
+        ax.scatter(*alone.T, 8, color, alpha=2 * alpha, linewidths=0)
+        inside = (covariate.grid >= own.min(initial=np.inf)) & (
+            covariate.grid <= own.max(initial=-np.inf)
+        )
+        style = {"path_effects": [withStroke(linewidth=5, foreground="white")], "zorder": 3}
+        marker = "" if covariate.levels is None else canvas.cluster_marker(c)
+        ax.plot(covariate.grid[inside], curve[inside], color=color, lw=2.6, marker=marker, **style)
+    covariate.label(ax)
+    ax.set_ylabel(plot_text(responses.name))
+    notes = [
+        f"{len(shown):,} of {len(labels):,} subjects" * (len(shown) < len(labels)),
+        "curves at typical values of the other covariates" * holds_others,
+    ]
+    ax.set_title("; ".join(filter(None, notes)), loc="left", fontsize="small")
+    canvas.cluster_legend(ax, range(len(curves)))
+    return ax
 
 
 def plot_membership(

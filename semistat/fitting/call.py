@@ -9,6 +9,7 @@ import numpy as np
 from semistat._errors import warn
 from semistat._types import Progress, Seed
 from semistat.inference.parallel import Runner
+from semistat.inputs.mixtures.survey import Survey
 from semistat.inputs.options import check_rng, check_running
 
 
@@ -36,7 +37,9 @@ class Call:
         generator = check_rng(rng)
         seed = int(rng) if isinstance(rng, int | np.integer) else int(generator.integers(2**63))
         arguments = tuple(
-            (name, _spelt(value)) for name, value in options.items() if value is not None
+            (name, _spelt(value))
+            for name, value in options.items()
+            if value is not None or name == "random"  # Its default is not None.
         )
         return cls(function, formula, arguments, seed, Runner(*check_running(n_jobs, progress)))
 
@@ -58,7 +61,7 @@ class Call:
 
 def _spelt(value: Any) -> str:
     value = value.item() if isinstance(value, np.generic) else value
-    plain = isinstance(value, str | int | float | range | list | tuple)
+    plain = isinstance(value, str | int | float | range | list | tuple | Survey | None)
     if isinstance(value, list | tuple) and len(value) > 100:
         plain = False
     return repr(value) if plain and len(repr(value)) <= 100 else f"<{type(value).__name__}>"

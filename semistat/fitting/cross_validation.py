@@ -8,11 +8,9 @@ import numpy as np
 from semistat._errors import ConvergenceWarning, DataError, warn
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimator, searched
-from semistat.fitting.units import pieces, units_of
+from semistat.fitting.units import units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
-
-_MOST_PIECES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +24,7 @@ class Folds:
 
     @classmethod
     def dealt(cls, cases: Cases, count: int, rng: np.random.Generator) -> Self:
-        rows, weights = pieces(cases.frequencies, max(_MOST_PIECES, len(cases)))
-        if count > len(rows):
-            raise ValueError(f"There are {len(rows):,} rows, too few for {count:,} folds.")
-        return cls(count, rows, weights, rng.permutation(len(rows)) % count)
+        return cls(count, *units_of(cases).dealt(count, rng))
 
     def renumbered(self, numbers: IntArray) -> Self:
         """The same folds, where the old row i is now row ``numbers[i]``."""

@@ -77,6 +77,16 @@ class MixtureEstimate(ABC):
         return {}
 
     @property
+    def has_normal_scores(self) -> bool:
+        """Whether D is measured on those, and not on the rows."""
+        return False
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the one response is a count, which has probabilities."""
+        return False
+
+    @property
     def working_centers(self) -> FloatArray:
         return self.working_scale(self.centers)
 
@@ -183,6 +193,12 @@ class GeneralEstimate(Protocol):
 
     def working_locations(self, cases: Cases) -> FloatArray:
         """Each cluster's regression value for each row, (n, k, p)."""
+
+    def normal_scores(self, cases: Cases, rng: np.random.Generator) -> FloatArray:
+        """(k, rows): residuals that are independent standard normal in a case's own cluster."""
+
+    def simulated_in(self, like: Cases, labels: IntArray, rng: np.random.Generator) -> Cases:
+        """As `simulate_cases`, from these clusters."""
 
     def completed(self, cases: Cases, rng: np.random.Generator) -> Cases:
         """With each gap filled by a draw from its law given the rest of the row."""

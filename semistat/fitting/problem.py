@@ -68,7 +68,7 @@ def mixture_problem(
     cases, labels = read.cases.take(order), None if labels is None else labels[order]
     fresh = _differs_from_previous(_keys(cases))
     n_distinct = int(np.count_nonzero(fresh))
-    if extras is not None:
+    if extras is not None and not cases.is_survey:
         starts = np.flatnonzero(
             fresh if labels is None else fresh | _differs_from_previous([labels])
         )
@@ -79,8 +79,8 @@ def mixture_problem(
     ks = _with_known_classes(read, asked, list(default_k))
     if n_distinct < ks[0]:
         raise DataError(
-            f"There are {counted(n_distinct, 'distinct row')}, fewer than the {ks[0]} clusters "
-            "asked for. Lower k."
+            f"There are {counted(n_distinct, f'distinct {read.unit}')}, fewer than the {ks[0]} "
+            "clusters asked for. Lower k."
         )
     ks = ks if asked else [each for each in ks if each <= n_distinct]
     call = call.warned([*read.notes, *([] if extras else _few_values(read))], DataWarning)
@@ -141,8 +141,10 @@ def canonical_order(cases: Cases, labels: IntArray | None = None) -> IntArray:
 
 
 def _keys(cases: Cases) -> list[np.ndarray]:
-    """Every column that tells one row from another."""
-    parts = (cases.x, cases.codes, cases.design, cases.membership, cases.known, cases.limits)
+    """Every column that tells one case from another."""
+    parts = [cases.x, cases.codes, cases.design, cases.membership, cases.known, cases.limits]
+    parts += [cases.offset, cases.trials, cases.stratum, cases.psu]
+    parts.append(None if cases.subjects is None else cases.subjects.hashes)
     return [key for part in parts if part is not None for key in np.atleast_2d(part.T)]
 
 

@@ -13,12 +13,12 @@ from semistat._types import FloatArray, IntArray
 
 # From `python -m tests.replication.ranking_weights`.
 WEIGHTS = {
-    "agreement": 11.2,
-    "distance": 4.0,
-    "likelihood": 0.9,
-    "shared": 0.8,
-    "smallest": 6.4,
-    "clusters": 0.5,
+    "agreement": 10.7,
+    "distance": 3.9,
+    "likelihood": 0.95,
+    "shared": 0.85,
+    "smallest": 6.5,
+    "clusters": 0.54,
 }
 NEARLY_AS_GOOD = 2.0  # In merit, whose differences are about log-odds.
 _WIDE_ENOUGH = 5.0  # Gaussian clusters this far apart overlap by under 1%.

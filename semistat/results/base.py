@@ -84,6 +84,8 @@ class Result(ResultCore):
         BootstrapResult
         """
         check_choice("kind", kind, resampling.BOOTSTRAP_KINDS)
+        if kind == "parametric":
+            self._check_simulation("The parametric bootstrap")
         n_boot, runner = check_count("n_boot", n_boot, 2), Runner(*check_running(n_jobs, progress))
         draws = resampling.bootstrap_draws(self._resampler(), kind, n_boot, check_rng(rng), runner)
         return BootstrapResult(self.params, draws, kind, self._fingerprint, self._interval_cautions)
@@ -220,7 +222,7 @@ class Result(ResultCore):
         name = self._shown_as or type(self).__name__
         return (
             f"<{name}{'' if self._has_rows else ' without rows'}: k = {self.k}, "
-            f"{round(self.nobs, 2):,.15g} rows, llf = {self.llf:.2f}"
+            f"{round(self.nobs, 2):,.15g} {self._unit}s, llf = {self.llf:.2f}"
             f"{'' if self.converged else ', not converged'}; see .summary()>"
         )
 
@@ -252,7 +254,7 @@ class Result(ResultCore):
     def _summary_without_rows(self) -> Summary:
         facts = {
             "Formula": " ".join(self._call.formula.split()),
-            "Rows": f"{round(self.nobs, 4):,.15g} (not stored)",
+            f"{self._unit.capitalize()}s": f"{round(self.nobs, 4):,.15g} (not stored)",
             "Clusters": self.k,
             "Log-likelihood": self.llf,
             **self._fit_facts(),
@@ -275,7 +277,7 @@ class Result(ResultCore):
             call=self._call,
             n_rows=int(observed.kept.sum()),
             n_dropped=int((~observed.kept).sum()),
-            nobs=self.nobs,
+            size_words=self._size_words(int(observed.kept.sum())),
             variables=observed.names,
             k=self.k,
             k_is_at_limit=self._k_is_at_limit(),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from semistat._errors import DataError, DataWarning, listing, warn
 from semistat._types import FloatArray, IntArray, Progress, Seed
+from semistat.fitting.units import Units, units_of
 from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.options import check_count, check_rng, check_running
@@ -92,7 +93,7 @@ def compare(
         fit._held_out(splits.renumbered(own), deepcopy(generator), runner)[own]
         for fit, own in zip(mixtures, rows, strict=True)
     ]
-    return table.assign(**_ranking(np.array(scores), mixtures[0]._data.cases.frequencies))
+    return table.assign(**_ranking(np.array(scores), units_of(mixtures[0]._data.cases)))
 
 
 def _row(fit: Result) -> dict[str, object]:
@@ -111,8 +112,9 @@ def _matching_rows(fit: Result, reference: Result, position: int) -> IntArray:
     """For each row of `reference`, the same row of `fit`. Refuses data that are not the same."""
     observed, first = fit._observations(), reference._observations()
     refusal = f"Fits 0 and {position} cannot be compared:"
-    if observed.likelihood != first.likelihood:
-        raise DataError(f"{refusal} one clusters rows, and the other strata.")
+    if observed.clustered != first.clustered:
+        one, other = sorted([observed.clustered, first.clustered])
+        raise DataError(f"{refusal} one clusters {one}, and the other {other}.")
     if sorted(observed.names) != sorted(first.names):
         differing = listing(sorted(set(observed.names) ^ set(first.names)))
         raise DataError(
@@ -127,7 +129,7 @@ def _matching_rows(fit: Result, reference: Result, position: int) -> IntArray:
     ours, theirs = _sorting(fit, values), _sorting(reference, first.values)
     if not np.array_equal(values[ours], first.values[theirs], equal_nan=True):
         raise DataError(f"{refusal} their rows hold different values. Fit both to the same data.")
-    if not np.array_equal(_weights(fit)[ours], _weights(reference)[theirs]):
+    if not np.allclose(_weights(fit)[ours], _weights(reference)[theirs], rtol=1e-12, atol=0):
         raise DataError(f"{refusal} their weights differ. Give both the same weights.")
     return ours[np.argsort(theirs)]
 
@@ -163,7 +165,7 @@ def _warn_if_measurements_differ(fits: list[FittedMixture]) -> None:
     def intervals(fit: FittedMixture) -> set[tuple[str, int]]:
         cases, measurements = fit._data.cases, fit._estimate.measurements
         if not measurements:
-            return set()
+            return {(fit._data.names[0], len(cases))} if fit._estimate.has_counts else set()
         counts = interval_cells(measurements, cases.x, cases.limits).sum(axis=0)
         return {pair for pair in zip(fit._data.names, counts, strict=True) if pair[1]}
 
@@ -172,7 +174,7 @@ def _warn_if_measurements_differ(fits: list[FittedMixture]) -> None:
         warn(
             f"Some fits take values of {listing(sorted(names))} as intervals and give their "
             "probabilities, and others give densities. So llf, aic, bic and cv cannot be ranked. "
-            "mixture(warp='none') takes every value as exact.",
+            "mixture(warp='none') takes every value of the Gaussian family as exact.",
             DataWarning,
         )
 
@@ -203,16 +205,15 @@ def _weighted_rand(labels: IntArray, other: IntArray, weights: FloatArray) -> fl
     return 1.0 if both == most else (both - by_chance) / (most - by_chance)
 
 
-def _ranking(scores: FloatArray, weights: FloatArray) -> dict[str, np.ndarray]:
+def _ranking(scores: FloatArray, units: Units) -> dict[str, np.ndarray]:
     """From each fit's held-out score of each row, over the rows that every fit could score."""
     scored = np.isfinite(scores).all(axis=0)
     if not scored.any():
         raise DataError("No fold could be fitted by all the models. Use more folds.")
-    scores, weights = scores[:, scored], weights[scored]
-    totals = scores @ weights
-    differences, n = scores - scores[totals.argmax()], weights.sum()
-    gaps = differences @ weights
-    errors = np.sqrt((differences - gaps[:, None] / n) ** 2 @ weights * n / (n - 1))
+    scores = np.where(scored, scores, 0.0)
+    totals = scores @ units.weights
+    gaps = totals - totals.max()
+    errors = np.sqrt(np.diag(units.covariance((scores - scores[totals.argmax()]).T)))
     return {
         "cv": totals,
         "cv_rank": 1 + (totals > totals[:, None]).sum(axis=1),

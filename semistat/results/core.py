@@ -40,8 +40,8 @@ class Observations:
 
     kept: BoolArray  # (input rows,)
     names: list[str]
-    values: FloatArray  # (kept rows, names)
-    likelihood: str = "density"  # Likelihoods of different sorts cannot be ranked.
+    values: FloatArray  # (kept rows, names), or a row for each subject
+    clustered: str = "rows"  # Likelihoods of different things cannot be ranked.
 
 
 class _CheckedOnceBuilt(ABCMeta):
@@ -57,9 +57,10 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     """The base of `Result`."""
 
     _title: ClassVar[str]
-    _method: ClassVar[str]  # A paragraph for the report.
+    _method: str  # A paragraph for the report.
     _reference: ClassVar[str]
     _has_rows = True  # False for a fit that was saved with data=False.
+    _unit = "row"  # What `nobs` counts.
     _shown_as = ""  # The public class, if this one is private.
     _selection: pd.DataFrame  # It has one true value in `selected`, and the column below.
     _criterion: str
@@ -116,6 +117,14 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     @abstractmethod
     def _plots(self) -> dict[str, Plot]:
         """Each kind of plot, the default first. That of the selection is named "criterion"."""
+
+    def _size_words(self, n_rows: int) -> str:
+        """What follows the number of rows."""
+        total = f", with a total weight of {round(self.nobs, 4):,.15g}"
+        return "" if self.nobs == n_rows else total
+
+    def _check_simulation(self, what: str) -> None:
+        """Refuse an inference that rests on simulated data, if it cannot."""
 
     def _fit_facts(self) -> dict[str, Any]:
         """The lines that follow the log-likelihood, such as BIC."""

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import DataWarning, listing, warn
-from semistat._types import FloatArray
+from semistat._types import BoolArray, FloatArray
 from semistat.display import inference_plots
 from semistat.display.summary import Summary, Table
 from semistat.fitting.misclassification import Misclassification
-from semistat.inference.bch import NO_TEST, DistalOutcome
+from semistat.fitting.units import SurveyUnits, Units
+from semistat.inference.bch import NO_TEST, DistalOutcome, SurveyDesign
 from semistat.inputs.mixtures.outside import OutsideVariable
 from semistat.inputs.options import check_names
 from semistat.results.frozen import Frozen
@@ -97,12 +98,15 @@ def related(
     posterior: FloatArray,
     entropy: float,
     confusion: Misclassification,
+    units: Units,
 ) -> RelateResult:
     """Warns of the `notes`, and of any reason to distrust the figures."""
     assignment, frames, tests = confusion.assignment, [], []
     for each in variables:
         n_levels = None if each.levels is None else len(each.levels)
-        outcome = DistalOutcome(each.values, n_levels, assignment.weights[each.seen])
+        outcome = DistalOutcome(
+            each.values, n_levels, assignment.weights[each.seen], _design(units, each.seen)
+        )
         if each.in_model:
             figures = outcome.by_cluster(posterior[each.seen], [])
             tests.append(NO_TEST)
@@ -118,6 +122,18 @@ def related(
     for note in notes:
         warn(note, DataWarning)
     return RelateResult(estimates, pd.DataFrame(tests, names, ["statistic", "df", "pvalue"]), notes)
+
+
+def _design(units: Units, seen: BoolArray) -> SurveyDesign | None:
+    if not isinstance(units, SurveyUnits):
+        return None
+
+    def covariance(values: FloatArray) -> FloatArray:
+        every = np.zeros((len(seen), values.shape[1]))
+        every[seen] = values
+        return units.covariance(every)
+
+    return SurveyDesign(covariance, units.df)
 
 
 def _index(variables: list[OutsideVariable], k: int) -> pd.MultiIndex:

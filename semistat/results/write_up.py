@@ -31,7 +31,7 @@ class WriteUp:
     call: Call
     n_rows: int
     n_dropped: int
-    nobs: float  # Differs from `n_rows` under frequency weights.
+    size_words: str  # Of any weights or subjects.
     variables: Sequence[str]
     k: int
     k_is_at_limit: bool
@@ -54,7 +54,7 @@ class WriteUp:
         dropped = f" ({self.n_dropped:,} dropped)" if self.n_dropped else ""
         facts = {
             "Formula": re.sub(r"\s*\n\s*", " ", self.call.formula.strip()),
-            "Rows": f"{self.n_rows:,}{dropped}{self._weighted()}",
+            "Rows": f"{self.n_rows:,}{dropped}{self.size_words}",
             "Clusters": f"{self.k} (the most that were tried)" if self.k_is_at_limit else self.k,
             **self.facts,
             "Log-likelihood": self.llf,
@@ -119,10 +119,6 @@ class WriteUp:
         closing = " ".join(unchecked if doubts else ["None was found.", *unchecked])
         return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
 
-    def _weighted(self) -> str:
-        total = f", with a total weight of {round(self.nobs, 4):,.15g}"
-        return "" if self.nobs == self.n_rows else total
-
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
         dropped_text = (
@@ -132,7 +128,7 @@ class WriteUp:
         )
         return (
             f"The fit uses {self.n_rows:,} of {counted(self.n_rows + dropped, 'row')}"
-            f"{self._weighted()}; {dropped_text}. "
+            f"{self.size_words}; {dropped_text}. "
             f"It reads {counted(len(self.variables), 'variable')}: {listing(self.variables, 20)}."
         )
 

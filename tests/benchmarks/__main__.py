@@ -43,6 +43,7 @@ SECTIONS = {
     "mixture_choosing_k": mixture.beside_mclust,
     "mixture_ratios": mixture.ratios,
     "mixture_ratings": mixture.ratings,
+    "mixture_subjects": mixture.subjects,
     "mixture_million": mixture.million_rows,
     "variety_trial": strata.variety_trial,
     "growth": scaling.growth,

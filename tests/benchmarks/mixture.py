@@ -8,7 +8,7 @@ from sklearn.mixture import GaussianMixture
 
 import semistat as ss
 from tests.benchmarks.measure import in_fresh_process, measure, measure_in_r, seconds
-from tests.replication import ratings_designs
+from tests.replication import ratings_designs, response_designs
 from tests.replication.mixture_trials import labelled_sets
 
 # Without a cap, one of mclust's models iterates for many minutes on some sets.
@@ -58,6 +58,21 @@ def ratings(targets, seed):
         )
         accuracy = ss.metrics.accuracy(truth, run.value.labels)
         yield {"job": job, "seconds": f"{run.seconds:.1f}", "accuracy": f"{accuracy:.3f}"}
+
+
+def subjects(targets, seed):
+    times = {}
+    for n in (10_000, 100_000):
+        data, truth, _ = response_designs.growth(np.random.default_rng(seed), n, times=10, lost=0)
+        run = measure(partial(ss.mixture, "y ~ time | id", data, 3, progress=False), repeats=1)
+        times[n], accuracy = run.seconds, ss.metrics.accuracy(truth, run.value.labels)
+        yield {
+            "subjects of 10 rows": n,
+            "seconds": f"{run.seconds:.1f}",
+            "accuracy": f"{accuracy:.3f}",
+        }
+    targets.check("100,000 subjects, seconds", times[100_000], at_most=60)
+    targets.check("over 10,000 subjects", times[100_000] / times[10_000], at_most=12)
 
 
 def ratios(targets, seed):

@@ -182,7 +182,7 @@ def test_too_many_variables():
     [
         ({"g": lambda d: d.g.replace("w", "U ")}, {}, "case or outer spaces.*'U ', 'u'"),
         ({"g": "u"}, {}, "constant column: 'g'"),
-        ({"w": 0.5}, {"weights": "w"}, "sum to 60.*w / w.mean"),
+        ({"w": 0.5}, {"weights": "w"}, "sum to 60.*survey="),
         ({"label": None}, {"known": "label"}, "No row has a class"),
         ({"label": [-1, 0] * 60}, {"known": "label"}, "-1 in 'label' was taken as a class"),
         ({"c": lambda d: d.a + d.b}, {}, "'a', 'b', 'c' are collinear"),

@@ -74,7 +74,7 @@ def test_a_close_k_is_one_within_six_of_the_criterion(fit, monkeypatch):
 
 def test_tiny_and_blurred_clusters_are_named_by_their_weight():
     posterior = np.array([[1, 0, 0], [0.4, 0.6, 0], [0, 0, 1]])
-    tiny, blurred = findings.weak_clusters(posterior, np.array([50, 30, 4]))
+    tiny, blurred = findings.weak_clusters(posterior, np.array([50, 30, 4]), "row")
     assert "cluster 2:" in tiny
     assert "cluster 1 " in blurred
 

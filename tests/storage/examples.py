@@ -70,6 +70,10 @@ RECIPES = {
     "mixture_classes": _mixture("~ q0 + q1 + q2 + q3 + q4"),
     "mixture_rounded": _mixture("~ np.round(a / 2) + np.maximum(b, -4)"),
     "mixture_censored": _mixture("censored(y, below=limit, above=15) ~ t"),
+    "mixture_growth": _mixture("y ~ t | plot", random="~ t", tails="t"),
+    "mixture_binomial": _mixture("cbind(count, 3 - count) ~ u | plot", family="binomial"),
+    "mixture_counts": _mixture("q0 ~ u + offset(log(t))", family="negative_binomial"),
+    "mixture_survey": _mixture("~ a + b", survey=ss.Survey("t", "plot", "arm")),
     "terms_arithmetic": _mixture(
         "~ log(size) + I(a / 2 + b ^ 2 / 50) + np.tanh(b / 9) + I(`dose (mg)` ** POWER)"
     ),

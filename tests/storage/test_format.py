@@ -11,6 +11,7 @@ import pytest
 
 import semistat as ss
 from semistat.fitting.selection import MixtureFit
+from semistat.inputs.mixtures.cases import Cases
 from semistat.models.copula.methods import METHODS
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.strata import rules
@@ -41,7 +42,7 @@ EVERY_RECORD = [record for top in [*TOPS, STORED_TERM] for record in records(top
 # The others are made by a function, which the round trips test.
 RECORDS = {record.make: record for record in EVERY_RECORD if isinstance(record.make, type)}
 del RECORDS[dict]
-DERIVED = {AdaptiveEstimator: {"measurements", "unwarped"}}  # From the estimate and the data.
+DERIVED = {AdaptiveEstimator: {"family", "measurements", "unwarped"}, Cases: {"subjects"}}
 
 
 def field_names(kind):

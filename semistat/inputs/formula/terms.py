@@ -300,6 +300,11 @@ def _borrow(
             f"{name}() must enclose a whole variable of mixture(), or its response, as in "
             "censored(log(x), below=0). It cannot stand in a covariate, or inside another function."
         )
+    elif called and name == "offset":
+        raise FormulaError(
+            "offset() must be a whole term that is added on the right of mixture()'s formula, as "
+            "in y ~ x + offset(log(years))."
+        )
     elif called:
         raise FormulaError(
             f"There is no function {name!r}. Define or import it, or use one of "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from semistat.inputs.formula.levels import Level
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.declarations import Declaration, limit_columns
+from semistat.inputs.mixtures.responses import Response
+from semistat.inputs.mixtures.subjects import Grouping
 from semistat.inputs.table.frames import as_column, as_frame, column_names
 from semistat.inputs.table.rows import complete_rows, observed_rows
 from semistat.inputs.table.vectors import aligned
@@ -42,9 +45,11 @@ class MixtureData:
     classes: tuple[Level, ...] = ()  # What the codes of `known` stand for.
     keeps_gaps: bool = False
     declared: tuple[Declaration, ...] = ()  # As `declarations`; empty if none says anything.
+    response: Response | None = None
+    is_survey: bool = False
 
     @property
-    def _rows(self) -> TrainingRows:
+    def _training(self) -> TrainingRows:
         """Whatever needs the rows comes here, so no method has to remember to check."""
         if self.training is None:
             raise rows_not_saved(_WITHOUT_ROWS)
@@ -52,28 +57,47 @@ class MixtureData:
 
     @property
     def frame(self) -> pd.DataFrame:
-        return self._rows.frame
+        return self._training.frame
 
     @property
     def kept(self) -> BoolArray:
-        return self._rows.kept
+        return self._training.kept
 
     @property
-    def cases(self) -> Cases:
-        return self._rows.cases
+    def rows(self) -> Cases:
+        """Those kept, in the frame's order."""
+        return self._training.cases
 
     @property
     def x(self) -> FloatArray:
-        return self.cases.x
+        return self.rows.x
+
+    @property
+    def subject(self) -> str | None:
+        return self.response.subject if self.response else None
+
+    @property
+    def unit(self) -> str:
+        """What a case is called."""
+        return "row" if self.subject is None else "subject"
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        return Grouping.of(self.frame, self.kept, self.subject)
+
+    @cached_property
+    def cases(self) -> Cases:
+        return self.grouping.cases(self.rows, self.membership)
 
     @property
     def index(self) -> pd.Index:
-        return self.frame.index[self.kept]
+        """Of the cases."""
+        return self.grouping.index
 
     @property
     def weighted(self) -> BoolArray:
         """Which rows of the frame have any weight."""
-        weightless = self._rows.weightless
+        weightless = self._training.weightless
         return ~np.isin(np.arange(len(self.kept)), () if weightless is None else weightless)
 
     @property
@@ -104,7 +128,8 @@ class MixtureData:
 
     @property
     def covariate_terms(self) -> list[Term]:
-        return _terms_of(self.design, self.membership)
+        own = self.response.covariates if self.response else []
+        return _terms_of(self.design, self.membership) + own
 
     @property
     def covariate_columns(self) -> list[Any]:
@@ -132,13 +157,17 @@ class MixtureData:
         """
         frame, keeps_gaps = as_frame(data), every or self.keeps_gaps
         covariates = self.covariate_terms
-        terms = _terms_for(frame, self.variable_terms, covariates + self.limit_terms)
+        failures = [self.response.failures] if self.response and self.response.failures else []
+        terms = _terms_for(frame, self.variable_terms + failures, covariates + self.limit_terms)
         required = covariates + ([] if keeps_gaps else terms)
         rows = complete_rows(frame, required, terms + self.limit_terms)
         cases = self.blank(rows.columns, int(rows.kept.sum()), self.design)
         limits = limit_columns(self.declarations, self.names, rows.columns, len(cases))
         cases = replace(cases, limits=limits)
-        self._fill(cases, terms, rows.columns)
+        self._fill(cases, terms[: len(self.variable_terms)], rows.columns)
+        if self.response:
+            failed = terms[-1] if failures else None
+            cases = self.response.with_trials(cases, rows.columns, failed, self.names[0])
         if every or not keeps_gaps or self.membership is not None:
             return cases, rows.kept, frame.index
         kept, useful = rows.kept.copy(), holds_a_value(cases)
@@ -148,7 +177,7 @@ class MixtureData:
     def read_covariates(self, data: Any, *, design: bool) -> tuple[Cases, BoolArray, pd.Index]:
         """As `read_new`, with every variable a gap. Without `design`, its columns are zeros."""
         frame, wanted = as_frame(data), self.design if design else None
-        covariates = _terms_of(wanted, self.membership)
+        covariates = self.covariate_terms if design else _terms_of(self.membership)
         _terms_for(frame, [], covariates)
         rows = complete_rows(frame, covariates)
         cases = self.blank(rows.columns, int(rows.kept.sum()), wanted)
@@ -157,26 +186,27 @@ class MixtureData:
         return cases, rows.kept, frame.index
 
     def read_labels(self, labels: Any) -> IntArray:
-        """Starting labels as codes from 0, one for each kept row."""
+        """Starting labels as codes from 0, one for each case."""
         given = as_column(labels)
-        if given is not None and len(given) == len(self.frame):
+        if is_by_row := given is not None and len(given) == len(self.frame):
             column = aligned(labels, self.frame.index, "init")[self.kept]
         else:
             column = aligned(labels, self.index, "init")
         codes, _ = pd.factorize(column, sort=True)
         if n_missing := np.count_nonzero(codes < 0):
             raise DataError(f"init lacks a label for {counted(int(n_missing), 'row')}.")
-        return codes
+        return self.grouping.by_case(codes, "init").astype(np.intp) if is_by_row else codes
 
     def blank(self, columns: Columns, n: int, design: Design | None) -> Cases:
         """Rows that have their covariates, and a gap in every variable."""
-        return Cases(
+        cases = Cases(
             np.full((n, len(self.terms)), np.nan),
             np.full((n, len(self.categories)), UNKNOWN) if self.categories else None,
             tuple(category.width for category in self.categories),
             design=None if design is None else design.matrix(columns, n),
             membership=None if self.membership is None else self.membership.matrix(columns, n),
         )
+        return self.response.with_covariates(cases, columns) if self.response and design else cases
 
     def _fill(self, cases: Cases, terms: list[Term], columns: Columns) -> None:
         p = len(self.terms)
@@ -211,6 +241,13 @@ def observed_cells(cases: Cases) -> BoolArray:
     """Shape (n, p + q): the numbers, then the categories."""
     numbers = ~np.isnan(cases.x)
     return numbers if cases.codes is None else np.hstack([numbers, cases.codes != UNKNOWN])
+
+
+def observed_responses(rows: Cases) -> FloatArray:
+    """With successes as a share of their trials."""
+    if rows.trials is None:
+        return rows.x
+    return rows.x / np.where(rows.trials > 0, rows.trials, np.nan)[:, None]
 
 
 def holds_a_value(cases: Cases) -> BoolArray:

@@ -1,6 +1,6 @@
 """Imputed values of a mixture's variables are written to the user's own columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,19 @@ _HALVINGS = 100
 
 def filled(
     data: MixtureData,
-    imputations: Sequence[tuple[IntArray, FloatArray, IntArray | None]],
+    rows: IntArray,
+    x: FloatArray,
+    codes: IntArray | None,
     ordinal: Collection[int],
 ) -> tuple[pd.DataFrame, list[str]]:
     """A copy of the frame with its gaps filled, and the variables' columns that still have some.
 
-    Each imputation holds positions in the frame, and a complete x and codes for those rows. In
-    the `ordinal` columns of x, every value is one that some fitted row has.
+    `x` and `codes` are complete, and belong to the positions `rows`. In the `ordinal` columns of
+    x, every value is one that some fitted row has.
     """
     frame, names = data.frame.copy(), column_names(data.frame)
-    rows = np.concatenate([each[0] for each in imputations])
-    p, fitted = len(data.terms), _side_by_side(data.x, data.cases.codes)
-    guesses = np.vstack([_side_by_side(x, codes) for _, x, codes in imputations])
+    p, fitted = len(data.terms), _side_by_side(data.x, data.rows.codes)
+    guesses = _side_by_side(x, codes)
     # Bare columns come first, so that a term computed from one does not fill it.
     for j, term in sorted(enumerate(data.variable_terms), key=lambda each: bool(each[1].code)):
         place = names.index(term.columns[0])

@@ -4,11 +4,17 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from semistat._errors import FormulaError
+from semistat._errors import FormulaError, listing
 from semistat.inputs.formula import syntax
 from semistat.inputs.formula.effects import Effects, parse_effects, parse_term_spec
 from semistat.inputs.formula.terms import Term
 from semistat.inputs.mixtures.declarations import Declaration, VariableSpec, parse_declared
+from semistat.inputs.mixtures.responses import (
+    Response,
+    parse_response,
+    random_formula,
+    split_subject,
+)
 
 _EXAMPLE = "~ a + b"
 
@@ -18,68 +24,99 @@ class MixtureFormula:
     variables: list[VariableSpec]  # Numbers and categories, in the order typed.
     design: Effects | None
     membership: Effects | None
+    random: Effects | None
+    response: Response | None  # Its `random` is yet to be learned.
 
     @property
     def covariates(self) -> list[Term]:
-        return [term for side in (self.design, self.membership) if side for term in side.terms]
+        sides = self.design, self.membership, self.random
+        offsets = self.response.offsets if self.response else ()
+        return [*(term for side in sides if side for term in side.terms), *offsets]
 
     @property
     def limits(self) -> list[Term]:
         return [term for spec in self.variables for term in spec.declaration.terms]
 
 
-def formula_sides(formula: Any) -> tuple[str, str | None]:
-    """The text of the variables, and of their covariates if there are any."""
+def formula_sides(formula: Any) -> tuple[str, str | None, str | None]:
+    """The text of the variables; and of their covariates and their subject, if there are any."""
     left, right = syntax.sides(formula, _EXAMPLE)
-    return (left, right) if left and right != "1" else (left or right, None)
+    right, subject = split_subject(right)
+    return (left, right, subject) if left and right != "1" else (left or right, None, subject)
 
 
 def parse_mixture_formula(
     formula: Any,
-    membership: Any,
     names: Collection[str],
     namespace: Mapping[str, Any],
     reserved: Collection[str],
+    membership: Any = None,
+    family: str = "gaussian",
+    random: Any = "auto",
 ) -> MixtureFormula:
     """'.' stands for the columns that are neither `reserved` nor given another part."""
-    side, right = formula_sides(formula)
+    side, right, response = parse_response(*formula_sides(formula), family, names, namespace)
     typed, dotted = _variables(side, names, namespace)
-    limits = {name for spec in dotted for term in spec.declaration.terms for name in term.columns}
-    taken = {*reserved, *limits, *(name for spec in typed for name in spec.term.columns)}
+    others = [term for spec in dotted for term in spec.declaration.terms]
+    if response is not None:
+        others += [*response.offsets, *filter(None, [response.failures])]
+        reserved = [*reserved, *filter(None, [response.subject])]
+    given = {*reserved, *(name for term in others for name in term.columns)}
+    taken = {*given, *(name for spec in typed for name in spec.term.columns)}
     free = [name for name in names if name not in taken]
-    design, proportions = (
-        None if text is None else _covariates(text, names, namespace, free)
-        for text in (right, _membership_side(membership))
+    design, proportions, own = (
+        None if text is None else parse_effects(text, names, namespace, free)
+        for text in (
+            right,
+            _one_side("membership", membership, "~ age + sex"),
+            _one_side("random", random_formula(random, response), "~ 1 + time"),
+        )
     )
-    parsed = MixtureFormula(typed, design, proportions)
+    design = design if response or (design and design.effects) else None
+    proportions = proportions if proportions and proportions.effects else None
+    parsed = MixtureFormula(typed, design, proportions, own, response)
     covariates = {name for term in parsed.covariates for name in term.columns}
     wrapped = [m for m in typed if m.categorical or m.declaration.kind == "plain"]
-    elsewhere = {*reserved, *covariates, *limits}
+    elsewhere = {*given, *covariates}
     elsewhere |= {m.term.label if m.categorical else m.term.columns[0] for m in wrapped}
     variables = [m for m, by_dot in dotted.items() if not (by_dot and m.term.label in elsewhere)]
     if not variables:
         raise FormulaError(f"The formula lists no variables. Write {_EXAMPLE!r}, or '~ .' for all.")
     _check_roles(variables, covariates, design is not None)
+    if response is not None:
+        _check_one_response(variables, response)
     return replace(parsed, variables=_distinctly_labelled(variables))
 
 
-def _membership_side(membership: Any) -> str | None:
-    if membership is None:
+def _one_side(keyword: str, formula: Any, example: str) -> str | None:
+    if formula is None:
         return None
-    parts = syntax.split(membership, "~") if isinstance(membership, str) else []
+    parts = syntax.split(formula, "~") if isinstance(formula, str) else []
     if len(parts) != 2 or parts[0] or not parts[1]:
-        given = repr(membership) if isinstance(membership, str) else type(membership).__name__
+        given = repr(formula) if isinstance(formula, str) else type(formula).__name__
         raise FormulaError(
-            f"membership must be a one-sided formula such as '~ age + sex', not {given}."
+            f"{keyword} must be a one-sided formula such as {example!r}, not {given}."
+        )
+    if len(sides := syntax.split(parts[1], "|")) > 1:
+        raise FormulaError(
+            f"In {keyword}, leave out '| {sides[-1]}'. The subject belongs at the end of the main "
+            "formula."
         )
     return parts[1]
 
 
-def _covariates(
-    side: str, names: Collection[str], namespace: Mapping[str, Any], dot: list[str]
-) -> Effects | None:
-    effects = parse_effects(side, names, namespace, dot)
-    return effects if effects.effects else None
+def _check_one_response(variables: list[VariableSpec], response: Response) -> None:
+    cause = "An offset" if response.family == "gaussian" else f"family={response.family!r}"
+    cause = "A subject" if response.subject else cause
+    counted = [spec for spec in variables if response.subject or not spec.categorical]
+    if len(counted) > 1:
+        pair = ", or cbind(successes, failures)" * (response.family == "binomial")
+        raise FormulaError(
+            f"{cause} takes one numeric response{pair}, not "
+            f"{listing(spec.label for spec in counted)}. Fit one at a time."
+        )
+    if (kind := counted[0].declaration.kind) in ("ordinal", "censored"):
+        raise FormulaError(f"{cause} takes an exact response, so leave out {kind}().")
 
 
 def _variables(

@@ -22,6 +22,8 @@ from semistat.inputs.mixtures.declarations import (
     limit_columns,
 )
 from semistat.inputs.mixtures.formula import MixtureFormula, formula_sides, parse_mixture_formula
+from semistat.inputs.mixtures.subjects import Grouping
+from semistat.inputs.mixtures.survey import checked_survey, effective, with_design
 from semistat.inputs.options import check_choice, check_limit
 from semistat.inputs.table.columns import is_boolean
 from semistat.inputs.table.frames import as_frame, column_names, taken_rows
@@ -46,6 +48,19 @@ class Extras:
     weights: Any = None
     known: Any = None
     membership: Any = None
+    family: str = "gaussian"
+    random: Any = "auto"
+    survey: Any = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that are not at their default."""
+        pairs = zip(vars(self).items(), vars(Extras()).values(), strict=True)
+        return {
+            name: value
+            for (name, value), default in pairs
+            if not (type(value) is type(default) and value == default)
+        }
 
 
 def read_mixture(
@@ -56,17 +71,23 @@ def read_mixture(
     _check_scope(formula, missing, general)
     frame = as_frame(data)
     names = dict(zip(column_names(frame), frame.columns, strict=True))
-    weights = None if extras.weights is None else read_weights(extras.weights, frame)
+    survey = checked_survey(extras.survey, extras.weights)
+    given = extras.weights if survey is None else survey.weights
+    weights = None if given is None else read_weights(given, frame)
+    weights = effective(weights, weights) if survey and weights is not None else weights
     known = None if extras.known is None else read_vector(extras.known, frame, "known")
-    reserved = [name for v in (extras.weights, extras.known) if (name := source_column(v, frame))]
-    listed = parse_mixture_formula(formula, extras.membership, names, user_namespace(), reserved)
+    vectors = [given, extras.known, *([survey.psu, survey.strata] if survey else [])]
+    reserved = [name for each in vectors if (name := source_column(each, frame))]
+    listed = parse_mixture_formula(
+        formula, names, user_namespace(), reserved, extras.membership, extras.family, extras.random
+    )
     _check_known_is_apart(named_column(extras.known), listed)
 
     kept, columns, notes = _usable_rows(frame, listed, weights, missing)
     if notes and not general:
         notes[0] += " mixture() can keep such rows."
     cases, numbers, categories, remarks = _variables(
-        listed.variables, columns, None if weights is None else weights[kept], general
+        listed, columns, None if weights is None else weights[kept], general
     )
     terms = list(numbers)
     if not (useful := holds_a_value(cases)).all():
@@ -76,10 +97,10 @@ def read_mixture(
             "values in every variable."
         )
     _check_overlap(cases, [each.label for each in terms] + [each.label for each in categories])
-    notes += remarks + ([] if cases.weights is None else weight_notes(cases.weights))
+    notes += remarks + ([] if cases.weights is None or survey else weight_notes(cases.weights))
 
-    design, membership = (
-        _design(side, columns, cases) for side in (listed.design, listed.membership)
+    design, membership, random = (
+        _design(side, columns, cases) for side in (listed.design, listed.membership, listed.random)
     )
     notes += [note for each in (design, membership) if each for note in each.notes]
     declarations = tuple(numbers.values())
@@ -93,6 +114,15 @@ def read_mixture(
         membership=None if membership is None else membership.matrix(columns, len(cases)),
         limits=limit_columns(declarations, [term.label for term in terms], columns, len(cases)),
     )
+    if response := listed.response and replace(listed.response, random=random):
+        if not terms:
+            raise DataError("The response is constant, so there is no regression to fit.")
+        response = response.learned(columns)
+        cases = response.with_covariates(cases, columns)
+        cases = response.with_trials(cases, columns, response.failures, terms[0].label)
+    if survey:
+        grouping = Grouping.of(frame, kept, response.subject if response else None)
+        cases = with_design(cases, survey, frame, kept, grouping)
     weightless = None if weights is None else np.flatnonzero(weights == 0)
     return MixtureData(
         training=TrainingRows(frame, kept, cases, weightless),
@@ -105,10 +135,17 @@ def read_mixture(
         classes=classes,
         keeps_gaps=missing == "model",
         declared=declarations if general and any(map(_says_something, declarations)) else (),
+        response=response,
+        is_survey=survey is not None,
     )
 
 
 def _check_scope(formula: Any, missing: str, general: bool) -> None:
+    if formula_sides(formula)[2] is not None and not general:
+        raise FormulaError(
+            "This model takes rows as independent, so the formula cannot have '|'. mixture() fits "
+            "the trajectories of subjects, as in 'y ~ time | subject'."
+        )
     if formula_sides(formula)[1] is not None and not general:
         raise FormulaError(
             f"Covariates are not supported here, so {formula!r} cannot have terms on both sides. "
@@ -134,10 +171,14 @@ def _usable_rows(
 ) -> tuple[BoolArray, Columns, list[str]]:
     """The rows that have weight and all that `missing` requires; their columns; and a note."""
     kept = np.ones(len(frame), dtype=bool) if weights is None else weights > 0
-    variables = [spec.term for spec in listed.variables]
+    variables, required = [spec.term for spec in listed.variables], listed.covariates
+    if (response := listed.response) and response.failures:
+        required.append(response.failures)
+    if response and response.subject and missing == "drop":
+        required.append(Term(response.subject, (response.subject,)))
     rows, notes = training_rows(
         frame if kept.all() else frame[kept],
-        listed.covariates + ([] if missing == "model" else variables),
+        required + ([] if missing == "model" else variables),
         "drop" if missing == "model" else missing,
         optional=variables + listed.limits,
     )
@@ -148,7 +189,7 @@ def _usable_rows(
 
 
 def _variables(
-    specs: list[VariableSpec], columns: Columns, weights: FloatArray | None, general: bool
+    listed: MixtureFormula, columns: Columns, weights: FloatArray | None, general: bool
 ) -> tuple[Cases, dict[Term, Declaration], list[Predictor], list[str]]:
     """The variables that vary, as arrays and as terms; and notes."""
     n = len(next(iter(columns.values())))
@@ -156,7 +197,7 @@ def _variables(
     declarations: dict[Term, Declaration] = {}
     categories: dict[Predictor, IntArray] = {}
     constant, notes = [], []
-    for spec in specs:
+    for spec in listed.variables:
         seen, arguments = observed_rows(spec.term, columns)
         counts = None if weights is None else weights[seen]
         if not seen.any():
@@ -169,7 +210,9 @@ def _variables(
                 categories[category] = _with_gaps(category.codes(arguments)[0], seen, UNKNOWN)
                 notes += similar_labels(category.levels or (), category.label)
                 continue
-        elif found := _number(spec, columns, seen, counts, general):
+        elif found := _number(
+            spec, columns, seen, counts, general, _remedy(spec.term, listed, general)
+        ):
             term, declarations[found[0]], values = found
             numbers[term] = _with_gaps(values, seen, np.nan)
             continue
@@ -202,19 +245,30 @@ def _removal_hint(term: Term) -> str:
     return f"Leave it out of the formula; after '~ .', add '- {term.spelt}'."
 
 
+def _remedy(term: Term, listed: MixtureFormula, general: bool) -> str:
+    """For a variable that is not a number."""
+    if listed.response and listed.response.is_binary:
+        return f"Say which value is a success, as in I({term.spelt} == 'yes')."
+    return (
+        f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}), or "
+        f"ordinal({term.spelt}) if they have an order{'' if general else ', in mixture()'}."
+    )
+
+
 def _says_something(declaration: Declaration) -> bool:
     return bool(declaration.kind or declaration.is_boolean)
 
 
 def _number(
-    spec: VariableSpec, columns: Columns, seen: BoolArray, weights: FloatArray | None, general: bool
+    spec: VariableSpec,
+    columns: Columns,
+    seen: BoolArray,
+    weights: FloatArray | None,
+    general: bool,
+    remedy: str,
 ) -> tuple[Term, Declaration, FloatArray] | None:
     """With what they learned, and the values in the rows `seen`; None if those are constant."""
     term, declaration, own = spec.term, spec.declaration, observed_rows(spec.term, columns)[1]
-    remedy = (
-        f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}), or "
-        f"ordinal({term.spelt}) if they have an order{'' if general else ', in mixture()'}."
-    )
     if not general and declaration.kind in ("ordinal", "censored"):
         raise DataError(
             f"This model takes only exact numbers, so it cannot treat {spec.label!r} as "

@@ -89,12 +89,15 @@ def read_weights(given: Any, frame: pd.DataFrame) -> FloatArray:
 
 
 def weight_notes(weights: FloatArray) -> list[str]:
-    if weights.mean() >= 0.999:
+    """Frequencies are whole, and weights that were scaled to the rows do no great harm."""
+    if 0.999 <= weights.mean() <= 2 or not (weights % 1).any():
         return []
+    side = "less" if weights.mean() < 1 else "far more"
     return [
-        f"The weights sum to {weights.sum():.4g}, less than the {len(weights):,} rows, and were "
-        "used as frequencies: the fit believes in that few observations. If they are survey "
-        "weights, rescale them as w / w.mean(); standard errors still ignore the survey's design."
+        f"The weights are fractional and sum to {weights.sum():,.6g}, {side} than the "
+        f"{len(weights):,} rows. They were used as frequencies, so the choice of k and the errors "
+        "believe in that many observations. If they are sampling weights, pass them as "
+        "survey=ss.Survey(weights) to mixture()."
     ]
 
 

@@ -15,16 +15,18 @@ from semistat.inputs.formula.design import Design
 from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
+from semistat.models.mixture.response_checks import response_notes
 from semistat.numerics.columns.scaling import collinear_columns
 
 
 def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixtureProblem:
     """The problem, with only the k that it has enough rows for."""
-    data, cases = problem.data, problem.cases
+    data, cases = problem.data, problem.cases.rows
     ks = _supported_ks(problem, estimator)
     for design, matrix, role in (
         (data.design, cases.design, "covariates"),
-        (data.membership, cases.membership, "membership covariates"),
+        (data.membership, problem.cases.membership, "membership covariates"),
+        (data.response.random if data.response else None, cases.random, "random effects"),
     ):
         if design is not None and matrix is not None:
             _require_full_rank(design, matrix, role)
@@ -33,14 +35,15 @@ def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixturePro
             if gaps.any():
                 role = f"covariates, in the rows where {name!r} is observed,"
                 _require_full_rank(data.design, cases.design[~gaps], role)
-    return replace(problem, ks=ks, call=problem.call.warned(_redundancy(problem), DataWarning))
+    notes = _redundancy(problem) + response_notes(problem, estimator)
+    return replace(problem, ks=ks, call=problem.call.warned(notes, DataWarning))
 
 
 def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[AdaptiveEstimate]:
     """The fit, after a warning of any estimate that no row determines."""
     data, cases = fit.data, fit.data.cases
-    seen, notes = observed_cells(cases), _unidentified_classes(fit)
-    own_slopes = cases.design is not None and slopes == "own"
+    seen, notes = observed_cells(cases), _unidentified_classes(fit) + _one_trial_each(fit)
+    own_slopes = data.design is not None and slopes == "own"
     if fit.estimate.k > 1 and (own_slopes or not seen.all()):
         with single_thread():
             posterior, _ = fit.estimate.classify_cases(cases)
@@ -52,8 +55,10 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
                     f"No row of cluster {c} has a value of {listing(unseen)}, so that cluster's "
                     "estimates and imputations there are guesses."
                 )
-            if own_slopes and data.design is not None and cases.design is not None:
-                columns = _dependent_columns(cases.design[labels == c], data.design.intercept)
+            if own_slopes and data.design is not None and (design := cases.rows.design) is not None:
+                columns = _dependent_columns(
+                    design[cases.by_row(labels) == c], data.design.intercept
+                )
                 if columns.size:
                     notes.append(
                         f"Cluster {c} is too small for its coefficients, or lacks a level: its "
@@ -66,7 +71,7 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
 def _unidentified_classes(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
     cases, k = fit.data.cases, fit.estimate.k
     ordinal = [len(each.levels) for each in fit.estimate.measurements if each.levels]
-    others = cases.known, cases.membership, cases.design
+    others = cases.known, cases.membership, fit.data.design
     if len(ordinal) < cases.x.shape[1] or any(each is not None for each in others):
         return []
     # A further class has at least a centre in each ordinal variable.
@@ -80,11 +85,25 @@ def _unidentified_classes(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
     ]
 
 
+def _one_trial_each(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
+    cases, response = fit.data.cases, fit.data.response
+    if not response or response.family != "binomial" or response.subject or cases.n_levels:
+        return []
+    if fit.estimate.k == 1 or (cases.trials is not None and cases.trials.max() > 1):
+        return []
+    return [
+        "One yes or no a row barely identifies a mixture: very different clusters fit about as "
+        "well. If a subject has several, end the formula with '| subject'."
+    ]
+
+
 def _dependent_columns(matrix: FloatArray, intercept: bool) -> IntArray:
     """The columns of a design that take part in an exact linear relation."""
     if len(matrix) < matrix.shape[1]:
         return np.arange(matrix.shape[1])
-    if intercept:  # Centred, so that a large offset such as a date's hides nothing.
+    if (
+        intercept and matrix.shape[1] > 1
+    ):  # Centred, so that a large offset such as a date's hides nothing.
         return 1 + collinear_columns(matrix[:, 1:])
     lengths = np.linalg.norm(matrix, axis=0)
     triangle = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r")
@@ -115,7 +134,8 @@ def _require_full_rank(design: Design, matrix: FloatArray, role: str) -> None:
 
 def _supported_ks(problem: MixtureProblem, estimator: AdaptiveEstimator) -> list[int]:
     """A cluster needs a row for each coefficient of its own, and a plain scatter full rank."""
-    cases, rows = problem.cases, max(len(problem.cases), round(problem.cases.total))
+    cases = problem.cases.rows
+    rows = max(len(cases), round(problem.cases.by_row(problem.cases.frequencies).sum()))
     p, d = cases.x.shape[1], 1 if cases.design is None else cases.design.shape[1]
 
     def for_coefficients(k: int) -> int:

@@ -1,36 +1,57 @@
 """Tables of coefficients. With a bootstrap, they have the columns of a statsmodels regression."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from semistat.display.summary import Table
+from semistat.inputs.formula.design import INTERCEPT
+from semistat.inputs.mixtures.data import MixtureData
 from semistat.results.bootstrap import BootstrapResult
 
 _MOST_ROWS = 100
 
 
-def regression_table(
-    params: pd.Series, index: pd.MultiIndex, boot: BootstrapResult | None
-) -> Table:
-    """`index` gives the cluster, response and term of each of `params`."""
-    frame, responses = _inference(params, boot).set_axis(index), index.unique("response")
-    if boot is None:
-        frame = pd.DataFrame(
-            {f"cluster {c}": frame["coef"].loc[c] for c in index.unique("cluster")}
-        )
-    if len(responses) > 1:
-        return Table("Coefficients", frame, _MOST_ROWS)
-    return Table(f"Coefficients for {responses[0]}", frame.droplevel("response"), _MOST_ROWS)
+def coefficient_names(k: int, data: MixtureData) -> list[str]:
+    keys = product(range(k), data.design.names if data.design else (), data.names)
+    return [_name(c, response, term) for c, term, response in keys]
+
+
+def slope_facts(k: int, data: MixtureData, slopes: str) -> dict[str, str]:
+    words = "each cluster has its own" if slopes == "own" else "shared by the clusters"
+    return {"Slopes": words} if k > 1 and data.design and data.design.predictors else {}
+
+
+def regression_tables(
+    k: int, data: MixtureData, params: pd.Series, boot: BootstrapResult | None, ratio: str = ""
+) -> list[Table]:
+    """With a second table of the exponentials, if they have a name, such as "odds ratio"."""
+    if data.design is None:
+        return []
+    levels = {"cluster": range(k), "response": data.names, "term": data.design.names}
+    index = pd.MultiIndex.from_product(levels.values(), names=list(levels))
+    frame = _inference(params[[_name(*key) for key in index]], boot).set_axis(index)
+    frames = {"Coefficients": frame}
+    if ratio and data.design.predictors:
+        slopes = index.get_level_values("term") != INTERCEPT
+        frames[f"{ratio.capitalize()}s"] = _exponentials(frame[slopes], ratio)
+    tables = []
+    for title, each in frames.items():
+        if boot is None:
+            each = pd.DataFrame({f"cluster {c}": each.iloc[:, 0].loc[c] for c in range(k)})
+        if len(data.names) == 1:
+            title, each = f"{title} for {data.names[0]}", each.droplevel("response")
+        tables.append(Table(title, each, _MOST_ROWS))
+    return tables
 
 
 def membership_tables(
     params: pd.Series, index: pd.MultiIndex, boot: BootstrapResult | None
 ) -> list[Table]:
     frame = _inference(params, boot).set_axis(index)
-    with np.errstate(over="ignore"):
-        ratios = np.exp(frame.filter(["coef", "[0.025", "0.975]"]))
-    ratios = ratios.rename(columns={"coef": "odds ratio"})
+    ratios = _exponentials(frame, "odds ratio")
     frame = frame.rename(columns={"coef": "log-odds"})
     if boot is None:
         title = "Membership: log-odds and odds ratios against cluster 0"
@@ -39,6 +60,15 @@ def membership_tables(
         Table("Membership: log-odds against cluster 0", frame, _MOST_ROWS),
         Table("Odds ratios against cluster 0", ratios, _MOST_ROWS),
     ]
+
+
+def _name(cluster: int, response: str, term: str) -> str:
+    return f"coef[{cluster}, {response}, {term}]"
+
+
+def _exponentials(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    with np.errstate(over="ignore"):
+        return np.exp(frame.filter(["coef", "[0.025", "0.975]"])).rename(columns={"coef": name})
 
 
 def _inference(params: pd.Series, boot: BootstrapResult | None) -> pd.DataFrame:

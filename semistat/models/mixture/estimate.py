@@ -16,11 +16,12 @@ from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.components.base import Component, drawn
 from semistat.models.mixture.components.elliptical.intervals.likelihood import LatentLikelihood
 from semistat.models.mixture.components.elliptical.intervals.parameters import Latent
-from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import Elliptical
 from semistat.models.mixture.components.latent_classes import LatentClasses
 from semistat.models.mixture.components.measured import Measured
 from semistat.models.mixture.components.registry import likelihoods_of
+from semistat.models.mixture.components.responses.base import Regression
+from semistat.models.mixture.components.responses.glm import Glm
 from semistat.models.mixture.em.state import State, evaluated
 from semistat.models.mixture.proportions import Constant
 from semistat.numerics.columns.measurement import Measurement
@@ -56,6 +57,23 @@ class AdaptiveEstimate(MixtureEstimate):
     def elliptical(self) -> Elliptical:
         found = self.part("x")
         return found if isinstance(found, Elliptical) else Elliptical.without_variables(self.k)
+
+    @property
+    def regression(self) -> Regression | None:
+        """That of one response with subjects, a family or an offset."""
+        return found if isinstance(found := self.part("x"), Regression) else None
+
+    @property
+    def has_normal_scores(self) -> bool:
+        return self.regression is not None
+
+    @property
+    def has_counts(self) -> bool:
+        return isinstance(self.regression, Glm)
+
+    def normal_scores(self, cases: Cases, rng: np.random.Generator) -> FloatArray:
+        blocks = (state.of_part("x").normal_scores(rng) for _, state in self._states(cases))
+        return np.hstack(list(blocks))
 
     @property
     def category_probs(self) -> tuple[FloatArray, ...]:
@@ -118,6 +136,8 @@ class AdaptiveEstimate(MixtureEstimate):
 
     def locations(self, cases: Cases) -> FloatArray:
         """Each cluster's centre at each row's covariates, (n, k, p)."""
+        if regression := self.regression:
+            return regression.inverse_link(regression.eta(cases)).T[..., None]
         if cases.design is None:
             return np.tile(self.centers, (len(cases), 1, 1))
         return self.elliptical.expected(self.working_locations(cases))
@@ -129,14 +149,14 @@ class AdaptiveEstimate(MixtureEstimate):
     def typicality(self, cases: Cases) -> FloatArray:
         chances = np.full(len(cases), np.nan)
         for rows, state in self._states(cases):
-            if numbers := state.find(EllipticalLikelihood):
+            if numbers := state.of_part("x"):
                 chances[rows] = numbers.typicality(state.labels)
         return chances
 
     def own_radii(self, cases: Cases, labels: IntArray) -> FloatArray:
         squares = np.zeros(len(cases))
         for rows, state in self._states(cases):
-            if numbers := state.find(EllipticalLikelihood):
+            if numbers := state.of_part("x"):
                 squares[rows] = numbers.own_squares(labels[rows])
         return np.sqrt(squares)
 
@@ -165,9 +185,12 @@ class AdaptiveEstimate(MixtureEstimate):
         labels = drawn(self.priors(like), rng)
         if (known := self.in_clusters(like).known) is not None:
             labels = np.where(known == UNKNOWN, labels, known)
+        return self.simulated_in(like, labels, rng), labels
+
+    def simulated_in(self, like: Cases, labels: IntArray, rng: np.random.Generator) -> Cases:
         for each in self.components:
             like = each.simulated(like, labels, rng)
-        return like, labels
+        return like
 
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         return self._numbers.simulated(Cases(np.empty((len(labels), 0))), labels, rng).x
@@ -197,7 +220,8 @@ class AdaptiveEstimate(MixtureEstimate):
         return found.about(self.centers) if self.elliptical.is_regression else found
 
     def _states(self, cases: Cases) -> Iterator[tuple[slice, State]]:
-        cases, size = self.in_clusters(cases), _BLOCK_VALUES // (cases.x.shape[1] + self.k) + 1
+        width = (cases.x.shape[1] + self.k) * len(cases.rows) // max(len(cases), 1)
+        cases, size = self.in_clusters(cases), _BLOCK_VALUES // max(width, 1) + 1
         for first in range(0, len(cases), size):
             units = units_of(cases.take(rows := slice(first, first + size)))
             yield rows, evaluated(units, likelihoods_of(self.components, units), self.k)

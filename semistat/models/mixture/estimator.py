@@ -42,14 +42,14 @@ class AdaptiveEstimator(ModelOptions):
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those that the user gives."""
-        return {
-            k: value for k, value in vars(self).items() if k not in ("measurements", "unwarped")
-        }
+        """Those that the user gives, and the data do not hold."""
+        derived = "family", "measurements", "unwarped"
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def for_data(self, data: MixtureData, measurements: tuple[Measurement, ...]) -> Self:
         plain = (j for j, each in enumerate(data.declarations) if each.kind == "plain")
-        return replace(self, measurements=measurements, unwarped=tuple(plain))
+        family = data.response.family if data.response else "gaussian"
+        return replace(self, family=family, measurements=measurements, unwarped=tuple(plain))
 
     def fit(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
@@ -108,8 +108,9 @@ def estimate_of(ended: Outcome) -> AdaptiveEstimate:
     cases, clusters = state.units.cases, np.arange(state.k)
     numbers = [each.centers(cases) for each in components if each.part == "x"]
     n_known = 0 if cases.known is None else cases.known.max() + 1
+    unit = "subject" if cases.subjects else "row"
     note = (
-        f"The smallest cluster at k = {state.k} holds about one row, which says nothing of a "
+        f"The smallest cluster at k = {state.k} holds about one {unit}, which says nothing of a "
         "group. Look for an outlier, or try a smaller k."
     )
     return AdaptiveEstimate.of(

@@ -16,10 +16,13 @@ from semistat.models.mixture.components.elliptical.intervals.parameters import L
 from semistat.models.mixture.components.elliptical.parameters import Elliptical, Regularization
 from semistat.models.mixture.components.latent_classes import LatentClasses
 from semistat.models.mixture.components.registry import in_order
+from semistat.models.mixture.components.responses.glm import Glm
+from semistat.models.mixture.components.responses.growth import Growth
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.proportions import Constant, Logit
 from semistat.models.mixture.result import MixtureResult
+from semistat.numerics.adaptive.families import FAMILIES
 from semistat.numerics.adaptive.pooling import factorized
 from semistat.numerics.adaptive.tails import GaussianTail, KernelTail, StudentTail
 from semistat.numerics.adaptive.warps import Warps
@@ -46,6 +49,11 @@ def _check_classes(classes: LatentClasses) -> None:
     require(sum(counts) == classes.probabilities.shape[1], "has other probabilities")
 
 
+def _check_growth(growth: Growth) -> None:
+    least = -1e-9 * np.abs(growth.scatters).max(initial=0)
+    require((np.linalg.eigvalsh(growth.scatters) >= least).all(), "has a negative variance")
+
+
 _PROBABILITIES = floats(K, None, admits=lambda shares: (shares >= 0) & (shares < 2))
 _MEASUREMENTS = codecs.Several(
     Record(
@@ -66,6 +74,8 @@ _LATENT = Record(
     coefficients=floats(K, ".terms", P),
     mean_covariates=("mean_design", floats(".terms")),
 )
+_REGRESSION = {"coefficients": floats(K, "covariates"), "shared": FLAG}
+_STUDENT = {"gaussian": Record(GaussianTail), "t": Record(StudentTail, df=codecs.POSITIVE)}
 COMPONENTS = codecs.OneOf(
     latent_classes=Record(
         LatentClasses,
@@ -73,7 +83,16 @@ COMPONENTS = codecs.OneOf(
         probabilities=_PROBABILITIES,
         n_levels=codecs.integers(P),
         measurements=_MEASUREMENTS,
-    )
+    ),
+    growth=Record(
+        Growth,
+        _check_growth,
+        **_REGRESSION,
+        scatters=floats(K, "random effects", "random effects"),
+        variances=codecs.positives(K),
+        tail=codecs.OneOf(**_STUDENT),
+    ),
+    glm=Record(Glm, **_REGRESSION, family=choice(*FAMILIES), shapes=codecs.positives(K)),
 )
 
 
@@ -152,7 +171,12 @@ def _validate(fit: Any) -> None:
     parts = [each.part for each in estimate.components]
     wanted = ["proportions", *["x"] * bool(data.terms), *["codes"] * bool(data.categories)]
     require(sorted(parts) == sorted(wanted), "has not one component for each part")
-    found = estimate.elliptical.is_regression, isinstance(estimate.part("proportions"), Logit)
+    family = getattr(estimate.regression, "family", "gaussian") if estimate.regression else None
+    require(family == (data.response and data.response.family), "has another family")
+    found = (
+        estimate.elliptical.is_regression or bool(family),
+        isinstance(estimate.part("proportions"), Logit),
+    )
     require(found == (bool(data.design), bool(data.membership)), "has coefficients without terms")
     widths = [shares.shape[1] for shares in estimate.category_probs]
     require(widths == [category.width for category in data.categories], "has other levels")
@@ -176,11 +200,7 @@ class _AdaptiveFormat(MixturesFormat):
 
 
 _BY_VARIABLE = dict.fromkeys(("lower", "upper", "pivots", "bends"), floats(_P))
-_TAIL = codecs.OneOf(
-    gaussian=Record(GaussianTail),
-    t=Record(StudentTail, df=codecs.POSITIVE),
-    kernel=Record(KernelTail, generator=GENERATOR),
-)
+_TAIL = codecs.OneOf(**_STUDENT, kernel=Record(KernelTail, generator=GENERATOR))
 _RESOLUTION = Record(
     Resolution,
     steps=floats(_P),

@@ -7,6 +7,8 @@ from semistat._types import Progress, Seed
 from semistat.fitting.call import Call
 from semistat.fitting.problem import mixture_problem
 from semistat.inputs.mixtures.reader import Extras
+from semistat.inputs.mixtures.responses import FAMILIES
+from semistat.inputs.mixtures.survey import Survey
 from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.mixture.checks import checked, reviewed
 from semistat.models.mixture.choice import fit_mixture
@@ -30,6 +32,9 @@ def mixture(
     known: Any = None,
     membership: str | None = None,
     slopes: str = "own",
+    family: str = "gaussian",
+    random: str | None = "auto",
+    survey: Survey | None = None,
     n_init: int = 7,
     max_iter: int = 500,
     tol: float = 1e-5,
@@ -47,6 +52,7 @@ def mixture(
         The variables, with categories inside ``C()``: ``"~ a + log(b) + C(g)"`` or ``"~ . - id"``.
         ``ordinal(x)`` and ``censored(x, below=, above=)`` say that values stand for intervals.
         With terms on both sides, as in ``"y1 + y2 ~ x + g"``, each cluster is a regression.
+        In ``"y ~ time | subject"``, all the rows of a subject share one cluster.
     data : DataFrame, dict of columns or 2-D array
         pandas or polars. An array's columns are ``x0``, ``x1``, and so on.
     k : int or several ints, optional
@@ -75,6 +81,14 @@ def mixture(
     slopes : {"own", "shared"}
         Whether the coefficients of the right-hand side differ between clusters. The intercepts
         always do.
+    family : {"gaussian", "binomial", "poisson", "negative_binomial"}
+        The law of a regression's one response, with the usual link. ``offset(x)`` works as in R. A
+        binomial response is 0 or 1, true or false, or ``cbind(successes, failures)``.
+    random : "auto", None or str
+        Each subject's own deviations within its cluster, such as ``"~ 1 + time"``. ``"auto"`` is
+        ``"~ 1"`` for a Gaussian response with subjects, and otherwise none.
+    survey : Survey, optional
+        Sampling weights, with any primary units and strata.
     n_init : int
         How many ways of splitting the rows are tried at each k, with and without the warps.
     max_iter : int
@@ -126,8 +140,10 @@ def mixture(
         max_iter=check_count("max_iter", max_iter),
         tol=check_positive("tol", tol),
     )
-    extras = Extras(weights, known, membership)
-    options = {"k": k, **estimator.keywords, **vars(extras), "init": init, "missing": missing}
+    extras = Extras(
+        weights, known, membership, check_choice("family", family, FAMILIES), random, survey
+    )
+    options = {"k": k, **estimator.keywords, **extras.given, "init": init, "missing": missing}
     call = Call.checked("mixture", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
     problem = mixture_problem(
         call,

@@ -13,9 +13,9 @@ def measurements_of(problem: MixtureProblem, options: ModelOptions) -> tuple[Mea
     """One for each numeric variable, or none if all are exact."""
     cases, declarations = problem.cases, problem.data.declarations
     found = [Measurement()] * len(declarations)
-    if found and options.warp == "auto" and options.tails != "kernel" and cases.design is None:
+    if found and options.warp == "auto" and options.tails != "kernel" and not problem.data.design:
         free = len(found) + len(cases.n_levels) >= _FEWEST_FOR_THRESHOLDS
-        found = inferred(cases.x, cases.weights, free)
+        found = inferred(cases.x, cases.repeats, free)
     for j, each in enumerate(declarations):
         if each.kind == "ordinal":
             found[j] = ordinal(cases.x[:, j])

@@ -1,4 +1,4 @@
-"""The plots that `mixture` adds: regressions, membership, and the levels of ratings."""
+"""The plots that `mixture` adds: regressions, trajectories, membership, and ratings."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,10 @@ from semistat._errors import listing
 from semistat._types import FloatArray
 from semistat.display import level_plots, regression_plots
 from semistat.inputs.formula.design import Design
+from semistat.inputs.formula.levels import factorize
 from semistat.inputs.formula.sweep import Sweep, sweep
+from semistat.inputs.mixtures.data import observed_responses
+from semistat.inputs.table.rows import complete_rows
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.results.base import Plot
 from semistat.results.mixtures.fitted import FittedMixture
@@ -22,9 +25,13 @@ _MOST_ITEMS = 30
 class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
     def _plots(self) -> dict[str, Plot]:
         plots = super()._plots()
-        if self._data.design is not None:
+        if self._data.design is not None and self._data.design.predictors:
             caption = "Each cluster's regression, with any other covariates at typical values."
             plots = {"regression": Plot(self._plot_regression, caption), **plots}
+            if self._data.subject is not None:
+                caption = "Each subject's responses, under its cluster's curve."
+                plots = {"trajectories": Plot(self._plot_trajectories, caption), **plots}
+                plots["regression"] = replace(plots["regression"], caption="")
         if self._data.membership is not None:
             caption = "The chance of each cluster, with any other covariates at typical values."
             plots["membership"] = Plot(self._plot_membership, caption)
@@ -49,45 +56,99 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
         return level_plots.plot_levels(ax, items, self._estimate.proportions, note)
 
     def _completed(self) -> FloatArray:
-        return self._estimate.imputed(self._data.cases).x
+        return self._estimate.imputed(self._data.rows).x
 
     def _plot_regression(self, ax: Any, covariate: Any = None, variables: Any = None) -> Any:
-        cases, labels = self._data.cases, self._posterior.argmax(axis=1)
+        cases, labels = self._data.rows, self._row_posterior.argmax(axis=1)
         path = self._sweep(self._data.design, covariate)
         shown = (
             list(range(min(cases.x.shape[1], _MOST_RESPONSES)))
             if variables is None
             else self._positions(variables, _MOST_RESPONSES)
         )
-        estimate, rows = self._estimate, np.arange(len(cases))
-        # Each row is moved along its own regression to where the other covariates are held.
-        moves = estimate.locations(replace(cases, design=path.held)) - estimate.locations(cases)
-        y = cases.x + moves[rows, labels]
-        suffix = ", adjusted" if path.holds_others else ""
-        names = [self._data.names[j] + suffix for j in shown]
-        curves = estimate.locations(replace(cases, design=path.design)).transpose(1, 0, 2)[
-            ..., shown
-        ]
+        responses, curves = self._along(path, adjusted=not self._estimate.has_counts)
+        responses = responses.iloc[:, shown]
         return regression_plots.plot_regressions(
-            ax, _axis(path), pd.DataFrame(y[:, shown], columns=names), labels, curves, cases.weights
+            ax,
+            _axis(path),
+            responses,
+            labels,
+            curves[..., shown],
+            cases.weights,
+            self._estimate.has_counts,
         )
+
+    def _plot_trajectories(self, ax: Any, covariate: Any = None) -> Any:
+        data = self._data
+        path = self._sweep(data.design, self._time() if covariate is None else covariate)
+        responses, curves = self._along(path, adjusted=False)
+        subjects, labels = data.grouping.codes, self._posterior.argmax(axis=1)
+        assert subjects is not None
+        return regression_plots.plot_trajectories(
+            ax,
+            _axis(path),
+            responses.iloc[:, 0],
+            subjects,
+            labels,
+            curves[..., 0],
+            path.holds_others,
+        )
+
+    def _time(self) -> str | None:
+        """The first covariate that varies within a subject."""
+        data = self._data
+        columns = complete_rows(data.frame[data.kept], data.covariate_terms).columns
+        for name in _covariates(data.design):
+            codes = pd.Series(factorize(columns[name], name)[0])
+            if codes.groupby(data.grouping.codes).nunique().max() > 1:
+                return name
+        return None
+
+    def _along(self, path: Sweep, adjusted: bool) -> tuple[pd.DataFrame, FloatArray]:
+        """The responses, and the curves as (k, grid, p). Both are at the median of any offset.
+
+        If `adjusted`, each row is moved along its own regression to where the others are held.
+        """
+        rows, locations, suffix = self._data.rows, self._estimate.locations, ""
+        own = np.arange(len(rows)), self._row_posterior.argmax(axis=1)
+        y, offset = observed_responses(rows), None
+        if rows.offset is not None:
+            offset = np.median(rows.offset, keepdims=True)
+            before, after = (locations(each)[own] for each in (rows, replace(rows, offset=offset)))
+            y = (
+                y * after / np.maximum(before, 1e-300)
+                if self._estimate.has_counts
+                else y + after - before
+            )
+            suffix = ", at the median offset"
+        if adjusted and path.holds_others:
+            y = y + (locations(replace(rows, design=path.held)) - locations(rows))[own]
+            suffix = ", adjusted"
+        suffix = suffix if rows.trials is None else f", as a share{suffix}"
+        curves = locations(replace(rows, design=path.design, offset=offset)).transpose(1, 0, 2)
+        return pd.DataFrame(y, columns=[name + suffix for name in self._data.names]), curves
 
     def _plot_membership(self, ax: Any, covariate: Any = None) -> Any:
         path = self._sweep(self._data.membership, covariate)
-        like = self._data.cases.take(np.zeros(len(path.grid), dtype=np.intp))
+        like = self._data.rows.take(np.zeros(len(path.grid), dtype=np.intp))
         chances = self._estimate.priors(replace(like, membership=path.design, known=None))
-        labels = self._posterior.argmax(axis=1)
+        labels = self._row_posterior.argmax(axis=1)
         return regression_plots.plot_membership(ax, _axis(path), labels, chances)
 
     def _sweep(self, design: Design | None, covariate: Any) -> Sweep:
         assert design is not None
-        # Numbers come first, since a curve says more than a few points.
-        ranked = sorted(design.predictors, key=lambda predictor: predictor.levels is not None)
-        names = list(dict.fromkeys(name for each in ranked for name in each.term.columns))
+        names = _covariates(design)
         if covariate is not None and str(covariate) not in names:
             raise ValueError(f"covariate must be one of {listing(names)}, not {covariate!r}.")
         name = names[0] if covariate is None else str(covariate)
-        return sweep(design, self._data.frame[self._data.kept], name, self._data.cases.frequencies)
+        return sweep(design, self._data.frame[self._data.kept], name, self._data.rows.frequencies)
+
+
+def _covariates(design: Design | None) -> list[str]:
+    """Numbers come first, since a curve says more than a few points."""
+    predictors = design.predictors if design else ()
+    ranked = sorted(predictors, key=lambda predictor: predictor.levels is not None)
+    return list(dict.fromkeys(name for each in ranked for name in each.term.columns))
 
 
 def _axis(path: Sweep) -> regression_plots.Covariate:

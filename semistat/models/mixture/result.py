@@ -1,6 +1,7 @@
 """What `mixture` returns."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import pandas as pd
 
 from semistat._errors import DataError, DataWarning, FormulaError, counted, listing, warn
 from semistat._threads import single_thread
-from semistat._types import BoolArray, FloatArray
-from semistat.inputs.mixtures.cases import Cases
-from semistat.inputs.mixtures.data import holds_a_value
+from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.inputs.mixtures.cases import UNKNOWN, Cases, concatenated
+from semistat.inputs.mixtures.data import holds_a_value, observed_responses
 from semistat.inputs.mixtures.filling import filled
+from semistat.inputs.mixtures.subjects import Grouping
 from semistat.inputs.options import check_count
 from semistat.inputs.table.frames import as_frame, spread_rows
 from semistat.models.mixture.components.categorical import category_levels, level_frame
 from semistat.models.mixture.components.measured import ordinal_levels, treatment
+from semistat.models.mixture.components.responses.growth import Growth, effect_names
 from semistat.models.mixture.plots import AdaptivePlots
 from semistat.models.mixture.summary import AdaptiveSummary
 from semistat.numerics.columns.measurement import Measurement
@@ -35,7 +38,7 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
 
     Beside the plots of every mixture, `plot` has ``"regression"`` if the formula has covariates
     and ``"membership"`` if the proportions have. Both take ``covariate=``. With ordinal variables
-    it has ``"levels"``.
+    it has ``"levels"``, and with subjects ``"trajectories"``.
 
     Examples
     --------
@@ -52,10 +55,13 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         """Each cluster's scatter matrix on the warped scale; ``scatters.loc[0]`` is the first.
 
         With Gaussian tails it is the covariance. In a regression it is that of the residuals. For
-        ordinal variables it is latent: in one cluster, their polychoric correlations.
+        ordinal variables it is latent: in one cluster, their polychoric correlations. With
+        subjects it is that of any random effects and the residual. The other families have none.
         """
         matrices = self._estimate.elliptical.scatters.matrices
         variables = self._data.variables[: matrices.shape[1]]
+        if isinstance(growth := self._estimate.regression, Growth):
+            matrices, variables = growth.matrices, pd.Index(effect_names(self._data))
         index = self._by_cluster_and(variables.rename("variable"))
         values = matrices.reshape(len(index), len(variables))
         return pd.DataFrame(values, index, variables.copy(), copy=True)
@@ -71,7 +77,7 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         data, numbers, p = self._data, self._estimate.elliptical, len(self._data.names)
         measurements = self._estimate.measurements or [Measurement()] * p
         treatments = np.array(list(map(treatment, measurements, data.declarations)), dtype=str)
-        formulas = np.array(numbers.warp_formulas() or ["ordinal"] * p, dtype=str)
+        formulas = np.where(treatments == "ordinal", "ordinal", numbers.warp_formulas() or "none")
         thresholds = getattr(numbers, "thresholds_by_variable", [()] * p)
         columns = {
             "warped": formulas != "none",
@@ -84,14 +90,18 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
 
     @property
     def tail(self) -> RadialLaw:
-        """The radial law: ``"gaussian"``, ``"t"`` or ``"kernel"``, with ``tail.df`` for a t."""
-        law = RadialLaw(self._estimate.elliptical.tail.name)
-        law.df = float(self._estimate.elliptical.tail.df)
+        """The radial law: ``"gaussian"``, ``"t"`` or ``"kernel"``, with ``tail.df`` for a t.
+
+        Outside the Gaussian family it is ``"none"``.
+        """
+        tail = getattr(self._estimate.regression, "tail", self._estimate.elliptical.tail)
+        law = RadialLaw("none" if self._estimate.has_counts else tail.name)
+        law.df = np.nan if self._estimate.has_counts else float(tail.df)
         return law
 
     @property
     def typicality(self) -> pd.Series:
-        """For each kept row, the chance that a member of its cluster lies farther out.
+        """For each kept row or subject, the chance that a member of its cluster lies farther out.
 
         It is small for an outlier, and is judged on the numeric variables that the row holds.
         """
@@ -115,7 +125,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
     @property
     def coefficients(self) -> pd.DataFrame:
         """A row for each cluster and response, a column for each term. Empty without covariates."""
-        design, values = self._data.design, self._estimate.elliptical.coefficients
+        numbers = self._estimate.regression or self._estimate.elliptical
+        design, values = self._data.design, np.atleast_3d(numbers.coefficients)
         index = self._by_cluster_and(self._data.variables.rename("response"))
         if design is None:
             return pd.DataFrame(index=index[:0])
@@ -133,8 +144,11 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The responses minus `fitted`; missing where the response is."""
-        return self._data.x - self.fitted()
+        """The responses minus `fitted`; missing where the response is.
+
+        A binomial response counts as its share of successes.
+        """
+        return observed_responses(self._data.rows) - self.fitted()
 
     def fitted(self, new: Any = None, *, cluster: int | None = None) -> pd.DataFrame:
         """The regression's values, with a column for each response.
@@ -142,6 +156,9 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         A row gets those of its most probable cluster. A new row without any response gets the
         average over the clusters, weighted by their proportions at its covariates: to forecast,
         leave the responses out of `new`. Without covariates the values are the centres.
+
+        A subject's rows get its cluster's curve, without its own random effects. A binomial
+        response gets the probability of a success.
 
         Parameters
         ----------
@@ -154,20 +171,29 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         -------
         DataFrame
         """
-        data = self._data
-        if new is None:
-            cases, kept, index = data.cases, np.ones(len(data.cases), dtype=bool), data.index
-        elif cluster is None and data.holds_variables(frame := as_frame(new)):
-            cases, kept, index = data.read_new(frame, every=True)
+        data, frame = self._data, None if new is None else as_frame(new)
+        if frame is None:
+            rows, kept, index = (
+                data.rows,
+                np.ones(len(data.rows), bool),
+                data.frame.index[data.kept],
+            )
+            grouping = data.grouping
+        elif cluster is None and data.holds_variables(frame):
+            rows, kept, index = data.read_new(frame, every=True)
+            grouping = Grouping.of(frame, kept, data.subject)
         else:
-            cases, kept, index = data.read_covariates(new, design=True)
+            rows, kept, index = data.read_covariates(frame, design=True)
+            grouping = Grouping.of(frame, kept, None)
         if cluster is None:
+            cases = grouping.cases(rows, data.membership)
             shares, informed = self._classify(cases)[0], holds_a_value(cases)
             shares[informed] = np.eye(self.k)[shares[informed].argmax(axis=1)]
+            shares = grouping.by_row(shares)
         else:
-            shares = np.zeros((len(cases), self.k))
+            shares = np.zeros((len(rows), self.k))
             shares[:, check_count("cluster", cluster, 0, self.k - 1)] = 1
-        values = np.einsum("nk,nkp->np", shares, self._estimate.locations(cases))
+        values = np.einsum("nk,nkp->np", shares, self._estimate.locations(rows))
         return spread_rows(pd.DataFrame(values, columns=data.variables.copy()), kept, index)
 
     def impute(self) -> pd.DataFrame:
@@ -183,16 +209,20 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         """
         data = self._data
         dropped = np.flatnonzero(~data.kept & data.weighted)
-        parts = [(np.flatnonzero(data.kept), data.cases)]
+        positions: IntArray = np.flatnonzero(data.kept)
+        rows = data.rows
         if dropped.size:
             # The fit never read these rows, so they may be unreadable. Their gaps then remain.
             with suppress(DataError, FormulaError):
-                others, usable, _ = data.read_new(data.frame.iloc[dropped], every=True)
-                parts.append((dropped[usable], others))
+                others, usable, _ = data.read_new(table := data.frame.iloc[dropped], every=True)
+                Grouping.of(table, usable, data.subject)  # Each must have its subject.
+                positions, rows = self._joined(dropped[usable], others)
+        grouping = Grouping.of(data.frame.iloc[positions], positions >= 0, data.subject)
         with single_thread():
-            guesses = [(rows, self._estimate.imputed(cases)) for rows, cases in parts if len(rows)]
-        imputations = [(rows, each.x, each.codes) for rows, each in guesses]
-        frame, unfilled = filled(data, imputations, self._ordinal)
+            guesses = self._estimate.imputed(grouping.cases(rows, None)).rows
+        is_binary = data.response is not None and data.response.is_binary
+        imputation = positions[grouping.order(rows)], guesses.x, guesses.codes
+        frame, unfilled = filled(data, *imputation, [0] if is_binary else self._ordinal)
         if unfilled:
             warn(
                 f"Some gaps remain in {listing(unfilled)}. A value cannot be filled in a row that "
@@ -201,10 +231,22 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
             )
         return frame
 
+    def _joined(self, positions: IntArray, others: Cases) -> tuple[IntArray, Cases]:
+        """The fitted rows and then the others, with their positions."""
+        data = self._data
+        known = None if data.rows.known is None else np.full(len(others), UNKNOWN)
+        rows = replace(data.rows, weights=None, stratum=None, psu=None)
+        positions, others = (
+            np.append(np.flatnonzero(data.kept), positions),
+            replace(others, known=known),
+        )
+        return positions, concatenated([rows, others])
+
     def logpdf(self, new: Any) -> pd.Series:
         """The log of the fitted density of the variables that a row holds, given its covariates.
 
-        An ordinal, rounded or censored value counts by the probability of its interval.
+        An ordinal, rounded or censored value counts by the probability of its interval. A subject
+        gets the density of all its rows together.
 
         Parameters
         ----------
@@ -223,18 +265,20 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
     def _scores(self, new: Any) -> tuple[FloatArray, FloatArray, BoolArray, pd.Index]:
         data, frame = self._data, as_frame(new)
         if not self._lacks_responses(frame):
-            cases, kept, index = data.read_new(frame)
+            cases, kept, _ = data.read_new(frame)
             self._warn_of_unseen_values(cases)
         else:
-            cases, kept, index = data.read_covariates(frame, design=False)
+            cases, kept, _ = data.read_covariates(frame, design=False)
             if data.membership is None:
                 warn(
                     f"The new data lack {listing(data.names)}, so every row gets the overall "
                     "proportions. predict() gives clusters; for the regression, use fitted().",
                     DataWarning,
                 )
-        posterior, log_density = self._classify(cases)
-        return posterior, np.where(holds_a_value(cases), log_density, np.nan), kept, index
+        grouping = Grouping.of(frame, kept, data.subject)
+        posterior, log_density = self._classify(cases := grouping.cases(cases, data.membership))
+        log_density = np.where(holds_a_value(cases), log_density, np.nan)
+        return posterior, log_density, grouping.kept, grouping.labels
 
     def _warn_of_unseen_values(self, cases: Cases) -> None:
         for j in self._ordinal:

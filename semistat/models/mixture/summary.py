@@ -14,12 +14,14 @@ from semistat.display.formatting import in_words
 from semistat.display.summary import Table
 from semistat.fitting.criteria import close_ks
 from semistat.fitting.ranking import NEARLY_AS_GOOD
+from semistat.fitting.units import SurveyUnits
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.components.measured import treatment
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.proportions import Logit
+from semistat.models.mixture.response_checks import response_doubts
 from semistat.numerics.columns.measurement import interval_cells
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
@@ -32,7 +34,12 @@ _AIMS = {
     "bic": "BIC",
     "icl": "ICL",
 }
+_SURVEY_METHOD = (
+    " The likelihood is weighted by the sampling weights, scaled to Kish's effective size, and "
+    "errors come from Rao and Wu's bootstrap of primary units within strata."
+)
 _FEW_ROWS = 5
+_FEW_DESIGN_DF = 20  # Below it, a normal interval in place of Student's covers under 93.5%.
 _MOSTLY_CENSORED = 0.9
 _OUTLYING = 0.01  # The chance that a true model has any row so far out.
 
@@ -40,7 +47,7 @@ _OUTLYING = 0.01  # The chance that a true model has any row so far out.
 class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
     _estimator: AdaptiveEstimator
     _title = "Adaptive mixture"
-    _method = (
+    _general_method = (
         "Each cluster is elliptical, after a shifted logarithm of any skewed variable. Its scatter "
         "is a blend of its own and the pooled one, shrunk toward the diagonal, and its tails are "
         "Gaussian or Student's t. The fit is by EM from several starts, and the likelihood of each "
@@ -51,6 +58,12 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         "logit for the proportions. The combination is semistat's own."
     )
     _reference = "semistat's manual, under mixture()."
+
+    @property
+    def _method(self) -> str:  # type: ignore[override]
+        regression = self._estimate.regression
+        method = regression.method if regression else self._general_method
+        return method + _SURVEY_METHOD * self._data.is_survey
 
     def _class_names(self) -> list[Any]:
         return [None if c < 0 else self._data.classes[c] for c in self._estimate.classes]
@@ -73,7 +86,11 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             facts |= each.facts(data, self._estimator)
         if data.cases.known is not None:
             count = np.count_nonzero(data.cases.known != UNKNOWN)
-            facts["Known classes"] = f"{len(data.classes)}, in {counted(int(count), 'row')}"
+            facts["Known classes"] = f"{len(data.classes)}, in {counted(int(count), data.unit)}"
+        if data.is_survey:
+            sizes = np.array(data.cases.n_psus)
+            strata = f", in {np.count_nonzero(sizes):,} strata" * (len(sizes) > 1)
+            facts["Survey"] = counted(int(sizes.sum()), "primary unit") + strata
         return facts
 
     def _tables(self) -> list[Table]:
@@ -117,7 +134,14 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             f"Fewer than {_FEW_ROWS} rows of the cluster have this level, or lack it, so "
             "resampling understates the doubt. The interval now holds the exact binomial one."
         )
-        return [Caution(tuple(shares.index[rare]), reason, tuple(rows[rare]))]
+        cautions = [Caution(tuple(shares.index[rare]), reason, tuple(rows[rare]))]
+        if cases.is_survey and (df := SurveyUnits(cases).df) < _FEW_DESIGN_DF:
+            reason = (
+                f"The survey has only {counted(df, 'degree')} of freedom (primary units less "
+                "strata), so these intervals are too short."
+            )
+            cautions.append(Caution(tuple(params.index), reason))
+        return cautions
 
     def _gap_tables(self) -> list[Table]:
         cases = self._data.cases
@@ -145,10 +169,12 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
 
     def _notes(self) -> list[str]:
         data, notes = self._data, super()._notes()
+        left_out = "scores each row as if it had been left out of the fit"
+        left_out = "is llf less about 1 for each parameter" if data.response else left_out
         if len(self._selection) > 1:
             notes.append(
                 "Among the candidates, smaller auto, cv, bic, icl and aic are better. llf_loo "
-                "scores each row as if it had been left out of the fit, and evidence is its gain "
+                f"{left_out}, and evidence is its gain "
                 "over fewer clusters, less BIC's penalty. smallest is the least proportion."
             )
         notes += [note for each in self._estimate.components for note in each.notes(data)]
@@ -180,4 +206,9 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
                 f"Nearly all the values of {in_words(places)} are censored. The data say little "
                 "more of such a centre than that it lies past the limit, so do not report it."
             )
-        return doubts
+        return doubts + self._response_doubts
+
+    @cached_property
+    def _response_doubts(self) -> list[str]:
+        with single_thread():
+            return response_doubts(self._data.cases, self._estimate, self._estimator, self.bic)

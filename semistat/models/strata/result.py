@@ -212,7 +212,7 @@ class StrataResult(StrataSummary, StrataPlots):
         if data.populations is not None:
             columns[str(data.populations.name)] = data.population
         values = np.column_stack(list(columns.values()))[self._fitted_rows]
-        return Observations(self._used_rows, list(columns), values, "empirical")
+        return Observations(self._used_rows, list(columns), values, "strata")
 
     def _resampler(self) -> StrataResampler:
         estimator, origin = self._estimator, self._layout.origin

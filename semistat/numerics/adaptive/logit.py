@@ -5,9 +5,9 @@
 
 import numpy as np
 
-from semistat._types import FloatArray
+from semistat._types import BoolArray, FloatArray
 
-_RIDGE = 0.01  # A prior SD of 10 on the log-odds for one SD of a covariate.
+RIDGE = 0.01  # A prior SD of 10 on the log-odds for one SD of a covariate.
 _DECISIVE_SHARE = (
     0.005  # Of the information in some direction; it leaves the data about one row's worth.
 )
@@ -24,12 +24,12 @@ def improved(coefficients: FloatArray, covariates: FloatArray, counts: FloatArra
     """One Newton step, halved until it helps. `counts` (k, n) is the weighted posterior."""
 
     def objective(values: FloatArray, logs: FloatArray) -> float:
-        return float(np.vdot(counts, logs) - 0.5 * _RIDGE * np.vdot(values, values))
+        return float(np.vdot(counts, logs) - 0.5 * RIDGE * np.vdot(values, values))
 
     logs, weights = log_priors(coefficients, covariates), counts.sum(axis=0)
     priors, least = np.exp(logs), objective(coefficients, logs)
-    gradient = (counts - priors * weights) @ covariates.T - _RIDGE * coefficients
-    curvature = _information(priors, covariates, weights) + _RIDGE * np.eye(gradient.size)
+    gradient = (counts - priors * weights) @ covariates.T - RIDGE * coefficients
+    curvature = _information(priors, covariates, weights) + RIDGE * np.eye(gradient.size)
     step = np.linalg.solve(curvature, gradient.ravel()).reshape(gradient.shape)
     for _ in range(20):
         trial = coefficients + step
@@ -44,7 +44,12 @@ def ridge_decides(coefficients: FloatArray, covariates: FloatArray, weights: Flo
     priors = np.exp(log_priors(coefficients, covariates))
     # Adding the same to every cluster's coefficients changes nothing, so m directions are empty.
     values = np.linalg.eigvalsh(_information(priors, covariates, weights))[len(covariates) :]
-    return bool((_RIDGE / (values + _RIDGE) > _DECISIVE_SHARE).any())
+    return bool(is_decisive(values).any())
+
+
+def is_decisive(information: FloatArray) -> BoolArray:
+    """Whether the ridge is, beside this much from the data."""
+    return RIDGE / (information + RIDGE) > _DECISIVE_SHARE
 
 
 def _information(priors: FloatArray, covariates: FloatArray, weights: FloatArray) -> FloatArray:

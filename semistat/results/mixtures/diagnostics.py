@@ -128,7 +128,9 @@ class MixtureChecks(MixtureViews[Estimate]):
 
     @cached_property
     def _grids(self) -> Grids:
-        return recording_grids(self._data.x, self._data.cases.weights)
+        if self._estimate.has_normal_scores:  # They do not see a grid.
+            return np.zeros(1), np.zeros(1)
+        return recording_grids(self._data.x, self._data.cases.repeats)
 
     @cached_property
     def _order(self) -> IntArray:
@@ -144,7 +146,15 @@ class MixtureChecks(MixtureViews[Estimate]):
     def _resampler(self) -> MixtureResampler:
         return MixtureResampler.of(self._replicas(), self._estimator, self._posterior[self._order])
 
+    def _check_simulation(self, what: str) -> None:
+        if self._data.is_survey:
+            raise DataError(
+                f"{what} simulates independent rows, which a survey's are not. bootstrap() and "
+                "ss.compare(..., cv=5) respect its design."
+            )
+
     def _last_cluster(self) -> LastCluster:
+        self._check_simulation("test_k")
         if self.k == 1:
             raise ValueError("test_k compares k with k - 1, so it needs a fit with k of 2 or more.")
         known = self._data.cases.known
@@ -190,6 +200,12 @@ class MixtureChecks(MixtureViews[Estimate]):
             f"the largest Kolmogorov distance between the {compared} and the fitted model, along "
             "the variables and blends of them (within one cluster, times the root of its share)"
         )
+        if self._estimate.has_normal_scores:
+            sums = ", or of each subject's level and trend in them," * bool(cases.subjects)
+            numbers = (
+                f"the largest Kolmogorov distance of the quantile residuals{sums} from a standard "
+                "normal law (within one cluster, times the root of its share)"
+            )
         tables = cases.codes is not None or self._estimate.measurements
         levels = estimate.independent_levels(cases.take(slice(1))) if tables else {}
         shares = "the largest gap between an observed and a fitted share of one or two categories"

@@ -17,15 +17,15 @@ _NOTABLE_EXCESS = 0.2  # Of a level's probability in a cluster, over that in the
 _MOST_DESCRIBED = 6
 
 
-def sizes(proportions: FloatArray, n_tried: int) -> str:
+def sizes(proportions: FloatArray, n_tried: int, unit: str) -> str:
     k = len(proportions)
     if k == 1:
         found = "No split into clusters was found" if n_tried > 1 else "One cluster was fitted"
-        return f"{found}: a single distribution describes the rows."
+        return f"{found}: a single distribution describes the {unit}s."
     shares = in_words(map(percent, proportions))
     if k > _MOST_DESCRIBED:
         shares = f"from {percent(proportions.min())} to {percent(proportions.max())}"
-    found = "The rows fall into" if n_tried > 1 else "As asked, the rows were split into"
+    found = f"The {unit}s fall into" if n_tried > 1 else f"As asked, the {unit}s were split into"
     return f"{found} {k} clusters, which hold {shares} of them."
 
 
@@ -52,9 +52,11 @@ def cluster_descriptions(
     return sentences
 
 
-def certainty(posterior: FloatArray, weights: FloatArray) -> str:
+def certainty(posterior: FloatArray, weights: FloatArray, unit: str) -> str:
     sure = np.average(posterior.max(axis=1) >= _SURE, weights=weights)
-    return f"The model assigns {percent(sure)} of the rows with a probability of {_SURE} or more."
+    return (
+        f"The model assigns {percent(sure)} of the {unit}s with a probability of {_SURE} or more."
+    )
 
 
 def close_choice(k: int, close_ks: Sequence[int]) -> list[str]:
@@ -63,35 +65,37 @@ def close_choice(k: int, close_ks: Sequence[int]) -> list[str]:
     return [f"The choice of k = {k} is close: k = {in_words(close_ks, 'or')} does nearly as well."]
 
 
-def rival(agreement: float, names: Sequence[str], n_variables: int) -> str:
+def rival(agreement: float, names: Sequence[str], n_variables: int, unit: str) -> str:
     sentence = (
         "A different partition into as many clusters is nearly as good. Its adjusted Rand index "
         f"with this one is only {max(agreement, 0):.2f}"
     )
     if n_variables <= len(names):
-        return f"{sentence}, so the data do not settle which rows belong together."
+        return f"{sentence}, so the data do not settle which {unit}s belong together."
     return (
         f"{sentence}, and its clusters differ most in {in_words(names)}. If those are the "
         "variables of interest, fit them without the others."
     )
 
 
-def atypical_rows(labels: pd.Index) -> list[str]:
-    subject = "Row {} lies" if len(labels) == 1 else "Rows {} lie"
+def atypical(labels: pd.Index, unit: str) -> list[str]:
+    subject = unit.capitalize() + (" {} lies" if len(labels) == 1 else "s {} lie")
     sentence = f"{subject.format(in_words(labels, most=6))} unusually far out. Check for errors."
     return [sentence] if len(labels) else []
 
 
-def weak_clusters(posterior: FloatArray, weights: FloatArray) -> list[str]:
+def weak_clusters(posterior: FloatArray, weights: FloatArray | None, unit: str) -> list[str]:
     """Those with very few rows, and those whose rows might well belong elsewhere."""
     k, labels = posterior.shape[1], posterior.argmax(axis=1)
     rows = np.bincount(labels, weights, k)
-    posterior_sums = np.bincount(labels, weights * posterior.max(axis=1), k)
+    posterior_sums = np.bincount(
+        labels, posterior.max(axis=1) * (1 if weights is None else weights), k
+    )
     faults = {
-        f"Fewer than {counted(_LEAST_ROWS, 'row')} are assigned to {{}}: too few to trust.": (
+        f"Fewer than {counted(_LEAST_ROWS, unit)} are assigned to {{}}: too few to trust.": (
             (rows < _LEAST_ROWS) & (k > 1)
         ),
-        f"The rows of {{}} might well belong elsewhere: their mean probability is below "
+        f"The {unit}s of {{}} might well belong elsewhere: their mean probability is below "
         f"{_LEAST_MEAN_POSTERIOR}.": posterior_sums < _LEAST_MEAN_POSTERIOR * rows,
     }
     return [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from semistat._errors import counted
 from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
@@ -15,16 +16,17 @@ from semistat.fitting.criteria import relative_entropy
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit, Totals
+from semistat.fitting.units import units_of
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
-from semistat.inputs.mixtures.declarations import as_recorded
 from semistat.inputs.mixtures.outside import read_outside
-from semistat.inputs.options import check_count, check_rng, check_table_size
-from semistat.inputs.table.frames import free_name, spread_rows, with_columns
+from semistat.inputs.options import check_count, check_rng
+from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.numerics.columns.scaling import quantile
 from semistat.numerics.partition.distances import overlaps
 from semistat.results.base import Observations
 from semistat.results.mixtures import findings
 from semistat.results.mixtures.diagnostics import MixtureChecks
+from semistat.results.mixtures.simulation import simulated_table
 from semistat.results.mixtures.structure import (
     OVERLAP_DOUBT,
     separation_table,
@@ -45,6 +47,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         self._fit, self._data, self._has_rows = fit, fit.data, fit.data.training is not None
         self._estimator, self._estimate = fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
+        self._unit = fit.data.unit
 
     @cached_property
     def _classified(self) -> tuple[FloatArray, float]:
@@ -70,7 +73,10 @@ class FittedMixture(MixtureChecks[Estimate]):
 
     @property
     def nobs(self) -> float:
-        """The number of rows used; with weights, their sum. A whole number is an int."""
+        """The number of rows used, or of subjects; with weights, their sum.
+
+        Of a survey it is Kish's effective size. A whole number is an int.
+        """
         total = self._totals.nobs
         return int(total) if total.is_integer() else total
 
@@ -110,12 +116,12 @@ class FittedMixture(MixtureChecks[Estimate]):
 
     @property
     def posterior(self) -> pd.DataFrame:
-        """Each kept row's probability of belonging to each cluster."""
+        """Each kept row's, or each subject's, probability of belonging to each cluster."""
         return pd.DataFrame(self._posterior, self._data.index, self._clusters.copy(), copy=True)
 
     @property
     def labels(self) -> pd.Series:
-        """Each kept row's most probable cluster, or that of its class if that is known."""
+        """Each kept row's or subject's most probable cluster, or that of its known class."""
         return pd.Series(self._posterior.argmax(axis=1), self._data.index, name="cluster")
 
     @property
@@ -156,7 +162,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         ----------
         new : DataFrame, dict of columns or 2-D array
             Columns are found by name. A row that the fit would have dropped gives a missing
-            value. Known classes are not read.
+            value. Known classes are not read. With subjects, the answer is by subject.
 
         Returns
         -------
@@ -202,7 +208,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         Parameters
         ----------
         n : int, optional
-            How many; by default `nobs`.
+            How many rows, or subjects; by default `nobs`.
         rng : int, Generator or None
             The seed.
 
@@ -211,30 +217,15 @@ class FittedMixture(MixtureChecks[Estimate]):
         DataFrame
             The formula's variables, after any transformation and with no gaps, and ``cluster``.
             Any covariates and limits are copied from the fitted rows: from each in turn, or at
-            random if there are weights or `n` is given.
+            random if there are weights or `n` is given. Subjects that are drawn at random are
+            numbered afresh.
         """
-        data, generator = self._data, check_rng(rng)
-        cases = data.cases if data.given_columns else data.blank({}, 1, data.design)
-        size = max(1, round(self.nobs)) if n is None else check_count("n", n)
-        check_table_size(size, len(data.names) + len(data.category_names))
-        if data.given_columns and (n is not None or cases.weights is not None):
-            chances = cases.frequencies[self._order] / cases.total
-            rows = generator.choice(self._order, size, p=chances)
-        else:
-            rows = np.arange(size) % len(cases)
-        like = replace(cases, weights=None, known=None).take(rows)
+        size = None if n is None else check_count("n", n)
+        order = self._order if self._has_rows else None
         with single_thread():
-            drawn, labels = self._estimate.simulate_cases(like, generator)
-        frame = pd.DataFrame(drawn.x, columns=data.variables.copy())
-        for j in self._estimate.discrete:
-            frame.isetitem(j, as_recorded(data.declarations[j], drawn.x[:, j]))
-        for j, name in enumerate(data.category_names):
-            frame[name] = data.levels[j][drawn.codes[:, j]]  # type: ignore[index]
-        for name in data.given_columns:
-            if name not in frame:
-                frame[name] = data.frame[name].iloc[np.flatnonzero(data.kept)[rows]].array
-        frame[free_name("cluster", frame.columns)] = labels
-        return frame
+            return simulated_table(
+                self._data, self._estimate, order, size, self.nobs, check_rng(rng)
+            )
 
     def augment(self) -> pd.DataFrame:
         """The input rows, with ``cluster`` and ``uncertainty`` (1 - the largest posterior) added.
@@ -251,8 +242,8 @@ class FittedMixture(MixtureChecks[Estimate]):
         DataFrame
         """
         added = {
-            "cluster": self._posterior.argmax(axis=1),
-            "uncertainty": 1 - self._posterior.max(axis=1),
+            "cluster": self._row_posterior.argmax(axis=1),
+            "uncertainty": 1 - self._row_posterior.max(axis=1),
         }
         return with_columns(self._data.frame, pd.DataFrame(added), self._data.kept)
 
@@ -278,7 +269,14 @@ class FittedMixture(MixtureChecks[Estimate]):
         if self.k == 1:
             raise ValueError("relate compares clusters, so it needs a fit with k of 2 or more.")
         variables, notes = read_outside(formula, data, self._data)
-        return related(variables, notes, self._posterior, self.entropy, self._misclassification)
+        return related(
+            variables,
+            notes,
+            self._posterior,
+            self.entropy,
+            self._misclassification,
+            units_of(self._data.cases),
+        )
 
     @cached_property
     def _misclassification(self) -> Misclassification:
@@ -295,13 +293,13 @@ class FittedMixture(MixtureChecks[Estimate]):
         return separation_table(distances, overlaps(posterior, cases.frequencies))
 
     def _lead(self) -> list[str]:
-        return [structure_sentence(self._separation)] if self.k > 1 else []
+        return [structure_sentence(self._separation, self._unit)] if self.k > 1 else []
 
     def _notes(self) -> list[str]:
         with single_thread():
             radii = self._estimate.own_radii(self._data.cases, self._posterior.argmax(axis=1))
         far = np.flatnonzero(self._is_atypical(radii))
-        return findings.atypical_rows(self._data.index[far[np.argsort(-radii[far])]])
+        return findings.atypical(self._data.index[far[np.argsort(-radii[far])]], self._unit)
 
     def _is_atypical(self, radii: FloatArray) -> BoolArray:
         """Fitted tails stretch to hold a few far rows, so these are judged by the other rows."""
@@ -311,7 +309,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         doubts = [OVERLAP_DOUBT] * (self.structure == "overlapping")
         if (rival := self._estimate.rival) is not None:
             names = [self._data.names[j] for j in rival.variables]
-            doubts.append(findings.rival(rival.agreement, names, len(self._data.names)))
+            doubts.append(findings.rival(rival.agreement, names, len(self._data.names), self._unit))
         return [*doubts, *super()._doubts()]
 
     def _parameter_names(self) -> list[str]:
@@ -337,21 +335,27 @@ class FittedMixture(MixtureChecks[Estimate]):
     def _observations(self) -> Observations:
         data, codes = self._data, self._data.cases.codes
         if codes is None:
-            return Observations(data.kept, data.names, data.x)
+            return Observations(data.kept, data.names, data.cases.x, f"{data.unit}s")
         values = np.column_stack([data.x, np.where(codes == UNKNOWN, np.nan, codes)])
         return Observations(data.kept, [*data.names, *data.category_names], values)
+
+    def _size_words(self, n_rows: int) -> str:
+        data, count = self._data, len(self._data.cases)
+        subjects = "" if data.subject is None else f", of {counted(count, 'subject')}"
+        if data.is_survey:
+            return f"{subjects}, with an effective size of {self.nobs:,.1f}"
+        return subjects + super()._size_words(count)
 
     def _k_is_at_limit(self) -> bool:
         return bool(self._selection["k"].min() < self.k == self._selection["k"].max())
 
     def _tables(self) -> list[Table]:
         labels, cases = self._posterior.argmax(axis=1), self._data.cases
-        sizes = np.bincount(labels, cases.frequencies, self.k)
+        counts, sizes = (np.bincount(labels, w, self.k) for w in (cases.repeats, cases.weights))
         doubt = np.bincount(labels, cases.frequencies * (1 - self._posterior.max(axis=1)), self.k)
-        clusters = self.proportions.to_frame().assign(
-            rows=sizes if (sizes % 1).any() else sizes.astype(np.int64),
-            uncertainty=doubt / np.where(sizes > 0, sizes, 1),
-        )
+        clusters = self.proportions.to_frame()
+        clusters[f"{self._unit}s"] = counts if (counts % 1).any() else counts.astype(np.int64)
+        clusters["uncertainty"] = doubt / np.where(sizes > 0, sizes, 1)
         return [Table("Clusters", clusters), *([self._centers_table()] if self._data.names else [])]
 
     def _tables_without_rows(self) -> list[Table]:

@@ -17,7 +17,8 @@ from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData, TrainingRows, observed_cells
 from semistat.inputs.mixtures.declarations import KINDS, Declaration
 from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
-from semistat.inputs.options import MAX_K
+from semistat.inputs.mixtures.responses import FAMILIES, Response
+from semistat.inputs.options import MAX_K, MAX_ROWS
 from semistat.inputs.table.frames import column_names
 from semistat.numerics.density.radial import RadialGenerator
 from semistat.storage import codecs, records
@@ -95,7 +96,10 @@ def require_plain_rows(fit: MixtureFit[Any]) -> None:
     data = fit.data
     extras = data.categories or data.design or data.membership or data.classes or data.keeps_gaps
     plain = data.training is None or (len(data.cases.arrays()) == 1 and not np.isnan(data.x).any())
-    require(plain and not (extras or data.declared), "has parts that its model lacks")
+    require(
+        plain and not (extras or data.declared or data.response or data.is_survey),
+        "has parts that its model lacks",
+    )
 
 
 def require_definite(fit: MixtureFit[Any]) -> None:
@@ -127,14 +131,28 @@ def _check_design(design: Design) -> None:
     require(0 < width == len(design.names) <= MAX_COVARIATES, "has a design of two widths")
 
 
+def _check_survey(cases: Cases) -> None:
+    if cases.stratum is not None:
+        require(cases.weights is not None and sum(cases.n_psus) <= MAX_ROWS, "has no such survey")
+        sizes = np.array(cases.n_psus)[cases.stratum]
+        require(
+            (sizes > (1 if cases.psu is None else np.maximum(cases.psu, 1))).all(),
+            "has too few primary units",
+        )
+
+
 def _data(frame: Any, kept: Any, cases: Any, weightless: Any, **parts: Any) -> MixtureData:
     training = None if cases is None else TrainingRows(frame, kept, cases, weightless)
     data = MixtureData(training, **parts)
     require(data.variable_terms, "has no variable")
     require(all(c.levels is not None for c in data.categories), "has a category without levels")
     require(len(data.declarations) == len(data.terms), "has not one declaration for each number")
+    response = data.response or Response()
+    require(not data.response or (data.design and len(data.terms) == 1), "has not one response")
+    require(not (response.subject and data.categories), "has subjects beside categories")
     if cases is None:
         return data
+    _check_survey(cases)
     require(
         cases.limits is None or cases.limits.shape[1] == 2 * len(data.terms), "has other limits"
     )
@@ -142,12 +160,15 @@ def _data(frame: Any, kept: Any, cases: Any, weightless: Any, **parts: Any) -> M
     require(cases.n_levels == tuple(c.width for c in data.categories), "has other levels")
     pairs: list[Any] = [(cases.codes, data.categories), (cases.design, data.design)]
     pairs += [(cases.membership, data.membership), (cases.limits, data.limit_terms)]
+    pairs += [(cases.random, response.random), (cases.offset, response.offsets)]
+    pairs += [(cases.trials, response.failures), (cases.stratum, data.is_survey)]
     require(all((rows is not None) == bool(recipe) for rows, recipe in pairs), "lacks a part")
     require(cases.codes is None or (cases.codes < cases.n_levels).all(), "has an unknown level")
     require(cases.known is None or (cases.known < len(data.classes)).all(), "has an unknown class")
     require(weightless is None or (weightless < len(kept)).all(), "has no such row")
     terms = *data.variable_terms, *data.covariate_terms, *data.limit_terms
     read = {name for term in terms for name in term.columns}
+    read |= set(filter(None, [response.subject]))
     require(read <= set(column_names(frame)), "lacks a column that its formula reads")
     return data
 
@@ -177,6 +198,10 @@ def _design(columns: str) -> codecs.Codec:
     return Maybe(Record(Design, _check_design, **parts, columns=("names", Several(TEXT, columns))))
 
 
+def _later(codec: codecs.Codec, attribute: str) -> codecs.Field:
+    return codecs.Field(Maybe(codec), attribute, absent=None)
+
+
 _CASES = Record(
     Cases,
     numbers=("x", floats(N, P, admits=lambda x: ~np.isinf(x))),
@@ -186,7 +211,21 @@ _CASES = Record(
     known=Maybe(codecs.integers(N, least=UNKNOWN)),
     regression=("design", Maybe(floats(N, "covariates"))),
     membership=Maybe(floats(N, "membership covariates")),
-    limits=codecs.Field(Maybe(floats(N, None, admits=lambda x: x == x)), "limits", absent=None),
+    limits=_later(floats(N, None, admits=lambda x: x == x), "limits"),
+    random=_later(floats(N, "random effects"), "random"),
+    offset=_later(floats(N), "offset"),
+    trials=_later(floats(N, admits=lambda counts: (counts >= 0) & (counts < np.inf)), "trials"),
+    stratum=_later(codecs.integers(N), "stratum"),
+    psu=_later(codecs.integers(N), "psu"),
+    n_psus=codecs.Field(Several(COUNT), "n_psus", absent=[]),
+)
+_RESPONSE = Record(
+    Response,
+    family=codecs.choice(*FAMILIES),
+    failures=Maybe(_TERM),
+    offsets=Several(_TERM),
+    subject=Maybe(TEXT),
+    random=_design("random effects"),
 )
 _LIMIT = codecs.Scalar(float, lambda limit: not math.isnan(limit))
 _DECLARATION = Record(
@@ -209,10 +248,12 @@ _DATA = Record(
     classes=_LEVELS,
     models_gaps=("keeps_gaps", FLAG),
     declarations=codecs.Field(Several(_DECLARATION), "declared", absent=[]),
+    response=_later(_RESPONSE, "response"),
+    is_survey=codecs.Field(FLAG, "is_survey", absent=False),
     notes=SENTENCES,
     **records.INPUT,
     weightless=rows(Maybe(codecs.integers(None)), "training.weightless"),
-    values=rows(_CASES, "cases"),
+    values=rows(_CASES, "training.cases"),
 )
 
 _RIVAL = Record(Rival, agreement=codecs.FINITE, variables=Several(COUNT))
@@ -222,7 +263,7 @@ ESTIMATE: dict[str, Any] = {
     "history": floats(None, admits=None),
     "converged": FLAG,
     "notes": SENTENCES,
-    "rival": codecs.Field(Maybe(_RIVAL), "rival", absent=None),
+    "rival": _later(_RIVAL, "rival"),
 }
 GENERATOR = Record(
     RadialGenerator,

@@ -6,14 +6,14 @@ A cluster's shape is read from rows that the model simulates, so one mechanism s
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from semistat._types import FloatArray, IntArray
 from semistat.display.plot_data import Axis, Contours, Margin, View
-from semistat.fitting.estimate import MixtureEstimate
+from semistat.fitting.estimate import GeneralEstimate, MixtureEstimate
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.numerics.columns.measurement import interval_cells
 from semistat.numerics.pictures import discriminants, smoothing
@@ -150,7 +150,7 @@ class PlotInputs:
                 axis, heights, edges, pd.DataFrame(shares.T * self.estimate.proportions), True
             )
         heights, edges = smoothing.histogram(values, weights, axis.low, axis.high)
-        if self.estimate.measurements and j in self._with_intervals:
+        if self.estimate.has_counts or (self.estimate.measurements and j in self._with_intervals):
             return self._binned_margin(j, axis, heights, edges)
         return Margin(axis, heights, edges, self._fitted_parts(j, edges[0], edges[-1]))
 
@@ -271,14 +271,16 @@ class PlotInputs:
     def _draws(self, n: int) -> list[FloatArray]:
         """The numbers of n rows from each cluster, over the data's covariates and limits."""
         rng, estimate, cases = np.random.default_rng(0), self.estimate, self.cases
-        draws = [estimate.sample_given(np.full(n, c), rng) for c in range(estimate.k)]
         if cases.design is None and cases.limits is None:
-            return draws
+            return [estimate.sample_given(np.full(n, c), rng) for c in range(estimate.k)]
         size = max(n * estimate.k, 20_000)
-        rows = rng.choice(len(cases), size, p=cases.frequencies / cases.total)
-        simulated, labels = estimate.simulate_cases(cases.take(rows), rng)
-        own = [simulated.x[labels == c] for c in range(estimate.k)]
-        return [x[:n] if len(x) >= 20 else at_mean for x, at_mean in zip(own, draws, strict=True)]
+        like = cases.take(rng.choice(len(cases), size, p=cases.frequencies / cases.total))
+        simulated, labels = estimate.simulate_cases(like, rng)
+        draws = [simulated.x[labels == c][:n] for c in range(estimate.k)]
+        for c in np.flatnonzero([len(x) < min(n, 20) for x in draws]):
+            general = cast(GeneralEstimate, estimate)
+            draws[c] = general.simulated_in(like.take(slice(n)), np.full(n, c), rng).x
+        return draws
 
 
 def _jittered(values: FloatArray, spreads: FloatArray) -> FloatArray:

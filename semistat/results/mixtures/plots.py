@@ -54,6 +54,10 @@ class MixtureViews(Result, Generic[Estimate]):
     def _ordinal(self) -> list[int]:
         return [j for j, each in enumerate(self._estimate.measurements) if each.levels]
 
+    @property
+    def _row_posterior(self) -> FloatArray:
+        return self._data.grouping.by_row(self._posterior)
+
     def _ratings(self) -> list[int]:
         """The ordinal variables of few levels."""
         measurements = enumerate(self._estimate.measurements)
@@ -71,7 +75,9 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _findings(self) -> list[str]:
         cases = self._data.cases
-        sentences = [findings.sizes(self._estimate.proportions, self._selection["k"].nunique())]
+        sentences = [
+            findings.sizes(self._estimate.proportions, self._selection["k"].nunique(), self._unit)
+        ]
         if self.k == 1:
             return sentences
         sentences += self._lead()
@@ -79,19 +85,19 @@ class MixtureViews(Result, Generic[Estimate]):
         if len(inputs.names) > 3:
             best = in_words(inputs.names[j] for j in inputs.ranking[:3])
             sentences.append(f"They differ most in {best}.")
-        if cases.design is None:
+        if self._data.design is None:
             centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
             shares = pd.DataFrame(index=centers.index)
             if inputs.shares:
                 names, levels = inputs.distinguishing_levels(list(inputs.shares), inputs.shares)
                 shares = pd.DataFrame(levels, columns=names)
             sentences += findings.cluster_descriptions(centers, shares, self._estimate.proportions)
-        return [*sentences, findings.certainty(self._posterior, cases.frequencies)]
+        return [*sentences, findings.certainty(self._posterior, cases.frequencies, self._unit)]
 
     def _doubts(self) -> list[str]:
         return [
             *findings.close_choice(self.k, self._close_ks()),
-            *findings.weak_clusters(self._posterior, self._data.cases.frequencies),
+            *findings.weak_clusters(self._posterior, self._data.cases.repeats, self._unit),
         ]
 
     def _plots(self) -> dict[str, Plot]:
@@ -130,7 +136,7 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _plot_uncertainty(self, ax: Any, variables: Any = None) -> Any:
         view = self._view(self._plot_inputs(), variables)
-        return cluster_plots.plot_uncertainty(ax, view, 1 - self._posterior.max(axis=1))
+        return cluster_plots.plot_uncertainty(ax, view, 1 - self._row_posterior.max(axis=1))
 
     def _plot_density(self, ax: Any, variables: Any = None) -> Any:
         inputs = self._plot_inputs()
@@ -194,13 +200,13 @@ class MixtureViews(Result, Generic[Estimate]):
     def _plot_inputs(self) -> PlotInputs:
         categories = self._categories()
         return PlotInputs(
-            cases=self._data.cases,
+            cases=self._data.rows,
             completed=self._completed(),
             names=[*self._data.names, *categories],
             levels=dict(enumerate(categories.values(), self._data.x.shape[1])),
             shares=self._unpacked(self._estimate.parameter_values())[1],
             steps={j: each for j, each in self._levels().items() if j < self._data.x.shape[1]},
-            posterior=self._posterior,
+            posterior=self._row_posterior,
             estimate=self._estimate,
         )
 
@@ -216,7 +222,7 @@ class MixtureViews(Result, Generic[Estimate]):
         return values[..., k : k + k * p].reshape(*shape, p), shares
 
     def _standard(self, centers: FloatArray) -> FloatArray:
-        location, scale = clipped_standardization(self._data.x, self._data.cases.weights)
+        location, scale = clipped_standardization(self._data.x, self._data.rows.weights)
         return (centers - location) / scale
 
     def _view(self, inputs: PlotInputs, variables: Any) -> View:

@@ -31,15 +31,15 @@ def structure(separation: pd.DataFrame) -> str:
     return "overlapping" if _are_close(separation).any() else "distinct"
 
 
-def structure_sentence(separation: pd.DataFrame) -> str:
+def structure_sentence(separation: pd.DataFrame, unit: str) -> str:
     close = _are_close(separation)
     (first, second), (distance, overlap) = next(
         (separation[close] if close.any() else separation).iterrows()
     )
     share = "under 0.1%" if overlap < 0.001 else percent(overlap)
     figures = (
-        f"are {distance:.1f} spreads apart, and {share} of their rows would be mistaken for each "
-        "other"
+        f"are {distance:.1f} spreads apart, and {share} of their {unit}s would be mistaken for "
+        "each other"
     )
     verdict = "overlap, and may be parts of one shape" if close.any() else "are distinct"
     if len(separation) == 1:

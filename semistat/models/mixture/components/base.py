@@ -29,6 +29,7 @@ class ModelOptions:
     tails: str = "auto"
     warp: str = "auto"
     slopes: str = "own"
+    family: str = "gaussian"
     # One for each numeric variable, or none if all are exact. Folds and resamples keep to them.
     measurements: tuple[Measurement, ...] = ()
     unwarped: tuple[int, ...] = ()  # The variables that stand in I().
@@ -136,6 +137,13 @@ class Likelihood(ABC, Generic[Parameters]):
         """After a conditional M-step in any transformation of the data."""
         return self
 
+    def tuning(self) -> Any:
+        """The settings that the search chooses, and EM keeps."""
+
+    def alternatives(self) -> list[Self]:
+        """With other settings, which the next M-steps follow. The search keeps the best."""
+        return []
+
     def leaving_one_out(self) -> Self:
         """Ready for a leave-one-out E-step after an ordinary one."""
         return self
@@ -150,6 +158,14 @@ class Likelihood(ABC, Generic[Parameters]):
     def start_columns(self, posterior: FloatArray, rows: IntArray) -> FloatArray:
         """Centred columns without units, on which the starts split these rows."""
         return np.empty((len(rows), 0))
+
+    def own_squares(self, labels: IntArray) -> FloatArray:
+        """For the component of `x`: each case's squared distance from its cluster's centre."""
+        return np.zeros(len(labels))
+
+    def typicality(self, labels: IntArray) -> FloatArray:
+        """And the chance that a member lies farther out; NaN where that has no meaning."""
+        return np.full(len(labels), np.nan)
 
     def imputed(self, cases: Cases, posterior: FloatArray) -> Cases:
         """With a best guess in each gap of its part."""

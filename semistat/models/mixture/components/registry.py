@@ -13,9 +13,13 @@ from semistat.models.mixture.components.elliptical.intervals.parameters import L
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.components.elliptical.parameters import Elliptical
 from semistat.models.mixture.components.latent_classes import LatentClasses, LatentClassLikelihood
+from semistat.models.mixture.components.responses.glm import Glm, GlmLikelihood
+from semistat.models.mixture.components.responses.growth import Growth, GrowthLikelihood
 
 # The first that applies takes each part. `params` and the summary follow this order.
 KINDS: list[tuple[type[Component], type[Likelihood[Any]]]] = [
+    (Glm, GlmLikelihood),
+    (Growth, GrowthLikelihood),
     (Latent, LatentLikelihood),
     (Elliptical, EllipticalLikelihood),
     (LatentClasses, LatentClassLikelihood),

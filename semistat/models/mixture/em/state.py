@@ -52,6 +52,10 @@ class State(NamedTuple):
     def find(self, kind: type[Kind]) -> Kind | None:
         return next((each for each in self.likelihoods if isinstance(each, kind)), None)
 
+    def of_part(self, part: str) -> Any:
+        """The likelihood of that part, or None."""
+        return next((each for each in self.likelihoods if each.parameters.part == part), None)
+
     def components(self) -> tuple[Component, ...]:
         return tuple(each.estimate() for each in self.likelihoods)
 

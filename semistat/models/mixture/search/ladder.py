@@ -101,7 +101,7 @@ class Search:
         state = evaluated(self._full, likelihoods, state.k)._replace(
             leave_one_out=state.leave_one_out
         )
-        return runs.advanced(tuning.tuned(state.step(transform=True)), 3)
+        return runs.advanced(runs.tuned(state.step(transform=True)), 3)
 
     def rival(self, finalists: list[Finalist]) -> Rival | None:
         """The best finalist that is nearly as good as the winner, and quite different from it."""

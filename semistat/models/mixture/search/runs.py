@@ -1,5 +1,9 @@
 """EM with its tuning: when each is done, in the search and at the end."""
 
+from contextlib import suppress
+from typing import Any
+
+from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray
 from semistat.models.mixture.components.elliptical import tuning
 from semistat.models.mixture.em.convergence import Outcome, converged
@@ -7,12 +11,34 @@ from semistat.models.mixture.em.state import State
 from semistat.models.mixture.search import settings
 
 
+def tuned(state: State) -> State:
+    """The elliptical component searches its own grids. Any other lists its alternatives."""
+    state, iterations = tuning.tuned(state), state.iterations
+    for place in range(len(state.likelihoods)):
+        for _ in range(settings.MOST_MOVES):
+            if not (alternatives := state.likelihoods[place].alternatives()):
+                break
+            best = stays = state.step().step()
+            for each in alternatives:
+                with suppress(*RECOVERABLE):
+                    trial = state.replacing(each).step().step()
+                    best = trial if trial.score > best.score + 1e-6 else best
+            state = best
+            if best is stays:
+                break
+    return state._replace(iterations=iterations)
+
+
+def _tuning(state: State) -> list[Any]:
+    return [each.tuning() for each in state.likelihoods]
+
+
 def advanced(state: State, until: int) -> State:
     """After that many iterations in all, or fewer if it has nearly stopped."""
     while state.iterations < until:
         state = state.step(transform=state.iterations % 3 == 0)
         if state.iterations == settings.RETUNING_ITERATION:
-            state = tuning.tuned(state)
+            state = tuned(state)
         if state.change < settings.SMALL_CHANGE * state.units.total:
             break
     return state
@@ -21,8 +47,8 @@ def advanced(state: State, until: int) -> State:
 def retuned(state: State) -> State:
     """Tuning and a few iterations in turn, until the tuning stands."""
     for _ in range(3):
-        before, state = tuning.hyperparameters(state), tuning.tuned(state)
-        if tuning.hyperparameters(state) == before:
+        before, state = _tuning(state), tuned(state)
+        if _tuning(state) == before:
             break
         state = advanced(state, state.iterations + 3)
     return state
@@ -45,8 +71,8 @@ def converged_and_tuned(state: State, max_iter: int, tolerance: float) -> Outcom
         if len(ended.history) >= max_iter:
             break
         state = ended.state.leaving_one_out() if leave_one_out else ended.state
-        state = tuning.with_needed_warps(tuning.tuned(state))
-        if tuning.hyperparameters(state) == tuning.hyperparameters(ended.state):
+        state = tuning.with_needed_warps(tuned(state))
+        if _tuning(state) == _tuning(ended.state):
             break
         further = converged(state, max_iter - len(ended.history), tolerance)
         ended = further._replace(history=ended.history + further.history)

@@ -24,6 +24,10 @@ def _golden_sequence(size: int) -> FloatArray:
     return 0.001 + 0.998 * (np.arange(1, size + 1) * (np.sqrt(5) - 1) / 2 % 1)
 
 
+def _leverages(columns: FloatArray) -> FloatArray:
+    return (Basis.orthonormal(columns, np.ones(len(columns))).rows ** 2).sum(axis=0) / len(columns)
+
+
 def search_sample(cases: Cases) -> Cases:
     """`cases` itself, unless a sample would be clearly smaller."""
     least = max(settings.FEWEST_SAMPLE_ROWS, settings.SAMPLE_ROWS_PER_VARIABLE * cases.x.shape[1])
@@ -32,11 +36,10 @@ def search_sample(cases: Cases) -> Cases:
         return cases
     counts = np.bincount(systematic_sample(cases.frequencies, size), minlength=len(cases))
     rarity = np.zeros(len(cases))
-    for columns in (cases.design, cases.membership):
-        if columns is not None:
-            rarity += (Basis.orthonormal(columns, np.ones(len(cases))).rows ** 2).sum(axis=0) / len(
-                cases
-            )
+    if cases.rows.design is not None:
+        rarity += cases.sums(_leverages(cases.rows.design))
+    if cases.membership is not None:
+        rarity += _leverages(cases.membership)
     if cases.known is not None:
         rarity += (cases.known != UNKNOWN) / np.bincount(cases.known + 1)[cases.known + 1]
     if rarity.any():

@@ -16,6 +16,7 @@ SHORT_ITERATIONS = 6
 LONG_ITERATIONS = 30
 RETUNING_ITERATION = 16
 MOST_RETUNINGS = 2  # At convergence.
+MOST_MOVES = 6  # Among a component's alternatives, at one time.
 SMALL_CHANGE = 2e-4  # By row; it ends a run of the search early.
 ROUGH_CHANGE = 1e-5  # By row; it ends a candidate that may yet lose.
 FINALISTS = 4

@@ -16,7 +16,7 @@ from semistat.models.mixture.components.elliptical import tuning
 from semistat.models.mixture.em.convergence import converged
 from semistat.models.mixture.em.state import State, started
 from semistat.models.mixture.search import settings
-from semistat.models.mixture.search.runs import advanced
+from semistat.models.mixture.search.runs import advanced, tuned
 
 
 class Entry(NamedTuple):
@@ -115,7 +115,7 @@ class Tournament:
         return tuning.tuned(state, scatters=False)
 
     def _long_run(self, state: State, _: np.random.Generator) -> State:
-        state = advanced(tuning.tuned(state), settings.LONG_ITERATIONS)
+        state = advanced(tuned(state), settings.LONG_ITERATIONS)
         return state if self.adaptive else converged(state, 200, settings.PLAIN_CHANGE).state
 
 

@@ -151,6 +151,9 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
             Distances(squared / factor, log_scales + 0.5 * math.log(factor) * seen, fills),
         )
 
+    def tuning(self) -> Any:
+        return self.parameters.regularization, self.parameters.tail, self.warp_step.free.tolist()
+
     def leaving_one_out(self) -> Self:
         return self.regularized(self.parameters.regularization)
 
@@ -301,6 +304,5 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
         return np.take_along_axis(self.distances.squared, labels[None], 0)[0]
 
     def typicality(self, labels: IntArray) -> FloatArray:
-        """The chance that a member of a row's cluster lies farther out; NaN without any number."""
         own, seen = self.own_squares(labels), self.n_seen
         return np.where(seen, self.parameters.tail.survival(own, np.maximum(seen, 1)), np.nan)

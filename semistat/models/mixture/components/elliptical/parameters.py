@@ -1,7 +1,6 @@
 """The parameters of elliptical clusters: drawing rows from them, and their part of the summary."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +12,11 @@ from semistat.display.formatting import cell_text, in_words
 from semistat.display.summary import Table
 from semistat.inputs.mixtures.cases import Cases
 from semistat.inputs.mixtures.data import MixtureData
-from semistat.models.mixture.coefficient_tables import regression_table
+from semistat.models.mixture.coefficient_tables import (
+    coefficient_names,
+    regression_tables,
+    slope_facts,
+)
 from semistat.models.mixture.components.base import Component, ModelOptions
 from semistat.numerics.adaptive.pooling import Scatters, factorized
 from semistat.numerics.adaptive.tails import GaussianTail, Tail
@@ -64,7 +67,7 @@ class Elliptical(Component):
     def initial(cls, cases: Cases, sample: Cases, options: ModelOptions) -> Self | None:
         if not (p := cases.x.shape[1]):
             return None
-        resolution = Resolution.of(cases.x, cases.weights, spikes=options.scatter == "auto")
+        resolution = Resolution.of(cases.x, cases.repeats, spikes=options.scatter == "auto")
         low, middle, high = warp_range(sample)
         below, above = np.broadcast_to(resolution.widths(np.array([low, high])) / 2, (2, p))
         return cls(
@@ -134,27 +137,18 @@ class Elliptical(Component):
         return self.coefficients.ravel() if self.is_regression else np.empty(0)
 
     def names(self, data: MixtureData) -> list[str]:
-        keys = product(self._clusters, data.design.names if data.design else (), data.names)
-        return [_coefficient_name(c, response, term) for c, term, response in keys]
+        return coefficient_names(len(self._clusters), data)
 
     def facts(self, data: MixtureData, options: ModelOptions) -> dict[str, Any]:
-        facts = {"Scatter": self._scatter_words(), "Tails": self._tail_words()}
-        if not self.is_regression:
-            return facts | {
-                "Warped for skewness": in_words(self._warped(data), most=3) or "nothing"
-            }
-        slopes = "each cluster has its own" if options.slopes == "own" else "shared by the clusters"
-        return {"Slopes": slopes} | facts if len(self._clusters) > 1 else facts
+        facts = {"Scatter": self._scatter_words(), "Tails": tail_words(self.tail)}
+        if self.is_regression:
+            return slope_facts(len(self._clusters), data, options.slopes) | facts
+        return facts | {"Warped for skewness": in_words(self._warped(data), most=3) or "nothing"}
 
     def coefficient_tables(
         self, data: MixtureData, params: pd.Series, boot: BootstrapResult | None
     ) -> list[Table]:
-        if data.design is None:
-            return []
-        index = pd.MultiIndex.from_product(
-            [self._clusters, data.names, data.design.names], names=["cluster", "response", "term"]
-        )
-        return [regression_table(params[[_coefficient_name(*key) for key in index]], index, boot)]
+        return regression_tables(len(self._clusters), data, params, boot)
 
     def tables(self, data: MixtureData) -> list[Table]:
         index, columns = (
@@ -217,23 +211,20 @@ class Elliptical(Component):
             return f"{words}; {f'correlations from {target}' if factors else 'no correlations'}"
         return f"{words}; correlations shrunk {shrinkage:.0%}" + f" toward {target}" * (factors > 0)
 
-    def _tail_words(self) -> str:
-        if self.tail.name == "kernel":
-            return "estimated by a kernel"
-        if np.isinf(self.tail.df):
-            return "Gaussian"
-        weight = "heavy" if self.tail.df < 10 else "a little heavier than Gaussian"
-        return f"{weight} (t, {self.tail.df:.3g} degrees of freedom)"
+
+def tail_words(tail: Tail) -> str:
+    if tail.name == "kernel":
+        return "estimated by a kernel"
+    if np.isinf(tail.df):
+        return "Gaussian"
+    weight = "heavy" if tail.df < 10 else "a little heavier than Gaussian"
+    return f"{weight} (t, {tail.df:.3g} degrees of freedom)"
 
 
 def warp_range(cases: Cases) -> list[FloatArray]:
     """Each variable's low end, median and high end. One outlier does not set an end."""
     columns, level = np.ascontiguousarray(cases.x.T), min(1.5 / cases.total + 0.002, 0.25)
     return [np.nan_to_num(quantile(columns, q, cases.weights)) for q in (level, 0.5, 1 - level)]
-
-
-def _coefficient_name(cluster: int, response: str, term: str) -> str:
-    return f"coef[{cluster}, {response}, {term}]"
 
 
 def _warp_formula(bend: float, origin: float) -> str:

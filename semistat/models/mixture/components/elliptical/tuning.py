@@ -4,7 +4,6 @@ Each function leaves a model without numeric variables as it is.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,13 +22,6 @@ def elliptical(state: State) -> EllipticalLikelihood:
     found = state.find(EllipticalLikelihood)
     assert found is not None
     return found
-
-
-def hyperparameters(state: State) -> Any:
-    """Equal for two states unless tuning moved."""
-    if (found := state.find(EllipticalLikelihood)) is None:
-        return None
-    return found.parameters.regularization, found.parameters.tail, found.warp_step.free.tolist()
 
 
 def tuned(state: State, *, scatters: bool = True, pooling: bool = True, tail: bool = True) -> State:

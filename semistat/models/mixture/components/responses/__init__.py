@@ -1,0 +1,1 @@
+"""One response with subjects, a family or an offset."""
