@@ -89,6 +89,9 @@ class Tournament:
                 if isinstance(long[-1], State):
                     places.append(place)
                     labels[place] = long[-1].labels
+        if places and not self.adaptive:
+            # Ordinary EM is far from its end after a short run, so each goes as its nearest did.
+            labels = labels[np.array(places)[alike[:, places].argmax(axis=1)]]
         return self.ranked(_succeeded(long), (agreements(labels, k, weights) @ votes)[places])
 
     def ranked(self, states: Sequence[State], agreement: FloatArray) -> list[Finalist]:
