@@ -29,6 +29,8 @@ nav:
       - mixture: mixture.md
       - Ratings, counts and limits: ratings.md
       - Covariates: covariates.md
+      - Trajectories and counts: trajectories.md
+      - Survey samples: surveys.md
       - sced: sced.md
       - elliptical_mixture: elliptical_mixture.md
       - copula_mixture: copula_mixture.md
