@@ -222,7 +222,7 @@ class Result(ResultCore):
         name = self._shown_as or type(self).__name__
         return (
             f"<{name}{'' if self._has_rows else ' without rows'}: k = {self.k}, "
-            f"{round(self.nobs, 2):,.15g} {self._unit}s, llf = {self.llf:.2f}"
+            f"{round(self.nobs, 2):,.15g} {self._counted}, llf = {self.llf:.2f}"
             f"{'' if self.converged else ', not converged'}; see .summary()>"
         )
 
@@ -254,7 +254,7 @@ class Result(ResultCore):
     def _summary_without_rows(self) -> Summary:
         facts = {
             "Formula": " ".join(self._call.formula.split()),
-            f"{self._unit.capitalize()}s": f"{round(self.nobs, 4):,.15g} (not stored)",
+            self._counted.capitalize(): f"{round(self.nobs, 4):,.15g} (not stored)",
             "Clusters": self.k,
             "Log-likelihood": self.llf,
             **self._fit_facts(),

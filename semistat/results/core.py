@@ -60,7 +60,7 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     _method: str  # A paragraph for the report.
     _reference: ClassVar[str]
     _has_rows = True  # False for a fit that was saved with data=False.
-    _unit = "row"  # What `nobs` counts.
+    _counted = "rows"  # By `nobs`.
     _shown_as = ""  # The public class, if this one is private.
     _selection: pd.DataFrame  # It has one true value in `selected`, and the column below.
     _criterion: str

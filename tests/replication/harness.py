@@ -3,6 +3,7 @@
 import argparse
 import sys
 import warnings
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -15,6 +16,16 @@ def parser(description, replicates):
     options.add_argument("--seed", type=int, default=20_000, help="the first replicate's seed")
     options.add_argument("--jobs", type=int, default=1)
     return options
+
+
+def run_part(parser, *parts):
+    """Run the one that the command names. Each takes options and targets, and yields table rows."""
+    named = {each.__name__: each for each in parts}
+    parser.add_argument("part", choices=named)
+    parser.add_argument("folder", type=Path, nargs="?")
+    options, targets = parser.parse_args(), Targets()
+    print_table(list(named[options.part](options, targets)))
+    targets.exit()
 
 
 def replicate(function, options, *args):

@@ -4,7 +4,6 @@
 of labelled sets.
 """
 
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,15 +104,7 @@ def intervals(options, targets):
         yield {"variables": p, "coverage": covered, "largest change in an error": off}
 
 
-def main():
-    parts = {each.__name__: each for each in (groups, clouds, singles, distractors, intervals)}
-    parser = harness.parser(__doc__, replicates=40)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("folder", type=Path, nargs="?")
-    options, targets = parser.parse_args(), harness.Targets()
-    harness.print_table(list(parts[options.part](options, targets)))
-    targets.exit()
-
-
 if __name__ == "__main__":
-    main()
+    harness.run_part(
+        harness.parser(__doc__, replicates=40), groups, clouds, singles, distractors, intervals
+    )

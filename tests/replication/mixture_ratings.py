@@ -5,7 +5,6 @@ references are R's polycor and survival.
 """
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -157,15 +156,13 @@ def level(options, targets):
         yield calibration.level(design, partial(true_fit, design=design), options, targets)
 
 
-def main():
-    parts = {each.__name__: each for each in (none, groups, classes, references, censoring, level)}
-    parser = calibration.parser(__doc__, replicates=40)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("folder", type=Path, nargs="?")
-    options, targets = parser.parse_args(), harness.Targets()
-    harness.print_table(list(parts[options.part](options, targets)))
-    targets.exit()
-
-
 if __name__ == "__main__":
-    main()
+    harness.run_part(
+        calibration.parser(__doc__, replicates=40),
+        none,
+        groups,
+        classes,
+        references,
+        censoring,
+        level,
+    )

@@ -169,15 +169,13 @@ def level(options, targets):
     yield calibration.level("survey", survey_fit, options, targets)
 
 
-def main():
-    parts = {each.__name__: each for each in (flexmix, choice, coverage, survey, svymean, level)}
-    parser = calibration.parser(__doc__, replicates=100)
-    parser.add_argument("part", choices=parts)
-    parser.add_argument("folder", type=Path, nargs="?")
-    options, targets = parser.parse_args(), harness.Targets()
-    harness.print_table(list(parts[options.part](options, targets)))
-    targets.exit()
-
-
 if __name__ == "__main__":
-    main()
+    harness.run_part(
+        calibration.parser(__doc__, replicates=100),
+        flexmix,
+        choice,
+        coverage,
+        survey,
+        svymean,
+        level,
+    )

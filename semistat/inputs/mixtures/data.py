@@ -160,6 +160,8 @@ class MixtureData:
         failures = [self.response.failures] if self.response and self.response.failures else []
         terms = _terms_for(frame, self.variable_terms + failures, covariates + self.limit_terms)
         required = covariates + ([] if keeps_gaps else terms)
+        if self.subject is not None and not self.keeps_gaps:
+            required.append(Term(self.subject, (self.subject,)))
         rows = complete_rows(frame, required, terms + self.limit_terms)
         cases = self.blank(rows.columns, int(rows.kept.sum()), self.design)
         limits = limit_columns(self.declarations, self.names, rows.columns, len(cases))

@@ -120,8 +120,10 @@ def read_mixture(
         response = response.learned(columns)
         cases = response.with_covariates(cases, columns)
         cases = response.with_trials(cases, columns, response.failures, terms[0].label)
+    grouping = Grouping.of(frame, kept, response.subject if response else None)
+    if grouping.codes is not None and (lost := grouping.labels[~grouping.kept]).size:
+        notes.append(f"No row is left of {counted(len(lost), 'subject')}: {listing(lost)}.")
     if survey:
-        grouping = Grouping.of(frame, kept, response.subject if response else None)
         cases = with_design(cases, survey, frame, kept, grouping)
     weightless = None if weights is None else np.flatnonzero(weights == 0)
     return MixtureData(

@@ -48,6 +48,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         self._estimator, self._estimate = fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
         self._unit = fit.data.unit
+        self._counted = "effective " * fit.data.is_survey + f"{self._unit}s"
 
     @cached_property
     def _classified(self) -> tuple[FloatArray, float]:

@@ -28,6 +28,7 @@ class MixtureViews(Result, Generic[Estimate]):
     """The base of `FittedMixture`, which sets the attributes below."""
 
     _data: MixtureData
+    _unit: str
     _estimate: Estimate
 
     @property

@@ -150,6 +150,16 @@ def test_a_gap_is_filled_on_the_subjects_own_curve():
     assert own < 1.4 < marginal
 
 
+def test_nothing_is_dropped_in_silence():
+    data = sample()[0].reset_index(drop=True)
+    data = data.assign(y=data["y"].mask(data["id"] == "s03"), id=data["id"].mask(data.index == 0))
+    with pytest.warns(ss.DataWarning) as caught:
+        fit = ss.mixture(FORMULA, data, 1, missing="drop")
+    assert "'id': 1" in str(caught[0].message)
+    assert "No row is left of 1 subject: 's03'" in str(caught[1].message)
+    assert fit.predict(data).dropna().index.equals(fit.labels.index)
+
+
 def test_simulated_subjects_give_the_fit_back():
     fit = fitted("~ time", tails="t", scatter="own")
     again = fit.simulate()
