@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from semistat.results.comparison import compare
     from semistat.results.gof import GofResult
     from semistat.results.k_test import KTestResult
+    from semistat.results.membership import MembershipResult
     from semistat.results.relate import RelateResult
     from semistat.storage.loading import load
 
@@ -39,6 +40,7 @@ __all__ = [
     "FormulaError",
     "GofResult",
     "KTestResult",
+    "MembershipResult",
     "MixtureResult",
     "RelateResult",
     "SCEDResult",
@@ -76,6 +78,7 @@ _HOMES = {
     "mixture": "models.mixture.function",
     "MixtureResult": "models.mixture.result",
     "KTestResult": "results.k_test",
+    "MembershipResult": "results.membership",
     "RelateResult": "results.relate",
     "load": "storage.loading",
     "Clusterer": "_clusterer",

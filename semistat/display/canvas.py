@@ -1,11 +1,14 @@
 """What all plots share: axes, and the colour and marker of each cluster."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from semistat._errors import counted
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display.formatting import label_text, plot_text
 from semistat.display.plot_data import Axis
@@ -27,8 +30,24 @@ _FEWEST_POINTS = 0.015  # The share of the points that thinning leaves to even t
 _LABEL_SIZE = 17.0  # The width in points that a cluster's number needs.
 MOST_LEGEND_ENTRIES = 15
 
+_NAMES: ContextVar[Sequence[str]] = ContextVar("names", default=())
+
 INK = "#222222"  # For fitted curves and marks, which belong to no one cluster.
 MUTED = "#999999"  # For data and references, likewise.
+
+
+@contextmanager
+def naming(names: Sequence[str]) -> Iterator[None]:
+    """Within it, plots show these in place of the clusters' numbers."""
+    token = _NAMES.set(names)
+    try:
+        yield
+    finally:
+        _NAMES.reset(token)
+
+
+def cluster_text(cluster: int, numbered: str = "{}") -> str:
+    return plot_text(names[cluster]) if (names := _NAMES.get()) else numbered.format(cluster)
 
 
 def cluster_color(cluster: int) -> str:
@@ -97,6 +116,10 @@ def set_axis(ax: Axes, side: str, axis: Axis) -> None:
     ax.set(**{f"{side}label": axis_title(axis.name), f"{side}lim": limits})
 
 
+def far_note(count: int) -> str:
+    return f"{counted(count, 'far row')} not shown" if count else ""
+
+
 def thinned(labels: IntArray, most: int) -> IntArray:
     """About `most` rows at random, of which a small cluster gets more than its share."""
     if len(labels) <= most:
@@ -157,6 +180,7 @@ def number_clusters(
     angles = np.pi / 2 + np.array([0, -1, 1, -2, 2, -3, 3, 4]) * np.pi / 4
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
     shifts = np.vstack([[0, 0], *(_LABEL_SIZE * radius * ring for radius in np.arange(1.2, 7))])
+    shape = "round" if _NAMES.get() else "circle"
     for c, place, spot in zip(clusters, places, spots, strict=True):
         options = np.clip(spot + shifts, _LABEL_SIZE / 2, room - _LABEL_SIZE / 2)
         clearance = np.linalg.norm(options[:, None] - taken, axis=2).min(
@@ -165,7 +189,7 @@ def number_clusters(
         chosen = options[clearance.argmax()]
         taken = np.vstack([taken, chosen])
         ax.annotate(
-            str(c),
+            cluster_text(c),
             tuple(np.clip(place, low, high)),
             tuple(chosen - np.clip(spot, 0, room)),
             textcoords="offset points",
@@ -173,7 +197,7 @@ def number_clusters(
             va="center",
             size="small",
             color=INK,
-            bbox={"boxstyle": "circle,pad=0.2", "fc": "white", "ec": cluster_color(c), "lw": 1.4},
+            bbox={"boxstyle": f"{shape},pad=0.2", "fc": "white", "ec": cluster_color(c), "lw": 1.4},
             arrowprops={"arrowstyle": "-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
         )
 
@@ -184,7 +208,7 @@ def cluster_handles(clusters: Iterable[int], label: str = "{}", line: bool = Fal
     clusters = list(clusters)
     style: dict[str, Any] = {"marker": "", "lw": 2.5} if line else {"ls": ""}
     handles = [
-        Line2D([], [], label=label.format(c), **cluster_style(c) | style)
+        Line2D([], [], label=cluster_text(c, label), **cluster_style(c) | style)
         for c in clusters[:MOST_LEGEND_ENTRIES]
     ]
     if len(clusters) > MOST_LEGEND_ENTRIES:

@@ -37,6 +37,7 @@ def plot_uncertainty(ax: Any, view: View, uncertainty: FloatArray) -> Axes:
         canvas.scatter_clusters(ax, points, view.labels[shown], view.k)
         ax.set(ylabel="uncertainty (1 - the largest posterior)")
         ax.set_ylim(-0.02, max(0.52, uncertainty.max() + 0.02))
+        ax.set_title(canvas.far_note(_n_far(view)), loc="right", fontsize="small")
         canvas.cluster_legend(ax, range(view.k))
         return ax
     _scatter(ax, view, shown, alpha=0.25, most=_UNCERTAINTY_POINTS)
@@ -88,9 +89,18 @@ def plot_pairs(
         thinning = "a sample of the rows" if len(view.points) > _PAIRS_POINTS else ""
         meaning = "contours enclose 50% and 90% of each fitted cluster" * any(contours.values())
         notes = "; ".join(
-            filter(None, [omission, meaning, thinning, "jittered" * view.is_jittered])
+            filter(
+                None,
+                [
+                    omission,
+                    meaning,
+                    thinning,
+                    canvas.far_note(_n_far(view)),
+                    "jittered" * view.is_jittered,
+                ],
+            )
         )
-        axes[0, 0].figure.suptitle(notes, fontsize="small")
+        axes[0, 0].figure.suptitle(notes, fontsize="small", wrap=True)
     canvas.shared_legend(ax, axes.ravel(), canvas.cluster_handles(range(view.k)), "cluster")
     return axes
 
@@ -99,8 +109,16 @@ def _set_axes(ax: Axes, view: View) -> BoolArray:
     """Set up the axes, and say which rows fall within them."""
     for side, axis in zip("xy", view.axes, strict=False):
         canvas.set_axis(ax, side, axis)
+    return _is_inside(view) & ~view.gaps.all(axis=1)
+
+
+def _is_inside(view: View) -> BoolArray:
     low, high = np.transpose([(axis.low, axis.high) for axis in view.axes])
-    return ((view.points >= low) & (view.points <= high)).all(axis=1) & ~view.gaps.all(axis=1)
+    return np.asarray(((view.points >= low) & (view.points <= high)).all(axis=1))
+
+
+def _n_far(view: View) -> int:
+    return int(np.sum(~_is_inside(view) & ~view.gaps.all(axis=1)))
 
 
 def _scatter(ax: Axes, view: View, shown: BoolArray, alpha: float, **options: Any) -> None:
@@ -132,10 +150,9 @@ def _annotate(ax: Axes, view: View, shown: BoolArray) -> None:
     avoid = np.vstack([middle[compact], view.points[few]])
     canvas.number_clusters(ax, range(view.k), middle, avoid)
     unseen, filled = view.gaps.all(axis=1), shown & view.gaps.any(axis=1)
-    far = int(np.sum(~shown & ~unseen))
     notes = [
         ax.get_title(loc="left"),
-        f"{counted(far, 'far row')} not shown" if far else "",
+        canvas.far_note(_n_far(view)),
         f"{counted(int(unseen.sum()), 'row')} without values" if unseen.any() else "",
         "hollow: a gap was filled" if filled.any() else "",
         "points are jittered" * view.is_jittered,

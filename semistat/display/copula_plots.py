@@ -43,7 +43,7 @@ def plot_profile(ax: Any, shares: pd.DataFrame, widths: FloatArray, ylabel: str)
         ax.bar(middles, share, widths, bottoms.iloc[:, j], color=greys[j], ec="white", label=label)
     ax.bar(middles, 0.03, widths, -0.04, color=list(map(canvas.cluster_color, range(len(widths)))))
     labelled = _spaced(middles)
-    ax.set_xticks(middles[labelled], [str(c) for c in labelled], fontsize="small")
+    ax.set_xticks(middles[labelled], map(canvas.cluster_text, labelled), fontsize="small")
     ax.set(xlim=(0, 1), ylim=(-0.04, 1), xlabel="cluster (width is its proportion)", ylabel=ylabel)
     canvas.side_legend(ax, reverse=True)
     return ax

@@ -31,7 +31,7 @@ def plot_centers(ax: Any, centers: pd.DataFrame, n_variables: int) -> Axes:
     image = ax.imshow(
         centers.T, _DIVERGING, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
     )
-    _name_ticks(ax.xaxis, centers.index)
+    ax.set_xticks(centers.index, map(canvas.cluster_text, centers.index), fontsize="small")
     _name_ticks(ax.yaxis, centers.columns)
     ax.set(xlabel="cluster", ylabel="variable")
     if shown < n_variables:
@@ -76,7 +76,7 @@ def plot_qq(ax: Any, curves: Mapping[int, pd.Series]) -> np.ndarray:
         panel.axline((0, 0), slope=1, color=canvas.MUTED, ls="--")
         panel.plot(curve.index, curve.to_numpy(), ".", ms=3, color=canvas.cluster_color(cluster))
         panel.set(xlabel="Gaussian quantile", ylabel="standardised value")
-        panel.set_title(f"cluster {cluster}", fontsize="medium")
+        panel.set_title(canvas.cluster_text(cluster, "cluster {}"), fontsize="medium")
     return axes
 
 

@@ -38,6 +38,29 @@ def cell_text(value: Any) -> str:
     return f"{number:.2f}" if 100 <= abs(number) < 1e13 else f"{number:#.4g}"
 
 
+def column_texts(values: pd.Series, decimals: int | None = None) -> list[str]:
+    """Numbers to one precision: three digits of the largest, and two of the smallest.
+
+    A value too small for four decimals, or too large to read, is written with an exponent.
+    """
+    if values.dtype.kind != "f":
+        return list(map(cell_text, values))
+    numbers = values.to_numpy(float, na_value=np.nan)
+    sizes = np.abs(numbers)
+    is_plain = (sizes == 0) | ((sizes >= (0 if decimals else 1e-4)) & (sizes < 1e13))
+    if decimals is None and (powers := np.floor(np.log10(sizes[is_plain & (sizes > 0)]))).size:
+        is_whole = not (sizes[is_plain] % 1).any()
+        decimals = 0 if is_whole else int(max(2, 2 - powers.max(), min(1 - powers.min(), 4)))
+    return [
+        f"{number:z.{decimals or 0}f}" if plain else "" if np.isnan(number) else f"{number:.2e}"
+        for number, plain in zip(numbers, is_plain, strict=True)
+    ]
+
+
+def pvalue_text(pvalue: float) -> str:
+    return "" if pd.isna(pvalue) else "< 0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
+
+
 def label_text(label: Any) -> str:
     """A row, column or stratum label, in full."""
     if isinstance(label, tuple):

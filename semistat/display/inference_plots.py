@@ -35,7 +35,8 @@ def plot_stability(ax: Any, stability: pd.Series) -> Axes:
     colors = [canvas.cluster_color(c) for c in stability.index]
     ax.bar(stability.index, stability.to_numpy(), color=colors)
     ax.set(xlabel="cluster", ylabel="mean Jaccard overlap with its refits", ylim=(0, 1))
-    canvas.integer_ticks(ax.xaxis)
+    shown = stability.index[:: 1 + len(stability) // _MOST_CELLS]
+    ax.set_xticks(shown, map(canvas.cluster_text, shown))
     return ax
 
 
@@ -80,7 +81,8 @@ def plot_null(ax: Any, null: pd.Series, statistic: float, name: str, source: str
 
 def plot_by_cluster(ax: Any, panels: dict[str, pd.DataFrame]) -> np.ndarray:
     """Each frame has `estimate`, `lower` and `upper`, by level and cluster."""
-    axes, clusters = canvas.panel_axes(ax, len(panels), size=(3.6, 3.0)), pd.Index([])
+    size = (3.6, 3.0) if len(panels) > 2 else (3.6 + 3.2 / len(panels), 3.4)
+    axes, clusters = canvas.panel_axes(ax, len(panels), size=size), pd.Index([])
     for panel, (name, frame) in zip(axes, panels.items(), strict=True):
         levels, clusters = frame.index.unique("level"), frame.index.unique("cluster")
         grid = frame[["estimate", "lower", "upper"]].to_numpy().reshape(len(levels), -1, 3)
@@ -92,7 +94,9 @@ def plot_by_cluster(ax: Any, panels: dict[str, pd.DataFrame]) -> np.ndarray:
             places = [c] if single else np.arange(len(shown)) + offset
             style = canvas.cluster_style(c) | {"ls": ""}
             panel.errorbar(estimate, places, xerr=[estimate - lower, upper - estimate], **style)
-        ticks = [plot_text(tick) for tick in (clusters if single else levels[shown])]
+        ticks = list(
+            map(canvas.cluster_text, clusters) if single else map(plot_text, levels[shown])
+        )
         panel.set_yticks(range(len(ticks)), ticks)
         panel.set_ylim(len(ticks) - 0.5, -0.5)
         if single:

@@ -33,7 +33,9 @@ def plot_levels(
         panel.tick_params(labelleft=ax is not None or c % columns == 0)
         panel.set(xlim=(0, 1), ylim=(len(items) - 0.5, -0.5), xticks=[0, 0.5, 1])
         panel.set(xlabel="probability", ylabel="variable" if c % columns == 0 else "")
-        panel.set_title(f"cluster {c} ({percent(proportions[c])})", fontsize="medium")
+        panel.set_title(
+            f"{canvas.cluster_text(c, 'cluster {}')} ({percent(proportions[c])})", fontsize="medium"
+        )
     if len(levels) == 1:
         (shared,) = levels
         pairs = zip(_shades(len(shared)), shared, strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 from semistat._types import FloatArray
 from semistat.display import canvas
 from semistat.display.canvas import Axes
+from semistat.display.formatting import cell_text, in_words
 from semistat.display.plot_data import Margin
 
 _FILL = "#DDDDDD"
@@ -23,7 +24,9 @@ class Profile:
     span: tuple[float, float] | None = None  # Of a raw scale.
 
 
-def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
+def plot_density(
+    ax: Any, margins: Sequence[Margin], omission: str, cutoffs: Sequence[float]
+) -> Any:
     """One Axes for one variable, and an array for several."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
@@ -34,6 +37,7 @@ def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
         axes = canvas.variable_panels(ax, len(margins))
     for panel, margin in zip(axes, margins, strict=True):
         draw_margin(panel, margin)
+        panel.set_title(canvas.far_note(margin.axis.n_far), loc="right", fontsize="small")
         if not margin.is_binned:
             peaks = np.column_stack([margin.parts.idxmax(), margin.parts.max()])
             # Small panels have room to number only the curves that are too low to find.
@@ -42,6 +46,10 @@ def plot_density(ax: Any, margins: Sequence[Margin], omission: str) -> Any:
     axes[0].set_title(omission, loc="left", fontsize="small")
     handles = [Patch(color=_FILL, label="data"), Line2D([], [], color=canvas.INK, label="fitted")]
     handles += canvas.cluster_handles(range(margins[0].parts.shape[1]), "cluster {}", line=True)
+    if shown := [at for at in cutoffs if margins[0].axis.low <= at <= margins[0].axis.high]:
+        lines = [axes[0].axvline(at, color=canvas.INK, ls="--", lw=1) for at in shown]
+        lines[0].set_label(f"cut-off at {in_words(map(cell_text, shown), most=3)}")
+        handles.append(lines[0])
     if len(axes) == 1:
         canvas.side_legend(axes[0], handles=handles)
         return axes[0]

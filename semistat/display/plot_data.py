@@ -15,6 +15,7 @@ class Axis:
     low: float  # Rows beyond these limits are counted, not drawn.
     high: float
     levels: Sequence[Any] = ()  # Of a category, which stand at 0, 1 and so on.
+    n_far: int = 0  # The rows beyond a histogram.
 
 
 @dataclass(frozen=True, eq=False)

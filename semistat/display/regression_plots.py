@@ -1,5 +1,6 @@
 """Plots against a covariate: each cluster's regression, and the probability of each cluster."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +23,13 @@ class Covariate:
     rows: FloatArray  # (n,)
     grid: FloatArray  # (g,)
     levels: list | None  # The labels of a factor, which lies at 0, 1, and so on.
+    held: str  # Where the other covariates are.
 
     def label(self, ax: Axes) -> None:
         ax.set_xlabel(plot_text(self.name))
+        if self.held:
+            text, under = textwrap.fill(f"holding {plot_text(self.held)}", 70), ax.xaxis.label
+            ax.annotate(text, (0.5, -0.3), xycoords=under, ha="center", va="top", size="small")
         if self.levels is not None:
             shown = range(0, len(self.levels), -(-len(self.levels) // _MOST_TICKS))
             texts = [plot_text(self.levels[i]) for i in shown]
@@ -91,7 +96,6 @@ def plot_trajectories(
     subjects: IntArray,
     labels: IntArray,
     curves: FloatArray,
-    holds_others: bool,
 ) -> Axes:
     """`subjects` is by row, and `labels` by subject. `curves` is (k, grid)."""
     from matplotlib.collections import LineCollection
@@ -116,19 +120,20 @@ def plot_trajectories(
         ax.plot(covariate.grid[inside], curve[inside], color=color, lw=2.6, marker=marker, **style)
     covariate.label(ax)
     ax.set_ylabel(plot_text(responses.name))
-    notes = [
-        f"{len(shown):,} of {len(labels):,} subjects" * (len(shown) < len(labels)),
-        "curves at typical values of the other covariates" * holds_others,
-    ]
-    ax.set_title("; ".join(filter(None, notes)), loc="left", fontsize="small")
+    if len(shown) < len(labels):
+        ax.set_title(f"{len(shown):,} of {len(labels):,} subjects", loc="left", fontsize="small")
     canvas.cluster_legend(ax, range(len(curves)))
     return ax
 
 
 def plot_membership(
-    ax: Any, covariate: Covariate, labels: IntArray, probabilities: FloatArray
+    ax: Any,
+    covariate: Covariate,
+    labels: IntArray,
+    probabilities: FloatArray,
+    bands: FloatArray | None,
 ) -> Axes:
-    """`probabilities` is (grid, k). A rug under the curves shows each cluster's rows."""
+    """`probabilities` is (grid, k), and `bands` two such. A rug shows each cluster's rows."""
     ax, k = canvas.single_axes(ax), probabilities.shape[1]
     offsets = covariate.offsets(k)
     for c in range(k):
@@ -140,6 +145,12 @@ def plot_membership(
             ax.plot(own, np.full(len(own), -0.03 * (c + 1)), "|", color=color, ms=5, alpha=0.6)
         else:
             ax.bar(covariate.grid + offsets[c], probabilities[:, c], 0.6 / k, color=color)
+        if bands is not None and covariate.levels is None:
+            ax.fill_between(covariate.grid, *bands[..., c], color=color, alpha=0.18, linewidth=0)
+        elif bands is not None:
+            ax.vlines(covariate.grid + offsets[c], *bands[..., c], color=canvas.INK)
+    if bands is not None:
+        ax.set_title("with 95% intervals at each point", loc="left", fontsize="small")
     covariate.label(ax)
     ax.set(ylabel="probability of the cluster", yticks=np.linspace(0, 1, 6))
     ax.set_ylim(top=1.02)

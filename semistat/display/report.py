@@ -20,6 +20,7 @@ class Section:
     code: str = ""
     points: Sequence[str] = ()  # A list, above the paragraphs.
     tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()  # Under the tables.
     figures: Sequence[tuple[str, Callable[[Any], Any]]] = ()  # A caption, and what draws on `ax`.
 
 

@@ -1,19 +1,29 @@
 """A summary as text, HTML and LaTeX, from one set of tables."""
 
 import html
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 
 from semistat._errors import listing
-from semistat.display.formatting import cell_text, csv_field, label_text, latex_text, printable
+from semistat.display.formatting import (
+    column_texts,
+    csv_field,
+    label_text,
+    latex_text,
+    printable,
+    pvalue_text,
+)
 
 _WIDTH = 88
 _LONGEST_CELL = 64
+_PVALUES = ("pvalue", "P>|z|")
+_SHARES = ("uncertainty", "entropy", "stability")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +34,20 @@ class Table:
     frame: pd.DataFrame
     max_rows: int = 40  # Further rows are counted, not shown.
     header: bool = True
+    holds_shares: bool = False  # Then a tiny value is shown as 0.
+
+    def named(self, names: Sequence[str]) -> "Table":
+        """With the clusters' names in place of their numbers."""
+        frame = self.frame.rename(columns={f"cluster {c}": name for c, name in enumerate(names)})
+        for level in {"cluster", "first", "second"}.intersection(frame.index.names):
+            frame = frame.rename(dict(enumerate(names)), level=level)
+        return replace(self, title=with_names(self.title, names), frame=frame)
+
+
+def with_names(text: str, names: Sequence[str]) -> str:
+    """With each cluster's name after its number."""
+    known = {str(c): f" ({name})" for c, name in enumerate(names)}
+    return re.sub(r"\b[Cc]luster (\d+)\b", lambda match: match[0] + known.get(match[1], ""), text)
 
 
 def facts_table(facts: Mapping[str, Any]) -> Table:
@@ -184,7 +208,11 @@ def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[
     """The header, the rows, and 'l' or 'r' for each column."""
     frame = table.frame.iloc[: table.max_rows]
     columns = [
-        (label_text(name), list(map(cell_text, column)), "r" if column.dtype.kind in "iuf" else "l")
+        (
+            label_text(name),
+            _texts(column, table.holds_shares),
+            "r" if column.dtype.kind in "iuf" else "l",
+        )
         for name, column in frame.items()
     ]
     if _shows_index(frame):
@@ -196,6 +224,12 @@ def _cells(table: Table, escape: Callable[[str], str]) -> tuple[list[str], list[
         lines = (line for fact in list(lines) for line in _wrapped_fact(*fact))
     rows = [[escape(_shortened(cell)) for cell in line] for line in lines]
     return list(map(escape, headings)), rows, "".join(aligns)
+
+
+def _texts(column: pd.Series, holds_shares: bool) -> list[str]:
+    if column.name in _PVALUES and column.dtype.kind == "f":
+        return list(map(pvalue_text, column))
+    return column_texts(column, 3 if holds_shares or column.name in _SHARES else None)
 
 
 def _shows_index(frame: pd.DataFrame) -> bool:

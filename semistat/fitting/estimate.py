@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self, TypeVar
@@ -15,6 +16,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
 from semistat.inputs.mixtures.cases import Cases
+from semistat.numerics.adaptive.tails import KernelTail
 from semistat.numerics.columns.measurement import Measurement
 from semistat.numerics.density.radial import RadialGenerator
 from semistat.numerics.partition.distances import center_distances
@@ -102,6 +104,10 @@ class MixtureEstimate(ABC):
     @abstractmethod
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         """One row from each of the clusters `labels`, shape (n, p)."""
+
+    @abstractmethod
+    def labels_without_each(self, cases: Cases) -> Iterator[IntArray]:
+        """The likeliest clusters with each variable in turn integrated out; numbers first."""
 
     def reordered(self, order: IntArray) -> Self:
         """Cluster c becomes the old ``order[c]``. Extend this for other fields held by cluster."""
@@ -232,6 +238,15 @@ class EllipticalEstimate(MixtureEstimate):
 
     def sample_given(self, labels: IntArray, rng: np.random.Generator) -> FloatArray:
         return self.centers[labels] + self.generator.sample(len(labels), rng) @ self.cholesky.T
+
+    def labels_without_each(self, cases: Cases) -> Iterator[IntArray]:
+        p, squared = cases.x.shape[1], self.squared_radii(cases.x)
+        inverse = linalg.solve_triangular(self.cholesky, np.eye(p), lower=True)
+        inverse /= np.linalg.norm(inverse, axis=0)
+        tail, centers = KernelTail(self.generator), self.whiten(self.centers) @ inverse
+        for rows, own in zip((self.whiten(cases.x) @ inverse).T, centers.T, strict=True):
+            rest = np.maximum(squared - (rows[:, None] - own) ** 2, 0)
+            yield (tail.log_density(rest, p - 1) + np.log(self.proportions)).argmax(axis=1)
 
     def center_distances(self, cases: Cases) -> FloatArray:
         return np.sqrt(self.squared_radii(self.centers))

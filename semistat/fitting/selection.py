@@ -48,6 +48,7 @@ class MixtureFit(Generic[Estimate]):
     criterion: str  # The column of `selection` that decided.
     rule: str = ""  # How that column was read, in a model that has several ways.
     totals: Totals | None = None  # As saved. Without its rows, a fit cannot compute them.
+    names: tuple[str, ...] = ()  # The user's, for the clusters.
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
@@ -56,6 +57,11 @@ class Units:
             raise ValueError(f"There are {len(rows):,} {unit}, too few for {count:,} folds.")
         return rows, weights, rng.permutation(len(rows)) % count
 
+    @property
+    def df(self) -> float:
+        """Of a `covariance`."""
+        return max(self.total - 1, 1)
+
     def covariance(self, values: FloatArray) -> FloatArray:
         """Of the weighted totals of the columns."""
         centred = values - self.weights @ values / self.total
@@ -98,7 +104,7 @@ class SurveyUnits(Frequencies):
         stratum, psu = self.cases.stratum, self.cases.psu
         assert stratum is not None
         if psu is None:
-            return np.argsort(np.argsort(stratum, kind="stable"))
+            psu = pd.Series(stratum).groupby(stratum).cumcount().to_numpy()
         return np.searchsorted(self.strata, stratum) + psu
 
     @property

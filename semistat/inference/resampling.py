@@ -28,7 +28,7 @@ def bootstrap_draws(
     resampler: Resampler, kind: str, n_boot: int, rng: np.random.Generator, runner: Runner
 ) -> Draws[Replicate]:
     outcomes = runner.map(_replicate, resampler, [kind] * n_boot, rng, "bootstrap")
-    draws = _collect_draws(outcomes, "bootstrap refits", "The standard errors may be too small.")
+    draws = collected(outcomes, "bootstrap refits", "The standard errors may be too small.")
     # Slow refits are the ones that moved furthest: leaving them out would shrink the errors more.
     unconverged = sum(not draw.converged for draw in draws.successes)
     if unconverged > _TOLERATED_UNCONVERGED * n_boot:
@@ -48,7 +48,7 @@ def null_draws(
     test: str = "goodness of fit",
 ) -> Draws[float]:
     outcomes = runner.map(null_statistic, model, range(n_sim), rng, test)
-    return _collect_draws(outcomes, f"refits for the {test}", "The p-value rests on the others.")
+    return collected(outcomes, f"refits for the {test}", "The p-value rests on the others.")
 
 
 def resampling_pvalue(statistic: float, null: Sequence[float]) -> float:
@@ -67,7 +67,7 @@ def null_statistic(model: NullModel, _: int, rng: np.random.Generator) -> float:
     return float(model.discrepancy(sample, model.refit(sample, rng)))
 
 
-def _collect_draws(outcomes: list[Draw | Failure], what: str, consequence: str) -> Draws[Draw]:
+def collected(outcomes: list[Draw | Failure], what: str, consequence: str) -> Draws[Draw]:
     successes = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
     reasons = Counter(outcome.reason for outcome in outcomes if isinstance(outcome, Failure))
     if not reasons:

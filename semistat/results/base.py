@@ -13,10 +13,11 @@ import pandas as pd
 from semistat._errors import listing
 from semistat._files import checked_destination, replacing
 from semistat._types import Progress, Seed
-from semistat.display import report
-from semistat.display.summary import Summary, facts_table
+from semistat.display import canvas, report
+from semistat.display.summary import Summary, Table, facts_table
 from semistat.inference import resampling
 from semistat.inference.parallel import Runner
+from semistat.inference.protocol import Replicate
 from semistat.inputs.options import check_choice, check_count, check_rng, check_running
 from semistat.results.bootstrap import BootstrapResult
 from semistat.results.core import Observations, Plot, ResultCore
@@ -63,9 +64,6 @@ class Result(ResultCore):
     ) -> BootstrapResult:
         """Refit to resampled data, for standard errors, intervals and stability.
 
-        On very large data a mixture resamples part of the rows and rescales the draws; see the
-        page on inference.
-
         Parameters
         ----------
         n_boot : int
@@ -83,12 +81,10 @@ class Result(ResultCore):
         -------
         BootstrapResult
         """
-        check_choice("kind", kind, resampling.BOOTSTRAP_KINDS)
-        if kind == "parametric":
-            self._check_simulation("The parametric bootstrap")
-        n_boot, runner = check_count("n_boot", n_boot, 2), Runner(*check_running(n_jobs, progress))
-        draws = resampling.bootstrap_draws(self._resampler(), kind, n_boot, check_rng(rng), runner)
-        return BootstrapResult(self.params, draws, kind, self._fingerprint, self._interval_cautions)
+        draws = self._bootstrap_draws(self._resampler(), n_boot, kind, rng, n_jobs, progress)
+        return BootstrapResult(
+            self.params, draws, kind, self._fingerprint, self._interval_cautions, self._names
+        )
 
     def gof(
         self,
@@ -162,7 +158,8 @@ class Result(ResultCore):
         boot, gof = self._inferences(boot, gof)
         plots = {kind: p.figure(boot) for kind, p in self._plots().items() if p.caption}
         sections = self._write_up(boot, gof).sections(self._findings(), plots)
-        page = report.render_report(title or self._title, sections)
+        with canvas.naming(self._names):
+            page = report.render_report(title or self._title, sections)
         with replacing(destination) as draft:
             draft.write_text(page, encoding="utf-8")
         return destination
@@ -216,7 +213,8 @@ class Result(ResultCore):
         if unknown := [name for name in options if name not in allowed]:
             takes = f"only {listing(allowed)}" if allowed else "no options"
             raise ValueError(f"The {kind!r} plot takes {takes}, not {listing(unknown)}.")
-        return plots[kind].draw(ax, **options)
+        with canvas.naming(self._names):
+            return plots[kind].draw(ax, **options)
 
     def __repr__(self) -> str:
         name = self._shown_as or type(self).__name__
@@ -240,6 +238,14 @@ class Result(ResultCore):
         estimates = np.append(self.params.to_numpy(dtype=float), [self.llf, self.nobs])
         return hashlib.sha256(estimates.tobytes()).hexdigest()
 
+    def _bootstrap_draws(
+        self, resampler: Any, n_boot: int, kind: str, rng: Seed, n_jobs: Any, progress: Progress
+    ) -> resampling.Draws[Replicate]:
+        if check_choice("kind", kind, resampling.BOOTSTRAP_KINDS) == "parametric":
+            self._check_simulation("The parametric bootstrap")
+        n_boot, runner = check_count("n_boot", n_boot, 2), Runner(*check_running(n_jobs, progress))
+        return resampling.bootstrap_draws(resampler, kind, n_boot, check_rng(rng), runner)
+
     def _inferences(self, boot: Any, gof: Any) -> tuple[BootstrapResult | None, GofResult | None]:
         # Check both before running either.
         self._check_inference("boot", boot, BootstrapResult)
@@ -262,13 +268,19 @@ class Result(ResultCore):
         }
         note = "The fit was saved with data=False, so all that needs its rows is left out."
         notes = [note, *(f"Warning: {warning}" for warning in self._call.warnings)]
-        return Summary(self._title, [facts_table(facts), *self._tables_without_rows()], notes)
+        names = pd.DataFrame({"name": self._names}).rename_axis("cluster")
+        tables = [
+            facts_table(facts),
+            *[Table("Clusters", names)] * len(names[:1]),
+            *self._tables_without_rows(),
+        ]
+        return Summary(self._title, tables, notes)
 
     def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         observed, (clusters, *others) = self._observations(), self._tables()
         if boot is not None:
             clusters = replace(clusters, frame=clusters.frame.assign(stability=boot.stability))
-            others.append(boot._table())
+            others.append(boot._table(without=("coef[", "membership[")))  # Those have their own.
         resampling_notes = [*(boot._notes if boot else ()), *(gof._draws.notes if gof else ())]
         return WriteUp(
             title=self._title,
@@ -293,11 +305,17 @@ class Result(ResultCore):
             stability=None if boot is None else boot.stability,
             notes=self._notes(),
             doubts=self._doubts(),
+            candidate_notes=self._candidate_notes() if len(self._selection) > 1 else [],
             warnings=[*self._call.warnings, *resampling_notes],
+            names=self._names,
         )
 
     def _check_inference(self, name: str, given: Any, kind: type[Earlier]) -> None:
         if isinstance(given, kind):
+            if not given._fingerprint:
+                raise ValueError(
+                    f"{name} must be a bootstrap of the parameters, not of a statistic."
+                )
             if given._fingerprint != self._fingerprint:
                 raise ValueError(f"The {kind.__name__} given as {name} belongs to another fit.")
         elif given is not None:

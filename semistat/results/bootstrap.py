@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from semistat._types import FloatArray
-from semistat.display import inference_plots
+from semistat.display import canvas, inference_plots
 from semistat.display.summary import Summary, Table, facts_table
 from semistat.inference.protocol import Replicate
 from semistat.inference.resampling import Draws
@@ -57,8 +57,10 @@ class BootstrapResult(Frozen):
         kind: str,
         fingerprint: str,
         cautions: Callable[[pd.Series], list[Caution]],
+        names: Sequence[str] = (),
     ) -> None:
-        """`cautions` is called once, with the stability."""
+        """`cautions` is called once, with the stability. A statistic has no `fingerprint`."""
+        self._names = tuple(names)
         self._params, self._kind, self._fingerprint = params, kind, fingerprint
         self._n_failed = draws.n_failed
         self._values = np.array([draw.values for draw in draws.successes])
@@ -125,7 +127,7 @@ class BootstrapResult(Frozen):
         Summary
         """
         facts = {"Kind": self._kind, "Replicates": len(self._values), "Failed": self._n_failed}
-        stability = Table("Stability of the clusters", self.stability.to_frame())
+        stability = Table("Stability of the clusters", self.stability.to_frame()).named(self._names)
         return Summary("Bootstrap", [facts_table(facts), self._table(), stability], self._notes)
 
     def plot(
@@ -147,19 +149,21 @@ class BootstrapResult(Frozen):
         Axes, or an array of them for ``"draws"``
         """
         if check_choice("kind", kind, ("draws", "stability")) == "stability":
-            return inference_plots.plot_stability(ax, self.stability)
+            with canvas.naming(self._names):
+                return inference_plots.plot_stability(ax, self.stability)
         chosen = check_names("params", params, self._params.index, _MOST_PANELS)
         return inference_plots.plot_draws(ax, self.draws[chosen], self._table().frame)
 
     def __repr__(self) -> str:
         return f"<BootstrapResult: {len(self._values)} {self._kind} draws, {self._n_failed} failed>"
 
-    def _table(self) -> Table:
+    def _table(self, without: tuple[str, ...] = ()) -> Table:
         frame = pd.concat([self._params.rename("estimate"), self.se, self.conf_int()], axis=1)
         if self._cautions:
             marks = [(f"({mark})", set(each.parameters)) for mark, each in self._cautions]
             frame["caution"] = [
                 " ".join(mark for mark, names in marks if name in names) for name in frame.index
             ]
+        frame = frame[[not str(name).startswith(without) for name in frame.index]]
         title = f"Parameters, with 95% intervals from {len(self._values)} {self._kind} replicates"
         return Table(title, frame.rename_axis("parameter"), max_rows=60)

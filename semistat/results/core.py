@@ -61,6 +61,7 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     _reference: ClassVar[str]
     _has_rows = True  # False for a fit that was saved with data=False.
     _counted = "rows"  # By `nobs`.
+    _names: tuple[str, ...] = ()  # The user's, for the clusters.
     _shown_as = ""  # The public class, if this one is private.
     _selection: pd.DataFrame  # It has one true value in `selected`, and the column below.
     _criterion: str
@@ -134,12 +135,16 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
         """Plain sentences on how to read the tables, printed under them."""
         return []
 
+    def _candidate_notes(self) -> list[str]:
+        """Those on the table of candidates."""
+        return []
+
     def _lead(self) -> list[str]:
         """The sentences that stand above the summary's tables."""
         return []
 
     def _findings(self) -> list[str]:
-        """What was found, in a few plain sentences. They open the report."""
+        """What was found, as a short list of plain sentences. They open the report."""
         return [f"The fit has {counted(self.k, 'cluster')}."]
 
     def _doubts(self) -> list[str]:

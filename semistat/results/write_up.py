@@ -1,9 +1,10 @@
 """Arranges a result's facts and tables into its summary and its report."""
 
+import inspect
 import platform
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
@@ -12,9 +13,9 @@ import pandas as pd
 
 import semistat
 from semistat._errors import counted, listing
-from semistat.display.formatting import cell_text, in_words
+from semistat.display.formatting import cell_text, in_words, pvalue_text
 from semistat.display.report import Section
-from semistat.display.summary import Summary, Table, facts_table
+from semistat.display.summary import Summary, Table, facts_table, with_names
 from semistat.fitting.call import Call
 from semistat.results.gof import Discrepancy, GofResult
 
@@ -47,7 +48,9 @@ class WriteUp:
     stability: pd.Series | None  # By cluster, if there was a bootstrap.
     notes: Sequence[str]
     doubts: Sequence[str]
+    candidate_notes: Sequence[str]
     warnings: Sequence[str]
+    names: Sequence[str]  # Of the clusters, if they have any.
 
     def summary(self) -> Summary:
         distance = f"{cell_text(self.discrepancy.statistic)}, largest at {self.discrepancy.where}"
@@ -63,11 +66,14 @@ class WriteUp:
             "Goodness of fit, D": distance,
         }
         if self.gof is not None:
-            facts["p-value of D"] = f"{self.gof.pvalue:.3g} ({len(self.gof.draws)} simulations)"
-        tables = [facts_table(facts), *self.estimates, *self.candidates]
+            facts["p-value of D"] = (
+                f"{pvalue_text(self.gof.pvalue)} ({len(self.gof.draws)} simulations)"
+            )
+        tables = [facts_table(facts), *self._named_estimates(), *self.candidates]
         cautions = [f"Caution: {doubt}" for doubt in self._cautions()]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return Summary(self.title, tables, [*self.notes, *cautions, *warnings], lead=self.lead)
+        notes = self._named([*self.notes, *self.candidate_notes, *cautions, *warnings])
+        return Summary(self.title, tables, notes, lead=self.lead)
 
     def sections(
         self, findings: Sequence[str], plots: Mapping[str, tuple[str, Callable[[Any], Any]]]
@@ -77,19 +83,39 @@ class WriteUp:
         chosen = f", chosen from {counted(self.n_candidates, 'candidate')}."
         how = chosen if self.candidates else ". The call left nothing to choose."
         choice = counted(self.k, "cluster") + how
+        figures = [plots[kind] for kind in plots if kind != "criterion"]
+        estimates = [facts_table(self.facts), *self._named_estimates()]
         return [
-            Section("Findings", [" ".join(findings)]),
+            Section("Findings", points=self._named(findings), figures=figures[:1]),
             self._reasons_for_doubt(),
-            Section("Call", code=str(self.call)),
+            Section("Call", code=_as_given(self.call)),
             Section("Data", [self._data_sentences()]),
-            Section("Number of clusters", [choice], tables=self.candidates, figures=criterion),
-            Section("Estimates", self.notes, tables=[facts_table(self.facts), *self.estimates]),
-            Section("Plots", figures=[plots[kind] for kind in plots if kind != "criterion"]),
+            Section(
+                "Number of clusters",
+                [choice],
+                tables=self.candidates,
+                notes=self.candidate_notes,
+                figures=criterion,
+            ),
+            Section("Estimates", tables=estimates, notes=self._named(self.notes)),
+            *[Section("Plots", figures=figures[1:])] * (len(figures) > 1),
             self._diagnostics(),
             Section("Warnings", self.warnings or ["None."]),
             Section("Method", self.method),
             Section("Versions and seed", tables=[_versions(self.call.seed)]),
         ]
+
+    def _named(self, sentences: Sequence[str]) -> list[str]:
+        return [with_names(each, self.names) for each in sentences]
+
+    def _named_estimates(self) -> list[Table]:
+        """The table of the clusters keeps their numbers too, as the key to the parameters."""
+        tables = [each.named(self.names) for each in self.estimates]
+        if self.names:
+            frame = self.estimates[0].frame.copy()
+            frame.insert(0, "name", list(self.names))
+            tables[0] = replace(self.estimates[0], frame=frame)
+        return tables
 
     def _cautions(self) -> list[str]:
         doubts = list(self.doubts)
@@ -117,7 +143,9 @@ class WriteUp:
         elif (n_sim := len(self.gof.draws)) + 1 < 1 / _LEVEL:
             unchecked.append(f"With {counted(n_sim, 'simulation')} the test of fit cannot reject.")
         closing = " ".join(unchecked if doubts else ["None was found.", *unchecked])
-        return Section("Reasons for doubt", [closing] if closing else [], points=doubts)
+        return Section(
+            "Reasons for doubt", [closing] if closing else [], points=self._named(doubts)
+        )
 
     def _data_sentences(self) -> str:
         dropped = self.n_dropped
@@ -149,6 +177,15 @@ class WriteUp:
             tables=[facts_table(facts | distance)],
             figures=[("The data against the model.", discrepancy.plot)],
         )
+
+
+def _as_given(call: Call) -> str:
+    """Without the keywords that are at their defaults."""
+    parameters = inspect.signature(getattr(semistat, call.function)).parameters
+    defaults = {name: repr(each.default) for name, each in parameters.items()}
+    pairs = (*call.arguments, ("rng", str(call.seed)))
+    keywords = "".join(f", {name}={text}" for name, text in pairs if defaults.get(name) != text)
+    return f"ss.{call.function}({call.formula!r}, data{keywords})"
 
 
 def _unstable(overlaps: pd.Series) -> list[str]:

@@ -30,7 +30,7 @@ def test_three_media_from_one_table():
     frame = pd.DataFrame({"a_b": [1.5, 22.25]}, pd.Index(["[x]", "y & z"], name="row"))
     summary = Summary("T", [Table("Means", frame)], ["5% <"])
     assert summary.as_text().splitlines()[2:7] == [
-        "Means", "row      a_b", "------------", "[x]    1.500", "y & z  22.25",
+        "Means", "row      a_b", "------------", "[x]     1.50", "y & z  22.25",
     ]  # fmt: skip
     assert '>y &amp; z</td><td style="text-align:right">22.25<' in summary.as_html()
     for piece in (r"\begin{tabular}{lr}", r"a\_b", "{[}x{]}", r"y \& z", r"5\% \textless{}"):

@@ -4,7 +4,6 @@
 of labelled sets.
 """
 
-
 import numpy as np
 import pandas as pd
 

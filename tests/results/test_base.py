@@ -14,6 +14,7 @@ import pytest
 from matplotlib.axes import Axes
 
 import semistat as ss
+from semistat.display.formatting import column_texts
 from semistat.fitting.resampler import MixtureResampler, Refit
 
 SIMULATION = ss.simulate.elliptical_clusters(200, 2, proportions=[0.6, 0.4], distance=9, rng=2)
@@ -95,7 +96,7 @@ def test_summary_adds_what_is_asked_for(fit):
     assert full.as_text() == fit.summary(boot=5, gof=9).as_text()
     assert test.pvalue == (1 + (test.draws >= test.statistic).sum()) / 10
     for page in (full.as_text(), full._repr_html_(), full.as_latex(), boot.summary().as_text()):
-        assert f"{boot.se.iloc[0]:#.4g}" in page
+        assert column_texts(boot.se)[0] in page
     assert test.where in test.summary().as_text()
 
 

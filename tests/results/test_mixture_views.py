@@ -68,7 +68,7 @@ def test_one_variable_gets_its_fitted_density():
     ax = single.plot()
     x, total = map(np.asarray, ax.lines[0].get_data())
     np.testing.assert_allclose(total, np.exp(single.logpdf({"c": x})))
-    parts = [np.nan_to_num(line.get_ydata()) for line in ax.lines[1:]]
+    parts = [np.nan_to_num(line.get_ydata()) for line in ax.lines[1:3]]
     np.testing.assert_allclose([p[1:] @ np.diff(x) for p in parts], single.proportions, atol=0.02)
 
 
@@ -134,7 +134,7 @@ def test_categories_alone_get_their_probabilities_and_every_other_plot():
     data = pd.DataFrame(np.where(flips ^ (GROUP[:, None] == 1), "y", "n"), columns=list("abcd"))
     data.loc[0, "a"] = None
     latent = ss.mixture("~ C(a) + C(b) + C(c) + C(d)", data, k=2, init=GROUP)
-    np.testing.assert_allclose(latent.plot().lines[1].get_xdata(), latent.category_probs[1])
+    np.testing.assert_allclose(latent.plot().lines[1].get_xdata(), latent.category_probs[1][1::2])
     assert "Cluster 1 often has " in " ".join(latent._findings())
     solid = [each for each in marks(latent.plot("clusters")) if len(each) > 1]
     points, labels = np.vstack(solid), np.repeat([0, 1], list(map(len, solid)))
@@ -154,7 +154,7 @@ def test_a_near_copy_of_a_variable_gives_way_to_another():
     data = HIDDEN.assign(e=HIDDEN["c"] + 0.1 * np.random.default_rng(4).normal(size=300))
     scene = ss.sced("~ .", data, k=2, init=GROUP)._plot_inputs()
     assert set(scene.ranking[:3]) == {2, 3, 4}
-    assert len({2, 4} & set(scene.shortlist(4))) == 1
+    assert len({2, 4} & set(scene.shortlist(2))) == 1
 
 
 def test_a_copula_mixture_has_the_common_profile_too():

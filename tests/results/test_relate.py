@@ -115,7 +115,7 @@ def test_summary_and_plot(apart):
 @pytest.mark.parametrize(
     ("formula", "data", "phrase"),
     [
-        ("y ~ region", None, "list of variables"),
+        ("y ~ region ~ 1", None, "list of variables"),
         (["y"], None, "list of variables"),
         ("regoin", None, "region"),
         ("C(noise)", None, "nearly one for every row"),

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import semistat as ss
+from semistat.display.summary import Table
 from semistat.results.mixtures import findings
 
 PENGUINS = ss.datasets.load("penguins").dropna()
@@ -117,3 +118,57 @@ def test_absurd_numbers_of_replicates_are_refused(fit):
     for run in (fit.bootstrap, fit.gof, fit.summary, lambda n: fit.plot("profile", boot=n)):
         with pytest.raises(ValueError, match="1,000,000"):
             run(10**10)
+
+
+def test_the_report_opens_with_a_list_and_the_main_picture(tmp_path):
+    tone = ss.datasets.load("tone")
+    fit = ss.mixture("tuned ~ stretch", tone, [1, 2], tails="t", membership="~ stretch")
+    page = fit.report(tmp_path / "fit.html", boot=5).read_text()
+    opening = page[: page.index("Reasons for doubt")]
+    assert "<li>In cluster 1, tuned goes from" in opening
+    assert "<li>Membership depends most on stretch" in opening
+    assert opening.index("</ul>") < opening.index("<img")
+    assert page.index("Coefficients for tuned") < page.index("Centres are each cluster")
+    assert (
+        page.index("<h4>Candidates")
+        < page.index("Among the candidates")
+        < page.index("<h2>Estimates")
+    )
+    call = "ss.mixture('tuned ~ stretch', data, k=[1, 2], tails='t', membership='~ stretch')"
+    assert call in html.unescape(page)
+    assert "coef[" not in page
+
+
+def test_numbers_are_rounded_for_a_journal():
+    frame = pd.DataFrame(
+        {
+            "estimate": [1234.5678, 0.04321, -0.00001, np.nan],
+            "df": [9.0, 14, 19, 0],
+            "uncertainty": [0.12345, 8e-7, 0, 0.5],
+            "pvalue": [3.6e-284, 0, 0.0123, np.nan],
+        }
+    )
+    lines = ss.Summary("t", [Table("", frame)]).as_text().splitlines()[4:]
+    assert [line.split() for line in lines] == [
+        ["1234.568", "9", "0.123", "<", "0.001"],
+        ["0.043", "14", "0.000", "<", "0.001"],
+        ["-1.00e-05", "19", "0.000", "0.012"],
+        ["0", "0.500"],
+    ]
+
+
+def test_plots_pass_over_noise_and_count_far_rows():
+    rng = np.random.default_rng(0)
+    upper = rng.random(300) < 0.4
+    data = pd.DataFrame(
+        rng.normal(size=(300, 9)) + 4 * upper[:, None] * np.eye(9)[[3, 7]].sum(axis=0)
+    ).add_prefix("x")
+    data["yes"], data.loc[0, "x3"] = np.where(rng.random(300) < 0.2 + 0.6 * upper, "y", "n"), 500
+    fit = ss.mixture("~ . + C(yes)", data, 2)
+    panels = fit.plot("density")
+    assert [ax.get_xlabel() for ax in panels] == ["x3", "x7", "yes"]
+    assert panels[0].get_title(loc="right") == "1 far row not shown"
+    assert "1 far row not shown" in " ".join(
+        t.get_text() for t in fit.plot("pairs")[0, 0].figure.texts
+    )
+    assert [tick.get_text() for tick in fit.plot("profile")[1].get_yticklabels()] == ["yes = y"]

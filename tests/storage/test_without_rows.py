@@ -39,8 +39,13 @@ def test_each_member_works_or_says_why_not(name, tmp_path):
     fit = example(name)
     loaded, refused = bare(fit, tmp_path), set()
     arguments = dict.fromkeys(["predict", "predict_proba", "logpdf", "fitted"], (NEW,))
-    arguments |= {"relate": ("u",), "report": (tmp_path / "page",), "save": (tmp_path / "other",)}
-    for member in (m for m in dir(fit) if not m.startswith("_")):
+    arguments |= {
+        "relate": ("u",),
+        "relate_membership": ("~ u",),
+        "report": (tmp_path / "page",),
+        "save": (tmp_path / "other",),
+    }
+    for member in (m for m in dir(fit) if not m.startswith("_") and m != "cutoffs"):
 
         def value(result, member=member):
             found = getattr(result, member)

@@ -1,13 +1,15 @@
 """A design's rows as one covariate runs over its range and the others stay at typical values."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from semistat._errors import listing
 from semistat._types import FloatArray
 from semistat.inputs.formula.design import Design
-from semistat.inputs.formula.levels import factorize
+from semistat.inputs.formula.levels import factorize, plain_level
 from semistat.inputs.table.columns import as_numbers, holds_numbers
 from semistat.inputs.table.frames import taken_rows
 from semistat.inputs.table.rows import complete_rows
@@ -23,7 +25,24 @@ class Sweep:
     levels: list | None  # The labels of the grid, unless the covariate is a number.
     design: FloatArray  # (g, d) on the grid
     held: FloatArray  # (n, d) for each row, with the other covariates at their typical values
-    holds_others: bool
+    others: dict[str, Any]  # Those values.
+
+    def place(self, at: int) -> str:
+        """A point of the grid, in words."""
+        value = f"{self.grid[at]:.4g}" if self.levels is None else self.levels[int(self.grid[at])]
+        return f"{self.name} = {value}"
+
+
+def covariates_of(design: Design) -> list[str]:
+    """Numbers come first, since a curve says more than a few points."""
+    ranked = sorted(design.predictors, key=lambda predictor: predictor.levels is not None)
+    return list(dict.fromkeys(name for each in ranked for name in each.term.columns))
+
+
+def checked_covariate(design: Design, covariate: Any) -> str:
+    if str(covariate) not in (names := covariates_of(design)):
+        raise ValueError(f"covariate must be one of {listing(names)}, not {covariate!r}.")
+    return str(covariate)
 
 
 def sweep(design: Design, frame: pd.DataFrame, name: str, weights: FloatArray) -> Sweep:
@@ -43,7 +62,7 @@ def sweep(design: Design, frame: pd.DataFrame, name: str, weights: FloatArray) -
     if any(term.sample_dependent for term in design.terms):
         # Such a term has a meaning only in the rows that it was computed from.
         matrix, (grid, first) = design.matrix(columns, n), np.unique(rows, return_index=True)
-        return Sweep(name, rows, grid, levels, matrix[first], matrix, False)
+        return Sweep(name, rows, grid, levels, matrix[first], matrix, {})
     typical = {
         other: _typical_row(column, other, other in numeric, weights)
         for other, column in columns.items()
@@ -56,9 +75,8 @@ def sweep(design: Design, frame: pd.DataFrame, name: str, weights: FloatArray) -
             fixed |= taken_rows({other: columns[other]}, np.full(len(values), row))
         return design.matrix(fixed, len(values))
 
-    return Sweep(
-        name, rows, grid, levels, matrix_at(along), matrix_at(columns[name]), bool(typical)
-    )
+    others = {other: plain_level(columns[other].iloc[row]) for other, row in typical.items()}
+    return Sweep(name, rows, grid, levels, matrix_at(along), matrix_at(columns[name]), others)
 
 
 def _typical_row(column: pd.Series, name: str, numeric: bool, weights: FloatArray) -> int:

@@ -68,8 +68,8 @@ def parse_mixture_formula(
         None if text is None else parse_effects(text, names, namespace, free)
         for text in (
             right,
-            _one_side("membership", membership, "~ age + sex"),
-            _one_side("random", random_formula(random, response), "~ 1 + time"),
+            one_side("membership", membership, "~ age + sex"),
+            one_side("random", random_formula(random, response), "~ 1 + time"),
         )
     )
     design = design if response or (design and design.effects) else None
@@ -88,7 +88,7 @@ def parse_mixture_formula(
     return replace(parsed, variables=_distinctly_labelled(variables))
 
 
-def _one_side(keyword: str, formula: Any, example: str) -> str | None:
+def one_side(keyword: str, formula: Any, example: str) -> str | None:
     if formula is None:
         return None
     parts = syntax.split(formula, "~") if isinstance(formula, str) else []

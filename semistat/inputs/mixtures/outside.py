@@ -1,22 +1,23 @@
-"""The outside variables of `relate`, read for the rows that a mixture kept."""
+"""The outside variables of `relate` and `relate_membership`, for a mixture's cases."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import DataError, FormulaError, counted
+from semistat._errors import DataError, FormulaError, counted, listing
 from semistat._types import BoolArray, FloatArray
 from semistat.inputs.formula import syntax
-from semistat.inputs.formula.design import Columns, learn_predictor
-from semistat.inputs.formula.effects import TermSpec
+from semistat.inputs.formula.design import Columns, Design, learn_predictor
+from semistat.inputs.formula.effects import TermSpec, parse_effects
 from semistat.inputs.formula.levels import Level, check_not_identifier, similar_labels
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.mixtures.data import MixtureData
-from semistat.inputs.mixtures.formula import parse_mixture_formula
+from semistat.inputs.mixtures.formula import one_side, parse_mixture_formula
+from semistat.inputs.mixtures.reader import checked_design
 from semistat.inputs.table.frames import as_frame, column_names
-from semistat.inputs.table.rows import complete_rows, observed_rows
+from semistat.inputs.table.rows import complete_rows, observed_rows, training_rows
 
 _EXAMPLE = "outcome + region"
 
@@ -30,21 +31,40 @@ class OutsideVariable:
     in_model: bool  # The clusters' densities read it, so it is not truly outside.
 
 
+@dataclass(frozen=True, eq=False)
+class OutsideDesign:
+    design: Design  # It has an intercept.
+    frame: pd.DataFrame  # The kept rows that have all its columns, ...
+    complete: BoolArray  # ... and which those are.
+    seen: BoolArray  # (cases,)
+    matrix: FloatArray  # (cases, columns), with NaN unless seen
+    notes: list[str]
+
+
 def read_outside(
     formula: Any, data: Any, fitted: MixtureData
-) -> tuple[list[OutsideVariable], list[str]]:
-    """The variables, and notes on what was done. '.' is every column that the densities omit."""
+) -> tuple[list[OutsideVariable], OutsideDesign | None, list[str]]:
+    """The variables, what to adjust for, and notes. '.' is every column that the fit omits."""
     sides = syntax.split(formula, "~") if isinstance(formula, str) else []
-    if not sides or not sides[-1] or sides[:-1] not in ([], [""]):
+    if not 1 <= len(sides) <= 2 or not sides[-1]:
         given = repr(formula) if isinstance(formula, str) else type(formula).__name__
-        raise FormulaError(f"relate takes a list of variables such as {_EXAMPLE!r}, not {given}.")
-    frame = fitted.frame[fitted.kept] if data is None else _same_rows(data, fitted)
-    terms = fitted.variable_terms + (fitted.design.terms if fitted.design else [])
-    modelled = {name for term in terms for name in term.columns}
-    reserved = modelled | {fitted.subject or ""}
-    listed = parse_mixture_formula(
-        f"~ {sides[-1]}", column_names(frame), user_namespace(), reserved
-    )
+        raise FormulaError(
+            f"relate takes a list of variables such as {_EXAMPLE!r}, or with covariates "
+            f"'outcome ~ age + sex', not {given}."
+        )
+    frame, modelled = _table(data, fitted), _modelled(fitted)
+    names, reserved = column_names(frame), modelled | {fitted.subject or ""}
+    left, right = sides if len(sides) == 2 and sides[0] else (sides[-1], "1")
+    listed = parse_mixture_formula(f"~ {left}", names, user_namespace(), reserved)
+    outcomes = {name for each in listed.variables for name in each.term.columns}
+    adjustment = None if right == "1" else _design(right, frame, fitted, outcomes)
+    covariates = {
+        name for term in (adjustment.design.terms if adjustment else ()) for name in term.columns
+    }
+    if both := [
+        each.label for each in listed.variables if covariates.issuperset(each.term.columns)
+    ]:
+        raise FormulaError(f"{listing(both)} cannot be on both sides of '~'.")
     columns = complete_rows(frame, [], [each.term for each in listed.variables]).columns
     variables = [_variable(each, columns, fitted, modelled) for each in listed.variables]
     notes = [note for each in variables for note in similar_labels(each.levels or (), each.label)]
@@ -53,7 +73,62 @@ def read_outside(
         notes.append(
             f"{cases} that lack a variable are left out of its figures ({', '.join(gaps)})."
         )
-    return variables, notes
+    if adjustment is None:
+        return variables, None, notes
+    return (
+        [_among(each, adjustment.seen) for each in variables],
+        adjustment,
+        notes + adjustment.notes,
+    )
+
+
+def read_predictors(formula: Any, data: Any, fitted: MixtureData) -> OutsideDesign:
+    side = one_side("The formula of relate_membership", formula or "", "~ age + sex")
+    return _design(str(side), _table(data, fitted), fitted, set())
+
+
+def _table(data: Any, fitted: MixtureData) -> pd.DataFrame:
+    return fitted.frame[fitted.kept] if data is None else _same_rows(data, fitted)
+
+
+def _modelled(fitted: MixtureData) -> set[str]:
+    """The columns that the clusters' densities read."""
+    terms = fitted.variable_terms + (fitted.design.terms if fitted.design else [])
+    return {name for term in terms for name in term.columns}
+
+
+def _design(side: str, frame: pd.DataFrame, fitted: MixtureData, taken: set[str]) -> OutsideDesign:
+    names, modelled = column_names(frame), _modelled(fitted)
+    free = [name for name in names if name not in {*modelled, *taken, fitted.subject}]
+    effects = replace(parse_effects(side, names, user_namespace(), free), intercept=True)
+    if not effects.effects:
+        raise FormulaError(f"{side!r} names no covariate.")
+    read = {name for term in effects.terms for name in term.columns}
+    if inside := sorted(
+        read.intersection(name for t in fitted.variable_terms for name in t.columns)
+    ):
+        raise FormulaError(
+            f"The clusters were made from {listing(inside)}, so as a covariate that would be "
+            "circular. Leave it out."
+        )
+    rows, notes = training_rows(frame, effects.terms, "drop")
+    design = checked_design(effects, rows.columns, fitted.rows.take(rows.kept))
+    by_row = np.full((len(frame), len(design.names)), np.nan)
+    by_row[rows.kept] = design.matrix(rows.columns, int(rows.kept.sum()))
+    matrix = fitted.grouping.design_by_case(by_row, design, "The covariate")
+    if inside := sorted(read & modelled):
+        notes.append(
+            f"The clusters' regression reads {listing(inside)}, so the chance of a wrong "
+            "assignment may depend on that. The correction assumes that it does not."
+        )
+    seen = ~np.isnan(matrix[:, 0])
+    return OutsideDesign(design, frame[rows.kept], rows.kept, seen, matrix, notes + design.notes)
+
+
+def _among(variable: OutsideVariable, cases: BoolArray) -> OutsideVariable:
+    if not (seen := variable.seen & cases).any():
+        raise DataError(f"No row has both {variable.label!r} and all the covariates.")
+    return replace(variable, seen=seen, values=variable.values[cases[variable.seen]])
 
 
 def _same_rows(data: Any, fitted: MixtureData) -> pd.DataFrame:

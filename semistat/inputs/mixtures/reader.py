@@ -100,7 +100,8 @@ def read_mixture(
     notes += remarks + ([] if cases.weights is None or survey else weight_notes(cases.weights))
 
     design, membership, random = (
-        _design(side, columns, cases) for side in (listed.design, listed.membership, listed.random)
+        checked_design(side, columns, cases) if side else None
+        for side in (listed.design, listed.membership, listed.random)
     )
     notes += [note for each in (design, membership) if each for note in each.notes]
     declarations = tuple(numbers.values())
@@ -318,9 +319,7 @@ def _category(
     return category
 
 
-def _design(effects: Effects | None, columns: Columns, cases: Cases) -> Design | None:
-    if effects is None:
-        return None
+def checked_design(effects: Effects, columns: Columns, cases: Cases) -> Design:
     design = learn_design(effects, columns, weights=cases.weights)
     for predictor in design.predictors:
         if predictor.levels is None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import DataError, counted
-from semistat._types import BoolArray, IntArray
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.inputs.formula.design import Design
 from semistat.inputs.formula.levels import factorize
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases, Subjects, runs
@@ -61,14 +61,19 @@ class Grouping:
             )
         return found[:, 0]
 
+    def design_by_case(self, matrix: FloatArray, design: Design, role: str) -> FloatArray:
+        ranges = np.nanmax(matrix, axis=0) - np.nanmin(matrix, axis=0)
+        columns = zip(matrix.T, design.effects, _TOLERANCE * ranges, strict=True)
+        return np.column_stack(
+            [self.by_case(x, f"{role} {name!r}", slack) for x, name, slack in columns]
+        )
+
     def cases(self, rows: Cases, membership: Design | None) -> Cases:
         """From the usable rows."""
         if self.codes is None:
             return rows
         if rows.membership is not None and membership is not None and len(rows):
-            for column, effect in zip(rows.membership.T, membership.effects, strict=True):
-                what = f"The membership covariate {effect!r}"
-                self.by_case(column, what, _TOLERANCE * np.ptp(column))
+            self.design_by_case(rows.membership, membership, "The membership covariate")
         for name, what in (("weights", "The weight"), ("stratum", "strata"), ("psu", "psu")):
             if (values := getattr(rows, name)) is not None:
                 self.by_case(values, what)

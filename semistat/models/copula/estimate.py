@@ -1,5 +1,6 @@
 """A fitted copula mixture: location-scale margins joined by one copula a cluster."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.estimate import MixtureEstimate
+from semistat.inputs.mixtures.cases import Cases
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.margins import Margins
 from semistat.numerics.density.residual_kernels import look_up
@@ -46,6 +48,21 @@ class CopulaEstimate(MixtureEstimate):
         )
         log_copula = self.family.logpdf(scores, self.copula_params)
         return (log_margins + log_copula + log_constants(self.proportions, self.scales)).T
+
+    def labels_without_each(self, cases: Cases) -> Iterator[IntArray]:
+        if self.d == 1:
+            yield np.full(len(cases), self.proportions.argmax())
+            return
+        for j in range(self.d):
+            kept, margins = np.delete(np.arange(self.d), j), self.margins
+            rest = replace(
+                self,
+                centers=np.ascontiguousarray(self.centers[:, kept]),
+                scales=np.ascontiguousarray(self.scales[:, kept]),
+                margins=replace(margins, density=margins.density[kept]),
+                copula_params=self.family.restrict(self.copula_params, self.d, kept.tolist()),
+            )
+            yield rest.log_joint(cases.x[:, kept]).argmax(axis=1)
 
     def gain_from_ties(self, x: FloatArray, offsets: FloatArray, llf: float) -> float:
         """How much of `llf` is lost when tied values are spread out by ``offsets``.

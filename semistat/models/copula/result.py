@@ -174,7 +174,7 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
 
     def _plot_contours(self, ax: Any, variables: Any = None) -> Any:
         scene = self._plot_inputs()
-        shown, _ = self._chosen(scene, variables, default=2, most=2)
+        shown, _ = self._chosen(scene, variables, default=2, most=2, least=2)
         if len(set(shown)) < 2:
             raise ValueError("Contours need two variables. For one, use plot('margins').")
         return cluster_plots.plot_clusters(ax, scene.view(shown), scene.contours(*shown))

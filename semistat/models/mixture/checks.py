@@ -8,15 +8,20 @@ import numpy as np
 
 from semistat._errors import ConvergenceWarning, DataError, DataWarning, counted, listing
 from semistat._threads import single_thread
-from semistat._types import FloatArray, IntArray
+from semistat.display.formatting import percent
 from semistat.fitting.problem import MixtureProblem
+from semistat.fitting.rank import dependent_columns, require_independent
 from semistat.fitting.selection import MixtureFit
-from semistat.inputs.formula.design import Design
+from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.mixtures.data import observed_cells
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.response_checks import response_notes
 from semistat.numerics.columns.scaling import collinear_columns
+
+_SHARE_STEPS = 200
+_STANDARD_ERRORS = 3
+_LEAST_SHIFT = 0.005  # In a share; it is the first step of a larger one.
 
 
 def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixtureProblem:
@@ -29,12 +34,12 @@ def checked(problem: MixtureProblem, estimator: AdaptiveEstimator) -> MixturePro
         (data.response.random if data.response else None, cases.random, "random effects"),
     ):
         if design is not None and matrix is not None:
-            _require_full_rank(design, matrix, role)
+            require_independent(design, matrix, role)
     if data.design is not None and cases.design is not None:
         for name, gaps in zip(data.names, np.isnan(cases.x).T, strict=True):
             if gaps.any():
                 role = f"covariates, in the rows where {name!r} is observed,"
-                _require_full_rank(data.design, cases.design[~gaps], role)
+                require_independent(data.design, cases.design[~gaps], role)
     notes = _redundancy(problem) + response_notes(problem, estimator)
     return replace(problem, ks=ks, call=problem.call.warned(notes, DataWarning))
 
@@ -43,6 +48,7 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
     """The fit, after a warning of any estimate that no row determines."""
     data, cases = fit.data, fit.data.cases
     seen, notes = observed_cells(cases), _unidentified_classes(fit) + _one_trial_each(fit)
+    notes += _uneven_labels(fit)
     own_slopes = data.design is not None and slopes == "own"
     if fit.estimate.k > 1 and (own_slopes or not seen.all()):
         with single_thread():
@@ -56,7 +62,7 @@ def reviewed(fit: MixtureFit[AdaptiveEstimate], slopes: str) -> MixtureFit[Adapt
                     "estimates and imputations there are guesses."
                 )
             if own_slopes and data.design is not None and (design := cases.rows.design) is not None:
-                columns = _dependent_columns(
+                columns = dependent_columns(
                     design[cases.by_row(labels) == c], data.design.intercept
                 )
                 if columns.size:
@@ -85,6 +91,36 @@ def _unidentified_classes(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
     ]
 
 
+def _uneven_labels(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
+    """The fit takes labelled rows for a random sample, and so gives the others their proportions.
+
+    Those are estimated again from the unlabelled rows alone, with the clusters as they are.
+    """
+    cases, estimate = fit.data.cases, fit.estimate
+    if cases.known is None or cases.membership is not None or estimate.k == 1:
+        return []
+    rest, labelled = cases.take(cases.known == UNKNOWN), cases.take(cases.known != UNKNOWN)
+    if not len(rest):
+        return []
+    with single_thread():
+        posterior, classes = (estimate.classify_cases(each)[0] for each in (rest, labelled))
+    ratios, weights = posterior / estimate.proportions, rest.frequencies / rest.total
+    shares = fitted = weights @ posterior
+    for _ in range(_SHARE_STEPS):
+        shares = shares * ((weights / (ratios @ shares)) @ ratios)
+    gap = np.abs(labelled.frequencies @ classes / labelled.total - shares).max()
+    noise = np.sqrt(0.25 / rest.total + 0.25 / labelled.total)
+    if gap < _STANDARD_ERRORS * noise or (fitted - shares).max() < _LEAST_SHIFT:
+        return []
+    c = np.argmax(fitted - shares)
+    return [
+        f"The labelled {fit.data.unit}s are no random sample of the classes, but the fit takes "
+        f"them for one. So cluster {c} gets too many of the others ({percent(fitted[c])}). Add a "
+        "column that says whether each has a label, and pass it as membership='~ labelled'. The "
+        "shares among the others are then the means of their posterior."
+    ]
+
+
 def _one_trial_each(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
     cases, response = fit.data.cases, fit.data.response
     if not response or response.family != "binomial" or response.subject or cases.n_levels:
@@ -95,41 +131,6 @@ def _one_trial_each(fit: MixtureFit[AdaptiveEstimate]) -> list[str]:
         "One yes or no a row barely identifies a mixture: very different clusters fit about as "
         "well. If a subject has several, end the formula with '| subject'."
     ]
-
-
-def _dependent_columns(matrix: FloatArray, intercept: bool) -> IntArray:
-    """The columns of a design that take part in an exact linear relation."""
-    if len(matrix) < matrix.shape[1]:
-        return np.arange(matrix.shape[1])
-    if (
-        intercept and matrix.shape[1] > 1
-    ):  # Centred, so that a large offset such as a date's hides nothing.
-        return 1 + collinear_columns(matrix[:, 1:])
-    lengths = np.linalg.norm(matrix, axis=0)
-    triangle = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r")
-    _, singular, directions = np.linalg.svd(triangle)
-    return np.flatnonzero(np.abs(directions[singular < 1e-11]).max(axis=0, initial=0) > 1e-3)
-
-
-def _require_full_rank(design: Design, matrix: FloatArray, role: str) -> None:
-    if len(matrix) < len(design.names):
-        raise DataError(
-            f"The {role} have {len(design.names)} coefficients, and there are only "
-            f"{counted(len(matrix), 'distinct row')}. Use fewer covariates."
-        )
-    columns = _dependent_columns(matrix, design.intercept)
-    if not columns.size:
-        return
-    if constant := [design.names[j] for j in columns if np.ptp(matrix[:, j]) == 0]:
-        raise DataError(
-            f"Among the {role} these columns are constant, and so collinear with the intercept: "
-            f"{listing(constant)}. Leave them out. In an interaction, this means a combination of "
-            "levels that no row has."
-        )
-    raise DataError(
-        f"The {role} {listing((design.names[j] for j in columns), 20)} are collinear: one is a "
-        "linear function of the others, so their coefficients cannot be told apart. Leave one out."
-    )
 
 
 def _supported_ks(problem: MixtureProblem, estimator: AdaptiveEstimator) -> list[int]:

@@ -130,6 +130,14 @@ class AdaptiveEstimate(MixtureEstimate):
         likelihoods_of([self._numbers], units_of(Cases(x)))[0].e_step(joint, None)
         return joint.T
 
+    def labels_without_each(self, cases: Cases) -> Iterator[IntArray]:
+        for hidden in np.eye(cases.x.shape[1], dtype=bool):
+            rest = cases.with_values(np.where(hidden, np.nan, cases.rows.x))
+            yield self.classify_cases(rest)[0].argmax(axis=1)
+        for hidden in np.eye(len(cases.n_levels), dtype=bool):
+            rest = replace(cases, codes=np.where(hidden, UNKNOWN, np.asarray(cases.codes)))
+            yield self.classify_cases(rest)[0].argmax(axis=1)
+
     def priors(self, cases: Cases) -> FloatArray:
         """Each row's proportions, (n, k)."""
         return self.part("proportions").priors(cases)

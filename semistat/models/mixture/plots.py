@@ -1,21 +1,23 @@
 """The plots that `mixture` adds: regressions, trajectories, membership, and ratings."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from semistat._errors import listing
 from semistat._types import FloatArray
 from semistat.display import level_plots, regression_plots
-from semistat.inputs.formula.design import Design
+from semistat.display.formatting import in_words
 from semistat.inputs.formula.levels import factorize
-from semistat.inputs.formula.sweep import Sweep, sweep
+from semistat.inputs.formula.sweep import Sweep, checked_covariate, covariates_of, sweep
 from semistat.inputs.mixtures.data import observed_responses
 from semistat.inputs.table.rows import complete_rows
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.results.base import Plot
+from semistat.results.membership_curves import MembershipCurves, axis_of
+from semistat.results.mixtures import findings
 from semistat.results.mixtures.fitted import FittedMixture
 
 _MOST_RESPONSES = 9
@@ -60,7 +62,7 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
 
     def _plot_regression(self, ax: Any, covariate: Any = None, variables: Any = None) -> Any:
         cases, labels = self._data.rows, self._row_posterior.argmax(axis=1)
-        path = self._sweep(self._data.design, covariate)
+        path = self._sweep(covariate)
         shown = (
             list(range(min(cases.x.shape[1], _MOST_RESPONSES)))
             if variables is None
@@ -70,7 +72,7 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
         responses = responses.iloc[:, shown]
         return regression_plots.plot_regressions(
             ax,
-            _axis(path),
+            axis_of(path),
             responses,
             labels,
             curves[..., shown],
@@ -80,25 +82,24 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
 
     def _plot_trajectories(self, ax: Any, covariate: Any = None) -> Any:
         data = self._data
-        path = self._sweep(data.design, self._time() if covariate is None else covariate)
+        path = self._sweep(self._time() if covariate is None else covariate)
         responses, curves = self._along(path, adjusted=False)
         subjects, labels = data.grouping.codes, self._posterior.argmax(axis=1)
         assert subjects is not None
         return regression_plots.plot_trajectories(
             ax,
-            _axis(path),
+            axis_of(path),
             responses.iloc[:, 0],
             subjects,
             labels,
             curves[..., 0],
-            path.holds_others,
         )
 
     def _time(self) -> str | None:
         """The first covariate that varies within a subject."""
         data = self._data
         columns = complete_rows(data.frame[data.kept], data.covariate_terms).columns
-        for name in _covariates(data.design):
+        for name in covariates_of(data.design) if data.design else ():
             codes = pd.Series(factorize(columns[name], name)[0])
             if codes.groupby(data.grouping.codes).nunique().max() > 1:
                 return name
@@ -121,35 +122,45 @@ class AdaptivePlots(FittedMixture[AdaptiveEstimate]):
                 else y + after - before
             )
             suffix = ", at the median offset"
-        if adjusted and path.holds_others:
+        if adjusted and path.others:
             y = y + (locations(replace(rows, design=path.held)) - locations(rows))[own]
             suffix = ", adjusted"
         suffix = suffix if rows.trials is None else f", as a share{suffix}"
         curves = locations(replace(rows, design=path.design, offset=offset)).transpose(1, 0, 2)
         return pd.DataFrame(y, columns=[name + suffix for name in self._data.names]), curves
 
-    def _plot_membership(self, ax: Any, covariate: Any = None) -> Any:
-        path = self._sweep(self._data.membership, covariate)
-        like = self._data.rows.take(np.zeros(len(path.grid), dtype=np.intp))
-        chances = self._estimate.priors(replace(like, membership=path.design, known=None))
-        labels = self._row_posterior.argmax(axis=1)
-        return regression_plots.plot_membership(ax, _axis(path), labels, chances)
+    def _plot_membership(self, ax: Any, covariate: Any = None, boot: Any = None) -> Any:
+        boot, _ = self._inferences(boot, None)
+        draws = None if boot is None else boot.draws.filter(regex=r"^membership\[").to_numpy()
+        return self._membership_curves.plot(ax, covariate, draws)
 
-    def _sweep(self, design: Design | None, covariate: Any) -> Sweep:
+    @cached_property
+    def _membership_curves(self) -> MembershipCurves:
+        data, coefficients = self._data, self._estimate.part("proportions").coefficients
+        assert data.membership is not None
+        rows = data.frame[data.kept], data.rows.frequencies, self._row_posterior.argmax(axis=1)
+        return MembershipCurves(data.membership, *rows, coefficients[1:])
+
+    def _findings(self) -> list[str]:
+        sentences = super()._findings()
+        if self._data.membership is not None and self.k > 1:
+            sentences.append(self._membership_curves.sentence())
+        return sentences
+
+    def _cluster_descriptions(self) -> list[str]:
+        """Of a regression, by the two ends of its curve."""
+        data = self._data
+        if data.design is None or not data.design.predictors:
+            return super()._cluster_descriptions()
+        path = self._sweep(self._time() if data.subject else None)
+        ends = self._along(path, adjusted=False)[1][:, [0, -1]]
+        others = in_words(path.others, most=3)
+        return findings.curve_descriptions(data.names, ends, path.place(0), path.place(-1), others)
+
+    def _sweep(self, covariate: Any) -> Sweep:
+        data, design = self._data, self._data.design
         assert design is not None
-        names = _covariates(design)
-        if covariate is not None and str(covariate) not in names:
-            raise ValueError(f"covariate must be one of {listing(names)}, not {covariate!r}.")
-        name = names[0] if covariate is None else str(covariate)
-        return sweep(design, self._data.frame[self._data.kept], name, self._data.rows.frequencies)
-
-
-def _covariates(design: Design | None) -> list[str]:
-    """Numbers come first, since a curve says more than a few points."""
-    predictors = design.predictors if design else ()
-    ranked = sorted(predictors, key=lambda predictor: predictor.levels is not None)
-    return list(dict.fromkeys(name for each in ranked for name in each.term.columns))
-
-
-def _axis(path: Sweep) -> regression_plots.Covariate:
-    return regression_plots.Covariate(path.name, path.rows, path.grid, path.levels)
+        name = (
+            covariates_of(design)[0] if covariate is None else checked_covariate(design, covariate)
+        )
+        return sweep(design, data.frame[data.kept], name, data.rows.frequencies)

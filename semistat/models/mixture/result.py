@@ -37,7 +37,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
     """Clusters whose scatters, tails and skewness were adapted to the data. Made by `mixture`.
 
     Beside the plots of every mixture, `plot` has ``"regression"`` if the formula has covariates
-    and ``"membership"`` if the proportions have. Both take ``covariate=``. With ordinal variables
+    and ``"membership"`` if the proportions have. Both take ``covariate=``, and
+    the second ``boot=`` for bands. With ordinal variables
     it has ``"levels"``, and with subjects ``"trajectories"``.
 
     Examples

@@ -25,6 +25,7 @@ from semistat.models.mixture.response_checks import response_doubts
 from semistat.numerics.columns.measurement import interval_cells
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
+from semistat.results.membership import SEPARATED
 from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
 
@@ -118,7 +119,11 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
 
     def _censoring_tables(self) -> list[Table]:
         shares = self._censored_shares
-        return [Table("Share of the values that are censored", shares)] if len(shares) else []
+        return (
+            [Table("Share of the values that are censored", shares, holds_shares=True)]
+            if len(shares)
+            else []
+        )
 
     def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
         cases, params = self._data.cases, self.params
@@ -167,16 +172,17 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
             )
         return replace(write_up, estimates=[clusters, *tables, *others], notes=notes)
 
+    def _candidate_notes(self) -> list[str]:
+        left_out = "scores each row as if it had been left out of the fit"
+        left_out = "is llf less about 1 for each parameter" if self._data.response else left_out
+        return [
+            "Among the candidates, smaller auto, cv, bic, icl and aic are better. llf_loo "
+            f"{left_out}, and evidence is its gain over fewer clusters, less BIC's penalty. "
+            "smallest is the least proportion."
+        ]
+
     def _notes(self) -> list[str]:
         data, notes = self._data, super()._notes()
-        left_out = "scores each row as if it had been left out of the fit"
-        left_out = "is llf less about 1 for each parameter" if data.response else left_out
-        if len(self._selection) > 1:
-            notes.append(
-                "Among the candidates, smaller auto, cv, bic, icl and aic are better. llf_loo "
-                f"{left_out}, and evidence is its gain "
-                "over fewer clusters, less BIC's penalty. smallest is the least proportion."
-            )
         notes += [note for each in self._estimate.components for note in each.notes(data)]
         if incomplete := int(np.count_nonzero(~observed_cells(data.cases).all(axis=1))):
             notes.append(
@@ -195,11 +201,7 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
     def _doubts(self) -> list[str]:
         doubts = super()._doubts()
         if isinstance(logit := self._estimate.part("proportions"), Logit) and logit.separated:
-            doubts.append(
-                "The membership covariates separate some clusters almost perfectly. A weak ridge "
-                "keeps the log-odds finite and decides their size: trust the signs of the largest, "
-                "and not their values or standard errors."
-            )
+            doubts.append(SEPARATED)
         mostly = self._censored_shares > _MOSTLY_CENSORED
         if places := [f"{name} in {c}" for c in mostly for name in mostly.index[mostly[c]]]:
             doubts.append(

@@ -127,6 +127,10 @@ class StrataSummary(StrataBase):
             f"By the {self._value_name}, the {len(means):,} strata form {count}.",
             f"The test that all are equal has {self._equality_text()}.",
         ]
+        if adjusted_for := self._layout.data.adjusted_for:
+            sentences.append(
+                f"The strata are compared after allowing for {in_words(adjusted_for)}."
+            )
         if len(clusters) > 1:
             for word, members in (("highest", clusters[-1]), ("lowest", clusters[0])):
                 names = in_words(members.index)

@@ -29,7 +29,7 @@ def improved(coefficients: FloatArray, covariates: FloatArray, counts: FloatArra
     logs, weights = log_priors(coefficients, covariates), counts.sum(axis=0)
     priors, least = np.exp(logs), objective(coefficients, logs)
     gradient = (counts - priors * weights) @ covariates.T - RIDGE * coefficients
-    curvature = _information(priors, covariates, weights) + RIDGE * np.eye(gradient.size)
+    curvature = information(priors, covariates, weights) + RIDGE * np.eye(gradient.size)
     step = np.linalg.solve(curvature, gradient.ravel()).reshape(gradient.shape)
     for _ in range(20):
         trial = coefficients + step
@@ -43,16 +43,16 @@ def ridge_decides(coefficients: FloatArray, covariates: FloatArray, weights: Flo
     """Whether some contrast between clusters rests on the ridge, as it does under separation."""
     priors = np.exp(log_priors(coefficients, covariates))
     # Adding the same to every cluster's coefficients changes nothing, so m directions are empty.
-    values = np.linalg.eigvalsh(_information(priors, covariates, weights))[len(covariates) :]
+    values = np.linalg.eigvalsh(information(priors, covariates, weights))[len(covariates) :]
     return bool(is_decisive(values).any())
 
 
-def is_decisive(information: FloatArray) -> BoolArray:
-    """Whether the ridge is, beside this much from the data."""
-    return RIDGE / (information + RIDGE) > _DECISIVE_SHARE
+def is_decisive(from_data: FloatArray) -> BoolArray:
+    """Whether the ridge is, beside this much information."""
+    return RIDGE / (from_data + RIDGE) > _DECISIVE_SHARE
 
 
-def _information(priors: FloatArray, covariates: FloatArray, weights: FloatArray) -> FloatArray:
+def information(priors: FloatArray, covariates: FloatArray, weights: FloatArray) -> FloatArray:
     k, m = len(priors), len(covariates)
     blocks = np.empty((k, m, k, m))
     for c in range(k):

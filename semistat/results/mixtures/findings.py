@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import counted
-from semistat._types import FloatArray
-from semistat.display.formatting import in_words, percent
+from semistat._types import BoolArray, FloatArray
+from semistat.display.formatting import cell_text, in_words, percent
 
 _SURE = 0.9
 _LEAST_MEAN_POSTERIOR = 0.7
 _LEAST_ROWS = 10
 _NOTABLE = 0.7  # In standard deviations of all the rows.
 _NOTABLE_EXCESS = 0.2  # Of a level's probability in a cluster, over that in the rest.
-_MOST_DESCRIBED = 6
+_MOST_DESCRIBED = 9
 
 
 def sizes(proportions: FloatArray, n_tried: int, unit: str) -> str:
@@ -27,6 +27,11 @@ def sizes(proportions: FloatArray, n_tried: int, unit: str) -> str:
         shares = f"from {percent(proportions.min())} to {percent(proportions.max())}"
     found = f"The {unit}s fall into" if n_tried > 1 else f"As asked, the {unit}s were split into"
     return f"{found} {k} clusters, which hold {shares} of them."
+
+
+def main_variables(explained: pd.Series, notable: BoolArray) -> list[str]:
+    best = explained[notable].nlargest(3)
+    return [f"They differ most in {in_words(best.index)}."] * (len(explained) > 3 and len(best) > 0)
 
 
 def cluster_descriptions(
@@ -50,6 +55,21 @@ def cluster_descriptions(
         traits += [f"often has {levels}"] if typical else []
         sentences.append(f"Cluster {c} {'; it '.join(traits) or 'stands out in no one variable'}.")
     return sentences
+
+
+def curve_descriptions(
+    responses: Sequence[str], ends: FloatArray, first: str, last: str, others: str
+) -> list[str]:
+    """`ends` is (k, 2, responses), at the places `first` and `last`."""
+    sentences = []
+    for c, own in enumerate(ends[: _MOST_DESCRIBED * (len(ends) <= _MOST_DESCRIBED)]):
+        courses = (
+            f"{name} goes from {cell_text(low)} to {cell_text(high)}"
+            for name, low, high in zip(responses, *own, strict=True)
+        )
+        where = f"In cluster {c}" if len(ends) > 1 else "In the regression"
+        sentences.append(f"{where}, {in_words(courses, most=3)} between {first} and {last}.")
+    return sentences + [f"That is at typical values of {others}."] * bool(others and sentences)
 
 
 def certainty(posterior: FloatArray, weights: FloatArray, unit: str) -> str:

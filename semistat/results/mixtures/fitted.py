@@ -14,18 +14,15 @@ from semistat._types import BoolArray, FloatArray, Seed
 from semistat.display.summary import Table
 from semistat.fitting.criteria import relative_entropy
 from semistat.fitting.estimate import Estimate
-from semistat.fitting.misclassification import Misclassification
 from semistat.fitting.selection import MixtureFit, Totals
-from semistat.fitting.units import units_of
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
-from semistat.inputs.mixtures.outside import read_outside
 from semistat.inputs.options import check_count, check_rng
 from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.numerics.columns.scaling import quantile
 from semistat.numerics.partition.distances import overlaps
 from semistat.results.base import Observations
 from semistat.results.mixtures import findings
-from semistat.results.mixtures.diagnostics import MixtureChecks
+from semistat.results.mixtures.analyses import MixtureAnalyses
 from semistat.results.mixtures.simulation import simulated_table
 from semistat.results.mixtures.structure import (
     OVERLAP_DOUBT,
@@ -33,12 +30,11 @@ from semistat.results.mixtures.structure import (
     structure,
     structure_sentence,
 )
-from semistat.results.relate import RelateResult, related
 
 _FAR = 3.0
 
 
-class FittedMixture(MixtureChecks[Estimate]):
+class FittedMixture(MixtureAnalyses[Estimate]):
     """A model adds `_facts`, extends `_tables` and `_plots`, and names its own estimates."""
 
     def __init__(self, fit: MixtureFit[Estimate]) -> None:
@@ -47,7 +43,7 @@ class FittedMixture(MixtureChecks[Estimate]):
         self._fit, self._data, self._has_rows = fit, fit.data, fit.data.training is not None
         self._estimator, self._estimate = fit.estimator, fit.estimate
         self._clusters = pd.RangeIndex(fit.estimate.k, name="cluster")
-        self._unit = fit.data.unit
+        self._unit, self._names = fit.data.unit, fit.names
         self._counted = "effective " * fit.data.is_survey + f"{self._unit}s"
 
     @cached_property
@@ -107,7 +103,7 @@ class FittedMixture(MixtureChecks[Estimate]):
 
     @property
     def proportions(self) -> pd.Series:
-        """The share of each cluster, largest first."""
+        """The share of each cluster; largest first, unless they were relabeled."""
         return pd.Series(self._estimate.proportions, self._clusters, name="proportion", copy=True)
 
     @property
@@ -231,6 +227,8 @@ class FittedMixture(MixtureChecks[Estimate]):
     def augment(self) -> pd.DataFrame:
         """The input rows, with ``cluster`` and ``uncertainty`` (1 - the largest posterior) added.
 
+        If the clusters have names, ``cluster_name`` holds them.
+
         Dropped rows stay, with missing values. If the data already have a column of either name,
         the new one gets a trailing underscore.
 
@@ -246,43 +244,9 @@ class FittedMixture(MixtureChecks[Estimate]):
             "cluster": self._row_posterior.argmax(axis=1),
             "uncertainty": 1 - self._row_posterior.max(axis=1),
         }
+        if self._names:
+            added["cluster_name"] = pd.Categorical.from_codes(added["cluster"], self._names)
         return with_columns(self._data.frame, pd.DataFrame(added), self._data.kept)
-
-    def relate(self, formula: str, data: Any = None) -> RelateResult:
-        """Compare the clusters on variables that they were not made from.
-
-        Means by assigned cluster are pulled toward each other by the rows that are assigned
-        wrongly. These means and shares are corrected for that.
-
-        Parameters
-        ----------
-        formula : str
-            The variables, such as ``"outcome + log(cost) + C(region)"``. Text, categories and
-            true or false get shares, as does a number inside ``C()``. Other numbers get means.
-        data : DataFrame or dict of columns, optional
-            Where to find them; by default in the fitted table. A pandas table is matched to the
-            fitted rows by its index, and any other by position.
-
-        Returns
-        -------
-        RelateResult
-        """
-        if self.k == 1:
-            raise ValueError("relate compares clusters, so it needs a fit with k of 2 or more.")
-        variables, notes = read_outside(formula, data, self._data)
-        return related(
-            variables,
-            notes,
-            self._posterior,
-            self.entropy,
-            self._misclassification,
-            units_of(self._data.cases),
-        )
-
-    @cached_property
-    def _misclassification(self) -> Misclassification:
-        cases, runner = self._data.cases, self._call.runner
-        return Misclassification.of(self._resampler(), cases, self._posterior, runner)
 
     @cached_property
     def _separation(self) -> pd.DataFrame:

@@ -55,6 +55,7 @@ class MixturesFormat:
             llf=("totals.llf", codecs.NUMBER),
             nobs=("totals.nobs", codecs.POSITIVE),
             entropy=("totals.entropy", codecs.NUMBER),
+            cluster_names=codecs.Field(SENTENCES, "names", absent=[]),
             **more,
         )
 
@@ -111,6 +112,7 @@ def _fit(llf: float, nobs: float, entropy: float, **parts: Any) -> MixtureFit[An
     fit = MixtureFit(**parts, totals=Totals(llf, nobs, entropy))
     require(1 <= fit.estimate.k <= MAX_K, "has an impossible number of clusters")
     require(math.isclose(fit.estimate.proportions.sum(), 1, abs_tol=1e-6), "has shares that miss 1")
+    require(len(fit.names) in (0, fit.estimate.k), "has not one name for each cluster")
     records.check_selection(fit.selection, fit.criterion)
     named = fit.estimate.rival.variables if fit.estimate.rival else ()
     require(all(j < len(fit.data.terms) for j in named), "has a rival in no variable")

@@ -4,14 +4,14 @@ A cluster's shape is read from rows that the model simulates, so one mechanism s
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from semistat._types import FloatArray, IntArray
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.display.plot_data import Axis, Contours, Margin, View
 from semistat.fitting.estimate import GeneralEstimate, MixtureEstimate
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
@@ -24,6 +24,7 @@ _CLOUD_ROWS = 2_000
 _PLANE_COLUMNS = 100  # A category counts once for each level.
 _PAIR_VARIABLES = 12
 _MOST_LEVELS = 40
+_MOST_OVERLAP = 0.8  # Bhattacharyya's coefficient, as when one spread is three times another.
 _COPY_CORRELATION = 0.97
 _TOLERATED_CONFUSION = 0.01  # What a view may lose for the sake of the user's own axes.
 _JITTER = 0.12  # Of the distance between two levels of a category, ...
@@ -42,6 +43,7 @@ class PlotInputs:
     steps: Mapping[int, Sequence[Any]]  # The values of each discrete number, as the user's codes.
     posterior: FloatArray
     estimate: MixtureEstimate
+    notable: BoolArray  # Whether the clusters differ in each variable's mean or shares.
 
     @property
     def p(self) -> int:
@@ -52,19 +54,31 @@ class PlotInputs:
         return self.posterior.argmax(axis=1)
 
     @cached_property
+    def _overlaps(self) -> FloatArray:
+        if self.estimate.k == 1:
+            return np.zeros(len(self.names))
+        overlaps = [discriminants.share_overlap(shares) for shares in self.shares.values()]
+        clouds = [cloud[:, : self.p] for cloud in self._plain_clouds]
+        found = np.append(discriminants.column_overlaps(clouds), overlaps)
+        for j, each in self.estimate.discrete.items():
+            found[j] = discriminants.share_overlap(np.maximum(each.probabilities, 0))
+        return found
+
+    @cached_property
     def ranking(self) -> list[int]:
         """The variables, from that which separates the clusters best."""
-        if self.estimate.k == 1:
-            return list(range(len(self.names)))
-        overlaps = [discriminants.share_overlap(shares) for shares in self.shares.values()]
-        numeric = discriminants.column_overlaps(
-            [cloud[:, : self.p] for cloud in self._plain_clouds]
-        )
-        return np.argsort([*numeric, *overlaps], kind="stable").tolist()
+        return np.argsort(self._overlaps, kind="stable").tolist()
 
-    def shortlist(self, count: int) -> list[int]:
+    @property
+    def separating(self) -> list[int]:
+        """Those of them in which the clusters differ notably."""
+        return [j for j in self.ranking if self.notable[j] or self._overlaps[j] < _MOST_OVERLAP]
+
+    def shortlist(self, count: int, least: int = 1) -> list[int]:
         """The variables that separate best, passing over any near copy of a better one."""
-        best = self.ranking[: 5 * count]
+        separating = self.separating or self.ranking
+        best = list(dict.fromkeys(separating + self.ranking))[: max(len(separating), least)]
+        best = best[: 5 * count]
         ranks = pd.DataFrame(np.vstack([cloud[:, best] for cloud in self._plain_clouds])).rank()
         is_copy = np.triu(ranks.corr().abs() > _COPY_CORRELATION, 1).any(axis=0)
         return sorted(best[i] for i in np.argsort(is_copy, kind="stable")[:count])
@@ -75,12 +89,17 @@ class PlotInputs:
         return [f"{name} = {level}" for level in self.levels[j]] if j >= self.p else [name]
 
     def distinguishing_levels(
-        self, variables: Sequence[int], shares: Mapping[int, FloatArray]
+        self, variables: Sequence[int], shares: Mapping[int, FloatArray], both: bool = True
     ) -> tuple[list[str], FloatArray]:
-        """The categories' levels side by side; of very many, those that differ most."""
+        """The categories' levels side by side; of very many, those that differ most.
+
+        Without `both`, of two levels only the last.
+        """
         names = [name for j in variables for name in self.level_names(j)]
         spread = np.concatenate([np.ptp(self.shares[j], axis=0) for j in variables])
-        kept = np.sort(np.argsort(-spread, kind="stable")[:_MOST_LEVELS])
+        sizes = [len(self.levels[j]) for j in variables]
+        wanted = np.flatnonzero([both or n != 2 or at == 1 for n in sizes for at in range(n)])
+        kept = np.sort(wanted[np.argsort(-spread[wanted], kind="stable")[:_MOST_LEVELS]])
         side_by_side = np.concatenate([shares[j] for j in variables], -1)
         return [names[i] for i in kept], side_by_side[..., kept]
 
@@ -150,6 +169,7 @@ class PlotInputs:
                 axis, heights, edges, pd.DataFrame(shares.T * self.estimate.proportions), True
             )
         heights, edges = smoothing.histogram(values, weights, axis.low, axis.high)
+        axis = replace(axis, n_far=int(np.sum((values < edges[0]) | (values > edges[-1]))))
         if self.estimate.has_counts or (self.estimate.measurements and j in self._with_intervals):
             return self._binned_margin(j, axis, heights, edges)
         return Margin(axis, heights, edges, self._fitted_parts(j, edges[0], edges[-1]))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from itertools import combinations
 from typing import Any, Generic
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import listing
-from semistat._types import FloatArray
+from semistat._threads import single_thread
+from semistat._types import BoolArray, FloatArray
 from semistat.display import cluster_plots, diagnostic_plots, margin_plots
-from semistat.display.formatting import in_words
 from semistat.display.plot_data import View
 from semistat.fitting.criteria import close_ks
+from semistat.fitting.cutoffs import Cutoff, cutoffs, search_grid
 from semistat.fitting.estimate import Estimate
+from semistat.fitting.importance import explained, is_notable
 from semistat.inputs.mixtures.reader import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.results.base import Plot, Result
@@ -80,20 +83,42 @@ class MixtureViews(Result, Generic[Estimate]):
             findings.sizes(self._estimate.proportions, self._selection["k"].nunique(), self._unit)
         ]
         if self.k == 1:
-            return sentences
+            return sentences + (self._cluster_descriptions() if self._data.design else [])
         sentences += self._lead()
-        inputs = self._plot_inputs()
-        if len(inputs.names) > 3:
-            best = in_words(inputs.names[j] for j in inputs.ranking[:3])
-            sentences.append(f"They differ most in {best}.")
-        if self._data.design is None:
-            centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
-            shares = pd.DataFrame(index=centers.index)
-            if inputs.shares:
-                names, levels = inputs.distinguishing_levels(list(inputs.shares), inputs.shares)
-                shares = pd.DataFrame(levels, columns=names)
-            sentences += findings.cluster_descriptions(centers, shares, self._estimate.proportions)
+        names = [*self._data.names, *self._data.category_names]
+        sentences += findings.main_variables(pd.Series(self._explained, names), self._notable)
+        sentences += self._cluster_descriptions()
         return [*sentences, findings.certainty(self._posterior, cases.frequencies, self._unit)]
+
+    def _cluster_descriptions(self) -> list[str]:
+        if self.k == 1:
+            return []
+        inputs = self._plot_inputs()
+        centers = pd.DataFrame(self._standard(self._estimate.centers), columns=self._data.names)
+        shares = pd.DataFrame(index=centers.index)
+        if inputs.shares:
+            names, levels = inputs.distinguishing_levels(list(inputs.shares), inputs.shares)
+            shares = pd.DataFrame(levels, columns=names)
+        return findings.cluster_descriptions(centers, shares, self._estimate.proportions)
+
+    @cached_property
+    def _explained(self) -> FloatArray:
+        with single_thread():
+            return explained(self._data.rows, self._row_posterior)
+
+    @property
+    def _notable(self) -> BoolArray:
+        return is_notable(self._explained, self.k, self.nobs)
+
+    @property
+    def _has_one_variable(self) -> bool:
+        data = self._data
+        return len(data.names) == 1 and not (data.categories or data.design)
+
+    @cached_property
+    def _cutoffs(self) -> list[Cutoff]:
+        with single_thread():
+            return cutoffs(self._estimate, search_grid(self._data.x[:, 0]))
 
     def _doubts(self) -> list[str]:
         return [
@@ -142,11 +167,14 @@ class MixtureViews(Result, Generic[Estimate]):
     def _plot_density(self, ax: Any, variables: Any = None) -> Any:
         inputs = self._plot_inputs()
         shown, omission = self._chosen(inputs, variables, default=6, most=12)
-        return margin_plots.plot_density(ax, [inputs.margin(j) for j in shown], omission)
+        margins = [inputs.margin(j) for j in shown]
+        marked = self._has_one_variable and not len(margins[0].axis.levels)
+        places = [each.value for each in self._cutoffs] if marked else []
+        return margin_plots.plot_density(ax, margins, omission, places)
 
     def _plot_pairs(self, ax: Any, variables: Any = None) -> Any:
         inputs = self._plot_inputs()
-        shown, omission = self._chosen(inputs, variables, default=4, most=8)
+        shown, omission = self._chosen(inputs, variables, default=4, most=8, least=2)
         contours = {
             (column, row): inputs.contours(shown[column], shown[row])
             for row, column in combinations(range(len(shown)), 2)
@@ -178,8 +206,9 @@ class MixtureViews(Result, Generic[Estimate]):
             span = ends.min(), top
             profiles.append(margin_plots.Profile(names, means, "mean in the cluster", span=span))
         if categories := [j for j in shown if j >= inputs.p]:
-            names, levels = inputs.distinguishing_levels(categories, shares)
-            if len(names) < (count := sum(len(inputs.levels[j]) for j in categories)):
+            names, levels = inputs.distinguishing_levels(categories, shares, both=False)
+            sizes = [len(inputs.levels[j]) for j in categories]
+            if len(names) < (count := sum(sizes) - sizes.count(2)):
                 notes.append(f"{len(names)} of {count:,} levels")
             profiles.append(margin_plots.Profile(names, levels, "probability in the cluster", True))
         return margin_plots.plot_profile(ax, profiles, "; ".join(filter(None, notes)))
@@ -209,6 +238,7 @@ class MixtureViews(Result, Generic[Estimate]):
             steps={j: each for j, each in self._levels().items() if j < self._data.x.shape[1]},
             posterior=self._row_posterior,
             estimate=self._estimate,
+            notable=self._notable,
         )
 
     def _unpacked(self, values: FloatArray) -> tuple[FloatArray, dict[int, FloatArray]]:
@@ -232,7 +262,7 @@ class MixtureViews(Result, Generic[Estimate]):
         return inputs.view(self._positions(variables, 2, inputs.names))
 
     def _chosen(
-        self, inputs: PlotInputs, variables: Any, default: int, most: int
+        self, inputs: PlotInputs, variables: Any, default: int, most: int, least: int = 1
     ) -> tuple[list[int], str]:
         """The variables asked for, or those that separate best with a note that says so."""
         count = len(inputs.names)
@@ -241,7 +271,9 @@ class MixtureViews(Result, Generic[Estimate]):
         if count <= default:
             return list(range(count)), ""
         which = ", chosen to separate the clusters" if self.k > 1 else ""
-        return inputs.shortlist(default), f"{default} of {count:,} variables{which}"
+        shown = inputs.shortlist(default, least)
+        which = which if set(shown) <= set(inputs.separating) else ""
+        return shown, f"{len(shown)} of {count:,} variables{which}"
 
     def _positions(
         self, variables: Hashable | Sequence[Hashable], most: int, names: list[str] | None = None

@@ -63,7 +63,7 @@ class Categorical(Component):
     def tables(self, data: MixtureData) -> list[Table]:
         frame = level_frame(*category_levels(data), self.by_variable)
         frame = frame.rename(columns="cluster {}".format)
-        return [Table("Probabilities of the categories", frame, max_rows=60)]
+        return [Table("Probabilities of the categories", frame, max_rows=60, holds_shares=True)]
 
     def notes(self, data: MixtureData) -> list[str]:
         return ["Within a cluster, each category is independent of the other variables."]

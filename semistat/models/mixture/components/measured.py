@@ -67,6 +67,7 @@ class Measured:
                 "Probabilities of the levels",
                 frame.rename(columns="cluster {}".format),
                 max_rows=60,
+                holds_shares=True,
             )
         ]
 
