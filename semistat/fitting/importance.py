@@ -22,12 +22,13 @@ def explained(rows: Cases, posterior: FloatArray) -> FloatArray:
     mass, x = posterior * rows.frequencies[:, None], observed_responses(rows)
     design = np.ones((len(rows), 1)) if rows.design is None else rows.design
     location, scale = clipped_standardization(x, rows.weights) if x.size else (0, 1)
-    shares = []
-    for column in np.clip((x - location) / scale, -_REACH, _REACH).T:
-        seen = ~np.isnan(column)
-        given = column[seen], design[seen]
+    x, shares = np.clip((x - location) / scale, -_REACH, _REACH), []
+    for columns in np.hsplit(x, x.shape[1]) if np.isnan(x).any() else [x] * bool(x.size):
+        seen = ~np.isnan(columns[:, 0])
+        given = columns[seen], design[seen]
         within = sum(_residual_squares(*given, own) for own in mass[seen].T)
-        shares.append(1 - within / max(_residual_squares(*given, mass[seen].sum(axis=1)), 1e-300))
+        total = _residual_squares(*given, mass[seen].sum(axis=1))
+        shares += list(1 - within / np.maximum(total, 1e-300))
     for codes in () if rows.codes is None else rows.codes.T:
         counts = np.array([np.bincount(codes - UNKNOWN, own)[1:] for own in mass.T])
         shares.append(1 - sum(map(_gini, counts)) / _gini(counts.sum(axis=0)))
@@ -46,11 +47,10 @@ def moved(cases: Cases, estimate: MixtureEstimate) -> FloatArray:
     return np.array([cases.frequencies @ each for each in changes]) / cases.total
 
 
-def _residual_squares(y: FloatArray, design: FloatArray, weights: FloatArray) -> float:
-    roots = np.sqrt(weights)
-    columns = design * roots[:, None] / np.maximum(np.abs(design).max(axis=0), 1e-300)
-    residuals = y * roots - columns @ np.linalg.lstsq(columns, y * roots, rcond=None)[0]
-    return float(residuals @ residuals)
+def _residual_squares(y: FloatArray, design: FloatArray, weights: FloatArray) -> FloatArray:
+    roots = np.sqrt(weights)[:, None]
+    columns, y = design * roots / np.maximum(np.abs(design).max(axis=0), 1e-300), y * roots
+    return ((y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]) ** 2).sum(axis=0)
 
 
 def _gini(counts: FloatArray) -> float:

@@ -152,7 +152,7 @@ def test_the_plots_start_with_the_strongest_covariate_and_say_what_is_held():
         fitted(4).relate_membership("~ weak + sex + age", data).plot(),
     ):
         assert ax.get_xlabel() == "age"
-        assert ax.texts[0].get_text().startswith("holding weak = 0.49")
+        assert "holding sex = f and weak = 0.49" in ax.texts[0].get_text()
         assert len(ax.collections) == 3
     assert not fit.plot("membership").collections
 

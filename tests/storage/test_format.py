@@ -49,19 +49,20 @@ def field_names(kind):
     return set(getattr(kind, "_fields", ()) or (f.name for f in dataclasses.fields(kind)))
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.semistat")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(FOLDER.rglob("*.semistat")), ids=lambda path: path.stem)
 def test_files_of_format_1_give_their_answers(path):
-    expected = json.loads((FOLDER / "expected.json").read_text())[path.name.split(".")[0]]
-    new = pd.read_csv(FOLDER / "new_rows.csv", index_col=0, parse_dates=["day"])
+    expected = json.loads(path.with_name("expected.json").read_text())[path.name.split(".")[0]]
+    new = pd.read_csv(path.with_name("new_rows.csv"), index_col=0, parse_dates=["day"])
     found = answers(ss.load(path, context=CONTEXT), new)
     assert found.pop("names") == expected.pop("names")
     for name, values in expected.items():
         np.testing.assert_allclose(found[name], values, rtol=1e-7, atol=1e-9, err_msg=name)
 
 
-def test_the_files_are_all_there():
-    names = {path.name.split(".")[0] for path in FOLDER.glob("*.semistat")}
-    assert names == set(json.loads((FOLDER / "expected.json").read_text()))
+@pytest.mark.parametrize("folder", [FOLDER, FOLDER / "components"])
+def test_the_files_are_all_there(folder):
+    names = {path.name.split(".")[0] for path in folder.glob("*.semistat")}
+    assert names == set(json.loads((folder / "expected.json").read_text()))
 
 
 def test_a_table_of_format_1_keeps_its_dtypes():

@@ -74,7 +74,9 @@ def read_mixture(
     survey = checked_survey(extras.survey, extras.weights)
     given = extras.weights if survey is None else survey.weights
     weights = None if given is None else read_weights(given, frame)
-    weights = effective(weights, weights) if survey and weights is not None else weights
+    weights = (
+        effective(weights, weights) if survey and weights is not None and len(frame) else weights
+    )
     known = None if extras.known is None else read_vector(extras.known, frame, "known")
     vectors = [given, extras.known, *([survey.psu, survey.strata] if survey else [])]
     reserved = [name for each in vectors if (name := source_column(each, frame))]
