@@ -131,14 +131,10 @@ class DistalOutcome:
         products = (first[:, :, None] * second[:, None]).reshape(len(groups), -1)
         if not products.size:
             return NO_TEST
-        covariance, totals = (
-            self.sampling.covariance(products - shares @ products),
-            self.weights @ products,
-        )
-        ratio, df = (
-            totals @ totals / np.trace(covariance),
-            np.trace(covariance) ** 2 / np.sum(covariance**2),
-        )
+        covariance = self.sampling.covariance(products - shares @ products)
+        totals = self.weights @ products
+        ratio = totals @ totals / np.trace(covariance)
+        df = np.trace(covariance) ** 2 / np.sum(covariance**2)
         return ratio * len(totals), len(totals), special.fdtrc(df, df * self.sampling.df, ratio)
 
     def _solved(self, memberships: FloatArray) -> tuple[FloatArray, FloatArray, np.ndarray]:

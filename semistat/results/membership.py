@@ -91,10 +91,8 @@ class MembershipResult(Frozen):
         -------
         Summary
         """
-        bounds, pvalues = (
-            self.conf_int(),
-            2 * special.stdtr(self._df, -np.abs(self.params / self.bse)),
-        )
+        bounds = self.conf_int()
+        pvalues = 2 * special.stdtr(self._df, -np.abs(self.params / self.bse))
         frame = pd.DataFrame({"log-odds": self.params, "se": self.bse, **bounds, "pvalue": pvalues})
         frame = frame.set_axis(self._index)
         with np.errstate(over="ignore"):

@@ -86,10 +86,8 @@ def test_no_value_or_label_of_a_row_is_stored(name, tmp_path):
 def test_only_a_warped_variable_keeps_its_range(tmp_path):
     fit = example("mixture")
     _, arrays = stored_values(fit.save(tmp_path / "fit", data=False))
-    numbers, warps = (
-        np.concatenate([array.ravel() for array in arrays]),
-        fit._estimate.elliptical.warps,
-    )
+    numbers = np.concatenate([array.ravel() for array in arrays])
+    warps = fit._estimate.elliptical.warps
     assert set(fit.warps["warped"]) == {True, False}
     for values in (warps.lower, warps.pivots, warps.upper):
         assert np.array_equal(np.isin(values, numbers), fit.warps["warped"])

@@ -217,10 +217,8 @@ class MixtureData:
             if not seen.any():
                 continue
             if j < p:
-                declaration, remedy = (
-                    self.declarations[j],
-                    "Give it as it was in the training data.",
-                )
+                declaration = self.declarations[j]
+                remedy = "Give it as it was in the training data."
                 values = declaration.numbers(term, arguments, remedy)
                 if declaration.kind == "censored":
                     limits = declaration.limits(columns, len(seen), term.label)

@@ -7,27 +7,24 @@ import numpy as np
 import pandas as pd
 
 from semistat._errors import DataError, FormulaError, counted, listing
-from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs.formula.design import Columns, Design, Predictor, learn_design, learn_predictor
-from semistat.inputs.formula.effects import Effects, TermSpec
-from semistat.inputs.formula.levels import check_not_identifier, similar_labels
+from semistat._types import BoolArray, FloatArray
+from semistat.inputs.formula.design import Columns, Design, learn_design
+from semistat.inputs.formula.effects import Effects
+from semistat.inputs.formula.levels import check_not_identifier
 from semistat.inputs.formula.namespace import user_namespace
 from semistat.inputs.formula.terms import Term
-from semistat.inputs.mixtures.cases import UNKNOWN, Cases
-from semistat.inputs.mixtures.data import MixtureData, TrainingRows, holds_a_value, observed_cells
+from semistat.inputs.mixtures.cases import Cases
+from semistat.inputs.mixtures.data import MixtureData, TrainingRows, holds_a_value
 from semistat.inputs.mixtures.declarations import (
-    Declaration,
-    VariableSpec,
-    censored_values,
     limit_columns,
 )
 from semistat.inputs.mixtures.formula import MixtureFormula, formula_sides, parse_mixture_formula
 from semistat.inputs.mixtures.subjects import Grouping
 from semistat.inputs.mixtures.survey import checked_survey, effective, with_design
+from semistat.inputs.mixtures.variables import check_overlap, read_variables
 from semistat.inputs.options import check_choice, check_limit
-from semistat.inputs.table.columns import is_boolean
 from semistat.inputs.table.frames import as_frame, column_names, taken_rows
-from semistat.inputs.table.rows import observed_rows, training_rows
+from semistat.inputs.table.rows import training_rows
 from semistat.inputs.table.vectors import (
     named_column,
     read_known,
@@ -38,7 +35,6 @@ from semistat.inputs.table.vectors import (
 )
 
 MAX_COVARIATES = 200  # Columns of one design matrix.
-MAX_LEVELS = 1_000  # Of one category.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +70,8 @@ def read_mixture(
     survey = checked_survey(extras.survey, extras.weights)
     given = extras.weights if survey is None else survey.weights
     weights = None if given is None else read_weights(given, frame)
-    weights = (
-        effective(weights, weights) if survey and weights is not None and len(frame) else weights
-    )
+    if survey and weights is not None and len(frame):
+        weights = effective(weights, weights)  # What the terms learn must not depend on the scale.
     known = None if extras.known is None else read_vector(extras.known, frame, "known")
     vectors = [given, extras.known, *([survey.psu, survey.strata] if survey else [])]
     reserved = [name for each in vectors if (name := source_column(each, frame))]
@@ -88,7 +83,7 @@ def read_mixture(
     kept, columns, notes = _usable_rows(frame, listed, weights, missing)
     if notes and not general:
         notes[0] += " mixture() can keep such rows."
-    cases, numbers, categories, remarks = _variables(
+    cases, numbers, categories, remarks = read_variables(
         listed, columns, None if weights is None else weights[kept], general
     )
     terms = list(numbers)
@@ -98,7 +93,7 @@ def read_mixture(
             f"Dropped {np.count_nonzero(~useful):,} of {counted(len(frame), 'row')} with missing "
             "values in every variable."
         )
-    _check_overlap(cases, [each.label for each in terms] + [each.label for each in categories])
+    check_overlap(cases, [each.label for each in terms] + [each.label for each in categories])
     notes += remarks + ([] if cases.weights is None or survey else weight_notes(cases.weights))
 
     design, membership, random = (
@@ -139,7 +134,9 @@ def read_mixture(
         membership=membership,
         classes=classes,
         keeps_gaps=missing == "model",
-        declared=declarations if general and any(map(_says_something, declarations)) else (),
+        declared=declarations
+        if general and any(e.kind or e.is_boolean for e in declarations)
+        else (),
         response=response,
         is_survey=survey is not None,
     )
@@ -193,134 +190,6 @@ def _usable_rows(
     return kept, rows.columns, notes
 
 
-def _variables(
-    listed: MixtureFormula, columns: Columns, weights: FloatArray | None, general: bool
-) -> tuple[Cases, dict[Term, Declaration], list[Predictor], list[str]]:
-    """The variables that vary, as arrays and as terms; and notes."""
-    n = len(next(iter(columns.values())))
-    numbers: dict[Term, FloatArray] = {}
-    declarations: dict[Term, Declaration] = {}
-    categories: dict[Predictor, IntArray] = {}
-    constant, notes = [], []
-    for spec in listed.variables:
-        seen, arguments = observed_rows(spec.term, columns)
-        counts = None if weights is None else weights[seen]
-        if not seen.any():
-            raise DataError(
-                f"{spec.label!r} is missing in all {counted(n, 'row')}. {_removal_hint(spec.term)}"
-            )
-        if spec.categorical:
-            category = _category(spec, arguments, counts, general)
-            if category.width > 1:
-                categories[category] = _with_gaps(category.codes(arguments)[0], seen, UNKNOWN)
-                notes += similar_labels(category.levels or (), category.label)
-                continue
-        elif found := _number(
-            spec, columns, seen, counts, general, _remedy(spec.term, listed, general)
-        ):
-            term, declarations[found[0]], values = found
-            numbers[term] = _with_gaps(values, seen, np.nan)
-            continue
-        constant.append(spec.label)
-    if not numbers and not categories:
-        raise DataError(
-            f"Every variable is constant over the {counted(n, 'usable row')} "
-            "(1 distinct row), so there is nothing to cluster."
-        )
-    if constant:
-        notes.append(f"Left out {counted(len(constant), 'constant column')}: {listing(constant)}.")
-    cases = Cases(
-        np.ascontiguousarray(np.column_stack([*numbers.values()]) if numbers else np.empty((n, 0))),
-        np.column_stack([*categories.values()]) if categories else None,
-        tuple(category.width for category in categories),
-        weights,
-    )
-    return cases, declarations, list(categories), notes
-
-
-def _with_gaps(values: np.ndarray, seen: BoolArray, gap: float) -> np.ndarray:
-    if seen.all():
-        return values
-    whole = np.full(len(seen), gap, dtype=values.dtype)
-    whole[seen] = values
-    return whole
-
-
-def _removal_hint(term: Term) -> str:
-    return f"Leave it out of the formula; after '~ .', add '- {term.spelt}'."
-
-
-def _remedy(term: Term, listed: MixtureFormula, general: bool) -> str:
-    """For a variable that is not a number."""
-    if listed.response and listed.response.is_binary:
-        return f"Say which value is a success, as in I({term.spelt} == 'yes')."
-    return (
-        f"{_removal_hint(term)} To cluster on its levels, write C({term.spelt}), or "
-        f"ordinal({term.spelt}) if they have an order{'' if general else ', in mixture()'}."
-    )
-
-
-def _says_something(declaration: Declaration) -> bool:
-    return bool(declaration.kind or declaration.is_boolean)
-
-
-def _number(
-    spec: VariableSpec,
-    columns: Columns,
-    seen: BoolArray,
-    weights: FloatArray | None,
-    general: bool,
-    remedy: str,
-) -> tuple[Term, Declaration, FloatArray] | None:
-    """With what they learned, and the values in the rows `seen`; None if those are constant."""
-    term, declaration, own = spec.term, spec.declaration, observed_rows(spec.term, columns)[1]
-    if not general and declaration.kind in ("ordinal", "censored"):
-        raise DataError(
-            f"This model takes only exact numbers, so it cannot treat {spec.label!r} as "
-            f"{declaration.kind}. Use mixture(), which can."
-        )
-    if not general and term.code is None and is_boolean(own[term.label]):
-        raise DataError(f"Column {term.label!r} holds the categories true and false. {remedy}")
-    term.learn(own, weights)
-    declaration = declaration.learned(term, own)
-    computed = values = declaration.numbers(term, own, remedy)
-    scaled_to_nothing = term.state and np.isnan(values).all()
-    if scaled_to_nothing and all(own[name].nunique() == 1 for name in term.columns):
-        return None
-    if declaration.kind == "censored":
-        limits = declaration.limits(columns, len(seen), spec.label)[:, seen]
-        values = censored_values(spec.label, values, limits)
-    term.check_finite(values)
-    if np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max():
-        return None
-    if declaration.kind == "ordinal":
-        remedy = "Give it as a number, without ordinal()."
-        check_limit(len(np.unique(values)), MAX_LEVELS, f"levels of {spec.label!r}", remedy)
-    bounds = values.min(), values.max()  # The logarithm of a censored 0 is infinite.
-
-    def compute(rows: Columns) -> FloatArray:
-        return np.clip(declaration.numbers(term, rows, ""), *bounds)
-
-    return term.flag_if_dependent(own, np.clip(computed, *bounds), compute), declaration, values
-
-
-def _category(
-    spec: TermSpec, columns: Columns, weights: FloatArray | None, general: bool
-) -> Predictor:
-    if not general:
-        raise DataError(
-            f"C() makes categories of {spec.label!r}, and this model takes only numbers. "
-            "Leave it out of the formula, or use mixture(), which takes both."
-        )
-    category = learn_predictor(spec, columns, weights)
-    n = len(columns[spec.term.columns[0]])
-    check_not_identifier(
-        category.width, n if weights is None else max(n, weights.sum()), spec.label
-    )
-    check_limit(category.width, MAX_LEVELS, f"levels of {spec.label!r}", "Merge the rare ones.")
-    return category
-
-
 def checked_design(effects: Effects, columns: Columns, cases: Cases) -> Design:
     design = learn_design(effects, columns, weights=cases.weights)
     for predictor in design.predictors:
@@ -335,24 +204,3 @@ def checked_design(effects: Effects, columns: Columns, cases: Cases) -> Design:
     remedy = "Use fewer covariates, or factors with fewer levels."
     check_limit(len(design.names), MAX_COVARIATES, "columns of covariates", remedy)
     return design
-
-
-def _check_overlap(cases: Cases, names: list[str]) -> None:
-    """Each pair of numbers must be observed together. A category need only be connected."""
-    seen = observed_cells(cases)
-    if seen.all(axis=1).any():
-        return
-    from scipy.sparse.csgraph import connected_components
-
-    p, marks = cases.x.shape[1], seen.astype(np.float32)
-    together = marks.T @ marks > 0
-    _, part = connected_components(together, directed=False)
-    apart = part[:, None] != part
-    apart[:p, :p] = ~together[:p, :p]
-    if apart.any():
-        first, second = np.argwhere(apart)[0]
-        raise DataError(
-            f"{names[first]!r} and {names[second]!r} are never observed together, so the data "
-            "cannot say how they are related. Leave one out, or merge them if they measure the "
-            "same thing."
-        )

@@ -174,12 +174,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         """
         data, frame = self._data, None if new is None else as_frame(new)
         if frame is None:
-            rows, kept, index = (
-                data.rows,
-                np.ones(len(data.rows), bool),
-                data.frame.index[data.kept],
-            )
-            grouping = data.grouping
+            rows, grouping = data.rows, data.grouping
+            kept, index = np.ones(len(rows), bool), data.frame.index[data.kept]
         elif cluster is None and data.holds_variables(frame):
             rows, kept, index = data.read_new(frame, every=True)
             grouping = Grouping.of(frame, kept, data.subject)
@@ -237,11 +233,8 @@ class MixtureResult(AdaptiveSummary, AdaptivePlots):
         data = self._data
         known = None if data.rows.known is None else np.full(len(others), UNKNOWN)
         rows = replace(data.rows, weights=None, stratum=None, psu=None)
-        positions, others = (
-            np.append(np.flatnonzero(data.kept), positions),
-            replace(others, known=known),
-        )
-        return positions, concatenated([rows, others])
+        joined = concatenated([rows, replace(others, known=known)])
+        return np.append(np.flatnonzero(data.kept), positions), joined
 
     def logpdf(self, new: Any) -> pd.Series:
         """The log of the fitted density of the variables that a row holds, given its covariates.

@@ -33,11 +33,9 @@ class _StrataFormat:
     def to_record(self, result: Any, has_rows: bool) -> Any:
         if has_rows:
             return replace(result._fit, call=result._call)
-        call, means, params = (
-            records.without_row_values(result._call),
-            result.means(),
-            result.params,
-        )
+        call = records.without_row_values(result._call)
+        means = result.means()
+        params = result.params
         records.warn_of_few_rows("strata", means.index[means["n"] < records.FEWEST_ROWS])
         totals = result.llf, result.nobs, result.converged, result.pvalue
         return StrataTables(call, means, tuple(params.index), params.to_numpy(), *totals)

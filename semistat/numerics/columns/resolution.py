@@ -51,9 +51,7 @@ def _spike_width(values: FloatArray, counts: FloatArray, top: int) -> float:
     beside = counts[[place for place in (top - 1, top + 1) if 0 <= place < len(counts)]].max()
     if height < max(PILE_SHARE * total, SPIKE_HEIGHT * beside):
         return 0.0
-    distances, level = (
-        np.delete(np.abs(values - values[top]), top),
-        min(height / (total - height), 0.5),
-    )
+    distances = np.delete(np.abs(values - values[top]), top)
+    level = min(height / (total - height), 0.5)
     half = quantile(distances, level / 2, np.delete(counts, top)) - distances.min()
     return float(2 * _SPIKE_SPREAD * half)

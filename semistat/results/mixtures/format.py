@@ -16,8 +16,9 @@ from semistat.inputs.formula.effects import MAX_ORDER
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import MixtureData, TrainingRows, observed_cells
 from semistat.inputs.mixtures.declarations import KINDS, Declaration
-from semistat.inputs.mixtures.reader import MAX_COVARIATES, MAX_LEVELS
+from semistat.inputs.mixtures.reader import MAX_COVARIATES
 from semistat.inputs.mixtures.responses import FAMILIES, Response
+from semistat.inputs.mixtures.variables import MAX_LEVELS
 from semistat.inputs.options import MAX_K, MAX_ROWS
 from semistat.inputs.table.frames import column_names
 from semistat.numerics.density.radial import RadialGenerator

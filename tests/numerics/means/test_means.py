@@ -53,10 +53,8 @@ def test_the_statistic_is_the_largest_between_sum_of_squares_plus_its_bonus():
 
 
 def test_among_thousands_an_outlier_is_set_apart_and_the_rest_is_not_halved():
-    values, weights = (
-        np.append(np.sort(np.random.default_rng(0).normal(size=3000)), 9),
-        np.ones(3001),
-    )
+    values = np.append(np.sort(np.random.default_rng(0).normal(size=3000)), 9)
+    weights = np.ones(3001)
     assert cuts.best_cut(values, weights) == (3000, True)
     assert not cuts.best_cut(values[10:-10], weights[10:-10])[1]
     assert np.bincount(cuts.best_runs(values, weights, 2)).tolist() == [3000, 1]

@@ -71,10 +71,8 @@ class Tournament:
         runs = _succeeded(short)
         entries = [e for e, run in zip(entries, short, strict=True) if isinstance(run, State)]
         votes = np.array([entry.votes for entry in entries]) / sum(entry.votes for entry in entries)
-        labels, (k, weights) = (
-            np.array([r.labels for r in runs]),
-            (runs[0].k, runs[0].units.weights),
-        )
+        labels = np.array([r.labels for r in runs])
+        k, weights = (runs[0].k, runs[0].units.weights)
         alike = agreements(labels, k, weights)
         places: list[int] = []
         long: list[State | Failure] = []

@@ -79,11 +79,9 @@ class _Scoring(EllipticalLikelihood):
         gaps, p, total = rows.gaps, rows.p, rows.units.total
         coefficients, scatters = self.parameters.coefficients, self.parameters.scatters
         weight, whiteners = self.parameters.tail.weight(squared, gaps.seen), scatters.whiteners
-        counts, seen, radial = (
-            rows.units.weighted(posterior),
-            np.maximum(gaps.seen, 1),
-            weight * squared,
-        )
+        counts = rows.units.weighted(posterior)
+        seen = np.maximum(gaps.seen, 1)
+        radial = weight * squared
         # The information, as multiples of the Gaussian one.
         location = np.vdot(counts, weight * radial / seen) / total
         shape = max(np.vdot(counts, radial**2 / (seen * (seen + 2))) / total, 1.0)

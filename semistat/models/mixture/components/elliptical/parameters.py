@@ -151,10 +151,8 @@ class Elliptical(Component):
         return regression_tables(len(self._clusters), data, params, boot)
 
     def tables(self, data: MixtureData) -> list[Table]:
-        index, columns = (
-            pd.Index(data.names, name="variable"),
-            map("cluster {}".format, self._clusters),
-        )
+        index = pd.Index(data.names, name="variable")
+        columns = map("cluster {}".format, self._clusters)
         frame = pd.DataFrame(self._spreads().T, index, list(columns))
         if self.warps.bends.any():
             frame["warp"] = self.warp_formulas()

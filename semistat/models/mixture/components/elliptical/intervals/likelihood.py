@@ -78,11 +78,9 @@ class LatentLikelihood(EllipticalLikelihood):
         return found
 
     def _evaluated(self) -> Self:
-        rows, parameters, (log_densities, law, edges) = (
-            self.rows,
-            self.parameters,
-            self._given_exact(),
-        )
+        rows = self.rows
+        parameters = self.parameters
+        log_densities, law, edges = self._given_exact()
         found = rows.patterns.filtered(law, edges, rows.places)
         layout = rows.design.rows, parameters.coefficients, rows.gaps.starts, rows.gaps.columns
         squared = passes.squared_distances(
@@ -154,10 +152,8 @@ class LatentLikelihood(EllipticalLikelihood):
         else:
             y, unexplained = self.filled(self.margins.posterior), self.information.mean_unexplained
         weights = given.posterior * tail.weight(self._start_lengths(), float(rows.p))
-        masses, coefficients = (
-            weights * rows.units.weights,
-            np.zeros((k, len(rows.design.rows), rows.p)),
-        )
+        masses = weights * rows.units.weights
+        coefficients = np.zeros((k, len(rows.design.rows), rows.p))
         if rows.design.has_intercept:
             coefficients[:, 0] = masses @ y.T / masses.sum(axis=1, keepdims=True)
         unexplained = given.sizes[:, None, None] * unexplained

@@ -66,10 +66,8 @@ class Latent(Elliptical, Measured):
 
     def like(self, plain: Elliptical) -> Self:
         """With the clusters of a fit to plain numbers, and a threshold midway between levels."""
-        columns, is_ordinal = (
-            self.threshold_columns,
-            np.array([bool(m.levels) for m in self.measurements]),
-        )
+        columns = self.threshold_columns
+        is_ordinal = np.array([bool(m.levels) for m in self.measurements])
         middles = [np.add(m.levels[1:], m.levels[:-1]) / 2 for m in self.measurements]
         thresholds = plain.warps.of(columns).apply(np.concatenate(middles))
         pairs = zip(vars(self.warps).values(), vars(plain.warps).values(), strict=True)

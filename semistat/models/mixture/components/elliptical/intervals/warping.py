@@ -62,11 +62,9 @@ def _within_cells(
     at_edges, first = np.zeros(len(edges)), len(edges) - len(rows.raw_edges)
     edges[:2] = 0.0
     at_edges[first:] = warps.of(rows.edge_columns).derivatives(rows.raw_edges[:, None])[0][:, 0]
-    (changes, stretches), anchors, inner = (
-        warps.derivatives(rows.x),
-        warped.y.copy(),
-        rows.exact.copy(),
-    )
+    changes, stretches = warps.derivatives(rows.x)
+    anchors = warped.y.copy()
+    inner = rows.exact.copy()
     low, high = rows.places.T
     end, inner[cells] = np.where(low == 0, high, low), (bounded := (low != 0) & (high != 1))
     anchors[cells], changes[cells] = edges[end], at_edges[end]
