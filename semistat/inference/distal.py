@@ -109,10 +109,8 @@ class DistalOutcome:
         are. Testing those is exact in the table of errors, and allows small-sample forms.
         """
         groups = np.unique(labels, return_inverse=True)[1]
-        if self.sampling.is_survey or self.covariates.size:
+        if self.n_levels is None or self.sampling.is_survey or self.covariates.size:
             return self._score_test(groups)
-        if self.n_levels is None:
-            return _welch(groups, self.values, self.weights)
         counts = (self.weights * np.eye(groups.max() + 1)[:, groups]) @ self._table
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
         statistic = np.sum((counts - expected) ** 2 / expected)
@@ -121,7 +119,9 @@ class DistalOutcome:
 
     def _score_test(self, groups: IntArray) -> tuple[float, int, float]:
         """On what the covariates leave of both. Rao and Scott's second-order correction allows for
-        unequal variances, and for any design."""
+        unequal variances, and for any design. Welch's test rejects too often in a small cluster of
+        skewed values.
+        """
         shares = self.weights / self.weights.sum()
         table = self._table if self.n_levels is None else self._table.toarray()
         first, second = (
@@ -184,25 +184,6 @@ def _holm(pvalues: FloatArray) -> FloatArray:
     steps = pvalues.flat[order] * (np.isfinite(pvalues).sum() - np.arange(pvalues.size))
     adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
     return adjusted.reshape(pvalues.shape)
-
-
-def _welch(groups: IntArray, values: FloatArray, weights: FloatArray) -> tuple[float, int, float]:
-    """Wald's statistic for equal means, with Welch's allowance for small groups in its p-value."""
-    values = (values - values[0]) / (np.ptp(values) or 1.0)
-    sizes = np.bincount(groups, weights)
-    means = np.bincount(groups, weights * values) / sizes
-    squares = np.bincount(groups, weights * (values - means[groups]) ** 2)
-    kept = sizes >= 2
-    sizes, means, squares = sizes[kept], means[kept], squares[kept]
-    if (df := len(sizes) - 1) < 1 or not values.any():
-        return NO_TEST
-    # A constant group, as a rare event gives, gets the pooled variance and not 0.
-    pooled = max(squares.sum() / (sizes - 1).sum(), np.finfo(float).eps)
-    precisions = sizes / np.where(squares > np.finfo(float).eps, squares / (sizes - 1), pooled)
-    statistic = float(precisions @ (means - np.average(means, weights=precisions)) ** 2)
-    correction = np.sum((1 - precisions / precisions.sum()) ** 2 / (sizes - 1)) / (df * (df + 2))
-    ratio = statistic / df / (1 + 2 * (df - 1) * correction)
-    return statistic, df, special.fdtrc(df, 1 / (3 * correction), ratio)
 
 
 def _shares(

@@ -6,6 +6,7 @@ from statsmodels.stats.oneway import anova_oneway
 from statsmodels.stats.proportion import proportion_confint
 
 import semistat as ss
+from semistat.inference.distal import DistalOutcome, Sampling
 
 PLAIN = {"scatter": "shared", "tails": "gaussian", "warp": "none", "n_init": 2}
 
@@ -59,8 +60,18 @@ def test_clean_clusters_give_the_textbook_figures(apart):
     shares = related.estimates.loc[("region", "north"), ["lower", "upper"]]
     np.testing.assert_allclose(shares.T, wilson, atol=0.005)
     welch, pearson = anova_oneway(APART["noise"], apart.labels), stats.chi2_contingency(counts)
-    assert related.tests["pvalue"].tolist() == pytest.approx([welch.pvalue, pearson.pvalue])
+    assert related.tests["pvalue"].tolist() == [
+        pytest.approx(welch.pvalue, abs=0.02),
+        pytest.approx(pearson.pvalue),
+    ]
     assert related.tests["df"].tolist() == [2, 2]
+
+
+def test_the_level_holds_for_skewed_values_in_small_clusters():
+    rng, labels = np.random.default_rng(0), np.repeat(range(4), [500, 30, 30, 10])
+    given = None, np.empty((570, 0)), np.ones(570), Sampling(lambda v: v.T @ v, 569, False)
+    pvalues = [DistalOutcome(rng.lognormal(size=570), *given).test(labels)[2] for _ in range(500)]
+    assert 0.02 < np.mean(np.array(pvalues) <= 0.05) < 0.08
 
 
 def test_weights_are_repeated_rows():
