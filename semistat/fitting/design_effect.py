@@ -2,7 +2,8 @@
 
 This is Rao and Scott's first-order correction. D's noise is that of the weighted shares of rows
 below each value, less the part that the fitted parameters take up. Its variance under the design is
-set against that of independent rows, over many directions and values.
+set against that of independent rows, over the deciles of many directions. D is a maximum over
+directions, so the largest ratio counts.
 """
 
 import numpy as np
@@ -21,13 +22,14 @@ def design_effect(cases: Cases, posterior: FloatArray) -> float:
     units, points = SurveyUnits(cases), _points(cases)
     shares = units.weights / units.total
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, points.shape[1]))
-    designed = independent = 0.0
+    ratios = []
     for along in directions[: _DIRECTIONS if points.shape[1] > 1 else 1] @ points.T:
         moments = np.hstack([posterior * along[:, None] ** power for power in range(3)])
         below = _residuals(1.0 * (along[:, None] <= np.quantile(along, _LEVELS)), moments, shares)
-        designed += np.trace(units.covariance(below))
-        independent += (units.weights @ units.weights) * (shares @ below**2).sum()
-    return float(designed / independent) if independent > 1e-9 else 1.0
+        independent = (units.weights @ units.weights) * (shares @ below**2).sum()
+        if independent > 1e-9:
+            ratios.append(np.trace(units.covariance(below)) / independent)
+    return float(max(ratios, default=1.0))
 
 
 def _points(cases: Cases) -> FloatArray:

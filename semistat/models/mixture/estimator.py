@@ -78,8 +78,7 @@ class AdaptiveEstimator(ModelOptions):
             if self.scatter != "auto" or not state.find(EllipticalLikelihood):
                 raise
             # The search's prior kept a cluster that ordinary EM empties; the user still gets k.
-            likelihoods = likelihoods_of(state.components(), state.units, self)
-            state = evaluated(state.units, likelihoods, state.k)
+            state = evaluated(state.units, (each.reset() for each in state.likelihoods), state.k)
             return Outcome(state, [state.llf], False)
         if self._has_kernel_tail(state):
             last = refined(ended.state, self.max_iter, self._tolerance(state, _KERNEL_RATE))

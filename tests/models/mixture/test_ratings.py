@@ -9,7 +9,9 @@ import pytest
 from scipy import optimize, stats
 
 import semistat as ss
+from semistat._errors import FitFailure
 from semistat.metrics import adjusted_rand
+from semistat.models.mixture import estimator
 from tests.replication import ratings_designs as designs
 
 WORDS = ["never", "rarely", "often", "always"]
@@ -250,3 +252,16 @@ def test_the_other_mixtures_name_mixture(model):
     assert any("mixture() treats ratings" in str(each.message) for each in caught)
     with pytest.raises(ss.DataError, match=r"Use mixture\(\)"):
         model("~ ordinal(x0) + x1", two_groups()[0], 1)
+
+
+def test_a_cluster_that_ordinary_em_empties_is_still_returned(monkeypatch):
+    def emptied(*_):
+        raise FitFailure("a cluster emptied")
+
+    expected = two_group_fit()
+    monkeypatch.setattr(estimator, "converged", emptied)
+    monkeypatch.setattr(estimator, "converged_and_tuned", emptied)
+    with pytest.warns(ss.ConvergenceWarning, match="did not converge"):
+        fit = ss.mixture("~ .", two_groups()[0], 2)
+    assert (fit.llf, fit.df_model) == pytest.approx((expected.llf, expected.df_model), abs=5)
+    assert fit.selection["llf"].item() == pytest.approx(fit.llf)

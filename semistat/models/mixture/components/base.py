@@ -144,8 +144,8 @@ class Likelihood(ABC, Generic[Parameters]):
         """With other settings, which the next M-steps follow. The search keeps the best."""
         return []
 
-    def leaving_one_out(self) -> Self:
-        """Ready for a leave-one-out E-step after an ordinary one."""
+    def reset(self) -> Self:
+        """Without what its E-step kept, so that the next may leave rows out, or cease to."""
         return self
 
     def penalty(self, leave_one_out: bool) -> float:

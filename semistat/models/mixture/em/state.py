@@ -83,7 +83,7 @@ class State(NamedTuple):
         """The same parameters, with a leave-one-out posterior and score."""
         if self.leave_one_out:
             return self
-        likelihoods = tuple(each.leaving_one_out() for each in self.likelihoods)
+        likelihoods = tuple(each.reset() for each in self.likelihoods)
         return self._replace(likelihoods=likelihoods, leave_one_out=True).e_step()
 
 

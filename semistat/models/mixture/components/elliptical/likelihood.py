@@ -154,7 +154,7 @@ class EllipticalLikelihood(Likelihood[Elliptical]):
     def tuning(self) -> Any:
         return self.parameters.regularization, self.parameters.tail, self.warp_step.free.tolist()
 
-    def leaving_one_out(self) -> Self:
+    def reset(self) -> Self:
         return self.regularized(self.parameters.regularization)
 
     def retransformed(self, posterior: FloatArray) -> Self:
