@@ -17,7 +17,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.numerics.compiled import kernel
 
 BEND_SD = 3.0  # Of the Gaussian prior on each bend.
-_FLATTEST = 1e-3  # Stands in for a smaller bend in the derivatives, where 0 would give 0 / 0.
+_FLATTEST = 1e-5  # Stands in for a smaller bend in the derivatives, where 0 would give 0 / 0.
 _EVERY_CELL = np.empty((0, 0))
 
 
@@ -80,7 +80,7 @@ class Warps:
 
         Both leave out a change of scale and origin that is common to all rows.
         """
-        bends = np.where(np.abs(self.bends) < _FLATTEST, _FLATTEST, self.bends)
+        bends = np.copysign(np.maximum(np.abs(self.bends), _FLATTEST), self.bends)
         bases = _bases(x, self.lower, self.upper, bends)
         changes = np.log(bases)
         _differentiate(x, self.lower, self.upper, bends, self.gains, bases, changes)

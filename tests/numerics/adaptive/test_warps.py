@@ -44,3 +44,10 @@ def test_derivatives_differ_from_numerical_ones_by_a_scale_and_a_shift():
     assert_allclose(np.ptp(scale, axis=1), 0, atol=1e-6)
     shift = (above - below) / 2e-6 - changes - scale * above
     assert_allclose(np.ptp(shift, axis=1), 0, atol=1e-5)
+
+
+def test_the_derivatives_are_continuous_near_no_bend():
+    x, bends = np.linspace(-0.2, 1.2, 9)[None], np.linspace(-2e-3, 2e-3, 41)
+    warps = (Warps(*np.array([[0.0], [1.0], [0.5], [bend], [1.0]])) for bend in bends)
+    changes = np.array([each.derivatives(x)[0][0] for each in warps])
+    assert np.abs(np.diff(changes, 2, axis=0)).max() < 5e-5

@@ -74,6 +74,8 @@ def converged_and_tuned(state: State, max_iter: int, tolerance: float) -> Outcom
         state = tuning.with_needed_warps(tuned(state))
         if _tuning(state) == _tuning(ended.state):
             break
-        further = converged(state, max_iter - len(ended.history), tolerance)
-        ended = further._replace(history=ended.history + further.history)
+        history = ended.history
+        del ended  # Its arrays are as large as the data.
+        ended = converged(state, max_iter - len(history), tolerance)
+        ended = ended._replace(history=history + ended.history)
     return ended
