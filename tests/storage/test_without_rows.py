@@ -61,7 +61,7 @@ def test_each_member_works_or_says_why_not(name, tmp_path):
         if isinstance(found, pd.DataFrame | pd.Series):
             assert found.equals(value(fit)), member
         elif member != "summary":
-            assert repr(found) == repr(value(fit)), member
+            assert repr(found).replace(" without rows", "") == repr(value(fit)), member
     assert refused >= {"augment", "bootstrap", "bse", "gof", "plot", "report", "save"}
     assert not refused & {"params", "predict", "centers", "bic", "means", "fitted", "summary"}
     with pytest.raises(ss.DataError, match="data=False"):

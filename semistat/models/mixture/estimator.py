@@ -75,9 +75,7 @@ class AdaptiveEstimator(ModelOptions):
         try:
             ended = self._rough(state) if roughly else self._converged(state, converged_and_tuned)
         except FitFailure:
-            if self.scatter != "auto" or not state.find(EllipticalLikelihood):
-                raise
-            # The search's prior kept a cluster that ordinary EM empties; the user still gets k.
+            # The search kept a cluster that further EM empties; the user still gets k.
             state = evaluated(state.units, (each.reset() for each in state.likelihoods), state.k)
             return Outcome(state, [state.llf], False)
         if self._has_kernel_tail(state):
