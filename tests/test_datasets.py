@@ -10,6 +10,7 @@ SHAPES = {
     "barley": (120, 4),
     "cml": (507, 7),
     "iris": (150, 5),
+    "oats": (72, 4),
     "optdigits": (5620, 65),
     "penguins": (344, 8),
     "pima": (768, 9),

@@ -281,6 +281,7 @@ class Result(ResultCore):
         if boot is not None:
             clusters = replace(clusters, frame=clusters.frame.assign(stability=boot.stability))
             others.append(boot._table(without=("coef[", "membership[")))  # Those have their own.
+        choice, candidates = self._choice()
         resampling_notes = [*(boot._notes if boot else ()), *(gof._draws.notes if gof else ())]
         return WriteUp(
             title=self._title,
@@ -298,14 +299,14 @@ class Result(ResultCore):
             facts=self._facts(),
             fit_facts=self._fit_facts(),
             estimates=[clusters, *others],
-            n_candidates=len(self._selection),
-            candidates=[self._selection_table()] if len(self._selection) > 1 else [],
+            choice=choice,
+            candidates=candidates,
             discrepancy=self._discrepancy,
             gof=gof,
             stability=None if boot is None else boot.stability,
             notes=self._notes(),
             doubts=self._doubts(),
-            candidate_notes=self._candidate_notes() if len(self._selection) > 1 else [],
+            candidate_notes=self._candidate_notes() if candidates else [],
             warnings=[*self._call.warnings, *resampling_notes],
             names=self._names,
         )

@@ -163,6 +163,12 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
         """The tables of the short summary."""
         return [Table("Estimates", self.params.rename_axis("parameter").to_frame())]
 
+    def _choice(self) -> tuple[str, list[Table]]:
+        """How the number of clusters was arrived at, and the tables that show it."""
+        if (count := len(self._selection)) == 1:
+            return ". The call left nothing to choose.", []
+        return f", chosen from {counted(count, 'candidate')}.", [self._selection_table()]
+
     def _selection_table(self) -> Table:
         """The candidates, as the summary shows them."""
         frame = self.selection

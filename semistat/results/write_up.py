@@ -41,7 +41,7 @@ class WriteUp:
     facts: Mapping[str, Any]
     fit_facts: Mapping[str, Any]
     estimates: Sequence[Table]
-    n_candidates: int
+    choice: str  # How the number of clusters was arrived at; it follows "3 clusters".
     candidates: Sequence[Table]  # Empty if there was nothing to choose.
     discrepancy: Discrepancy
     gof: GofResult | None
@@ -80,9 +80,6 @@ class WriteUp:
     ) -> list[Section]:
         """`plots` holds each kind's caption, and what draws it."""
         criterion = [plots["criterion"]] if self.candidates and "criterion" in plots else []
-        chosen = f", chosen from {counted(self.n_candidates, 'candidate')}."
-        how = chosen if self.candidates else ". The call left nothing to choose."
-        choice = counted(self.k, "cluster") + how
         figures = [plots[kind] for kind in plots if kind != "criterion"]
         estimates = [facts_table(self.facts), *self._named_estimates()]
         return [
@@ -92,7 +89,7 @@ class WriteUp:
             Section("Data", [self._data_sentences()]),
             Section(
                 "Number of clusters",
-                [choice],
+                [counted(self.k, "cluster") + self.choice],
                 tables=self.candidates,
                 notes=self.candidate_notes,
                 figures=criterion,

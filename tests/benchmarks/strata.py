@@ -7,7 +7,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 import semistat as ss
-from semistat.numerics.means import studentized_range
+from semistat.numerics.means import simultaneous
 
 VARIETIES, BLOCKS = 56, 4
 
@@ -21,7 +21,7 @@ def variety_trial(targets):
             rng = np.random.default_rng(seed)
             y = means + rng.normal(0, 3, BLOCKS)[block] + rng.normal(size=len(block))
             data = pd.DataFrame({"y": y, "variety": variety, "block": block})
-            studentized_range._table.cache_clear()  # As for a user's first call of pairs().
+            simultaneous.tukey.cache_clear()  # As for a user's first call of pairs().
             start = time.process_time()
             fit = ss.el_strata("y ~ C(block) + variety", data, strata="variety", progress=False)
             fit.means(), fit.pairs()

@@ -1,6 +1,6 @@
-"""The formula and data of `el_strata` become a response, strata, populations and a design."""
+"""The formula and data of `el_strata` become a response, strata, populations and a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,16 @@ import pandas as pd
 
 from semistat._errors import DataError, listing
 from semistat._types import BoolArray, FloatArray, IntArray
-from semistat.inputs.formula.design import Columns, Design, learn_design
-from semistat.inputs.formula.effects import Effects
+from semistat.inputs.formula.design import Columns, learn_predictor
+from semistat.inputs.formula.effects import TermSpec
 from semistat.inputs.formula.levels import factorize, similar_labels
-from semistat.inputs.formula.terms import Term
 from semistat.inputs.options import check_limit
-from semistat.inputs.strata.formula import parse_strata_formula
+from semistat.inputs.strata.formula import StrataFormula, parse_strata_formula
+from semistat.inputs.strata.model import Covariate, Factor, LinearModel
 from semistat.inputs.table.frames import as_frame, column_names
 from semistat.inputs.table.rows import training_rows
 
 MAX_STRATA = 200_000
-_MAX_DESIGN_VALUES = 50_000_000
 _FEW_NUMBERS = 12
 
 
@@ -34,95 +33,95 @@ class StrataData:
     populations: pd.Index | None  # The two labels, reference first; named.
     adjusted_for: tuple[str, ...]  # The formula's other terms.
     notes: tuple[str, ...]  # What was done to the data; each becomes a DataWarning.
-
-
-@dataclass(frozen=True, eq=False)
-class Adjusters:
-    """The terms that are adjusted for, on the kept rows."""
-
-    columns: FloatArray  # (kept rows, q)
-    of_factors: BoolArray  # (q,), whether a column's term holds factors alone
-    factors: list[IntArray]  # For each such term, every row's level.
+    model: LinearModel | None = None  # None if the strata are the formula's only term.
+    has_by: bool = False  # Whether the strata are compared within each level of their first factor.
 
 
 def read_strata(
-    formula: Any, data: Any, *, strata: Any, reference: Any, missing: str
-) -> tuple[StrataData, Adjusters | None]:
+    formula: Any, data: Any, *, strata: Any, by: Any, reference: Any, missing: str
+) -> StrataData:
     frame = as_frame(data)
-    parts = parse_strata_formula(formula, strata, column_names(frame))
+    parts = parse_strata_formula(formula, strata, by, column_names(frame))
     if reference is not None and parts.population is None:
         raise ValueError("reference names a population, so it needs 'y ~ group | population'.")
 
     rows, notes = training_rows(frame, parts.terms, missing)
     y = parts.response.numbers(rows.columns, "The response, left of '~', must be numeric.")
     parts.response.check_finite(y)
-    factors = [_factor(term, rows.columns) for term in parts.groups]
-    stratum, labels = _crossed(factors)
+    fixed = {i for effect in parts.effects for i in effect} - {*parts.groups, parts.population}
+    variables = tuple(
+        (_predictor if i in fixed else _factor)(spec, rows.columns)
+        for i, spec in enumerate(parts.specs)
+    )
+    model = LinearModel(variables, parts.effects, parts.errors, parts.groups, parts.population)
+    labels = model.cell_labels(model.groups)
     check_limit(len(labels), MAX_STRATA, "strata", "Analyse them in parts, or merge some.")
-    for _, levels in factors:
-        notes += similar_labels(levels, str(levels.name))
-    if not rows.kept.all() and (lost := _lost_levels(frame, rows.kept, parts.groups, factors)):
+    if not rows.kept.all() and (lost := _lost_levels(frame, rows.kept, parts, model)):
         notes[0] += f" That leaves no rows for {listing(lost)}."
-    population = populations = adjusters = None
+    for each in variables:
+        notes += similar_labels(each.levels, each.label) if isinstance(each, Factor) else []
+    population = populations = None
     if parts.population is not None:
-        split = _factor(parts.population, rows.columns)
-        population, populations = _two_populations(*split, reference)
-    if parts.others.effects:
-        design = learn_design(
-            parts.others, rows.columns, factors=_codes_as_text(parts.others, rows.columns)
-        )
-        adjusters = _adjusters(design, parts.others, rows.columns, len(y))
-        notes += [*design.notes, *_numeric_code_notes(design, rows.columns)]
-    read = StrataData(
+        split = model.factor(parts.population)
+        population, populations = _two_populations(split.codes, split.levels, reference)
+    only_strata = len(model.terms) == (1 if population is None else 3) and not model.errors
+    return StrataData(
         frame,
         rows.kept,
         parts.response.label,
         y,
-        stratum,
+        model.cells(model.groups),
         labels,
         population,
         populations,
-        parts.adjusted_for,
-        tuple(notes),
+        tuple(model.label(term) for term in model.others if term not in model.interactions),
+        (*notes, *_numeric_code_notes(parts.specs, variables)),
+        None if only_strata and not model.others else model,
+        parts.by is not None,
     )
-    return read, adjusters
 
 
-def _adjusters(design: Design, effects: Effects, columns: Columns, n: int) -> Adjusters:
-    what = f"values in the {n:,} rows by {len(design.names):,} columns to adjust for"
-    remedy = "Adjust for fewer terms, or for factors with fewer levels."
-    check_limit(n * len(design.names), _MAX_DESIGN_VALUES, what, remedy)
-    factors = {}
-    for effect in effects.effects:
-        predictors = [design.predictors[i] for i in effect]
-        if all(predictor.levels is not None for predictor in predictors):
-            codes = np.hstack([predictor.values(columns) for predictor in predictors])
-            _, cells = np.unique(codes, axis=0, return_inverse=True)
-            factors[effects.label(effect)] = cells.ravel()
-    of_factors = np.isin(design.effects, list(factors))
-    return Adjusters(design.matrix(columns, n), of_factors, list(factors.values()))
+def model_of(data: StrataData) -> LinearModel | None:
+    """None for a fit with other terms that was saved without them."""
+    if data.model is not None or data.adjusted_for:
+        return data.model
+    label = ":".join(map(str, data.strata.names))
+    strata = Factor(label, data.stratum, data.strata)
+    if data.population is None or data.populations is None:
+        return LinearModel((strata,), ((0,),), (), (0,), None)
+    split = Factor(str(data.populations.name), data.population, data.populations)
+    return LinearModel((strata, split), ((0,), (1,), (0, 1)), (), (0,), 1)
 
 
-def _codes_as_text(effects: Effects, columns: Columns) -> list[str]:
-    """Columns of digits held as text, which is how users commonly declare a block a factor."""
-    bare = {term.label: columns[term.label] for term in effects.terms if term.code is None}
-    return [
-        label
-        for label, column in bare.items()
-        if all(isinstance(value, str) and value.isdecimal() for value in column)
-    ]
+def _factor(spec: TermSpec, columns: Columns) -> Factor:
+    return Factor(spec.label, *factorize(spec.term.values(columns), spec.label))
 
 
-def _numeric_code_notes(design: Design, columns: Columns) -> list[str]:
+def _predictor(spec: TermSpec, columns: Columns) -> Factor | Covariate:
+    # Digits held as text are how users commonly declare a block a factor.
+    digits = spec.term.code is None and all(
+        isinstance(value, str) and value.isdecimal() for value in columns[spec.term.label]
+    )
+    found = learn_predictor(replace(spec, categorical=spec.categorical or digits), columns, None)
+    values = found.values(columns)
+    if found.levels is None:
+        return Covariate(spec.label, values)
+    levels = pd.Index(found.levels, name=spec.term.label, tupleize_cols=False)
+    return Factor(spec.label, values[:, 0].astype(np.int64), levels)
+
+
+def _numeric_code_notes(
+    specs: tuple[TermSpec, ...], variables: tuple[Factor | Covariate, ...]
+) -> list[str]:
     """A sentence on the numeric columns that look like the codes of a factor, if any do."""
     coded = []
-    for predictor in design.predictors:
-        if predictor.levels is None and predictor.term.code is None:
-            values, counts = np.unique(predictor.values(columns), return_counts=True)
+    for spec, variable in zip(specs, variables, strict=True):
+        if isinstance(variable, Covariate) and spec.term.code is None:
+            values, counts = np.unique(variable.values, return_counts=True)
             numbered = values[0] in (0, 1) and (np.diff(values) == 1).all() and counts.min() > 1
             few = len(values) <= min(_FEW_NUMBERS, counts.sum() / 2) and not (values % 1).any()
             if len(values) > 2 and (few or numbered):  # With two, the fit is the same.
-                coded.append(predictor.term)
+                coded.append(spec.term)
     if not coded:
         return []
     as_factors, as_numbers = (" and ".join(f"{f}({term.spelt})" for term in coded) for f in "CI")
@@ -133,35 +132,17 @@ def _numeric_code_notes(design: Design, columns: Columns) -> list[str]:
     ]
 
 
-def _factor(term: Term, columns: Columns) -> tuple[IntArray, pd.Index]:
-    return factorize(term.values(columns), term.label)
-
-
-def _crossed(factors: list[tuple[IntArray, pd.Index]]) -> tuple[IntArray, pd.Index]:
-    if len(factors) == 1:
-        return factors[0]
-    stratum = np.zeros(len(factors[0][0]), dtype=np.intp)
-    for codes, levels in factors:
-        _, first, stratum = np.unique(
-            stratum * len(levels) + codes, return_index=True, return_inverse=True
-        )
-    return stratum, pd.MultiIndex.from_arrays([levels[codes[first]] for codes, levels in factors])
-
-
 def _lost_levels(
-    frame: pd.DataFrame,
-    kept: BoolArray,
-    groups: list[Term],
-    factors: list[tuple[IntArray, pd.Index]],
+    frame: pd.DataFrame, kept: BoolArray, parts: StrataFormula, model: LinearModel
 ) -> list[Any]:
-    """Labels that occur only in dropped rows."""
+    """Labels of the strata that occur only in dropped rows."""
     names = column_names(frame)
     return [
         label
-        for term, (_, levels) in zip(groups, factors, strict=True)
-        if term.code is None
+        for i in parts.groups
+        if (term := parts.specs[i].term).code is None
         for label in frame.iloc[~kept, names.index(term.label)].dropna().unique()
-        if label not in levels
+        if label not in model.factor(i).levels
     ]
 
 

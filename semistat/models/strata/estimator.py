@@ -15,7 +15,7 @@ from semistat.models.strata.rules import DirectRule, PathContext, Rule
 from semistat.models.strata.weights import Weights
 from semistat.numerics.empirical.likelihood import EmpiricalLikelihood, Hull
 from semistat.numerics.fusion.exact import Solver, solve_exact
-from semistat.numerics.fusion.path import FusionProblem, Solution
+from semistat.numerics.fusion.path import FusionInParts, FusionProblem, Solution
 
 # Splitting takes every batch's largest cluster to be the same one, which needs a clear majority.
 CLEAR_MAJORITY = 2 / 3
@@ -54,7 +54,12 @@ class StrataEstimator:
 
     def problem(self, experiment: Experiment) -> FusionProblem:
         samples = experiment.profiles
-        return FusionProblem(samples, self.hull, self.weights.graph(samples))
+        graph = self.weights.graph(samples)
+        if experiment.by is None:
+            return FusionProblem(samples, self.hull, graph)
+        levels = [samples.take(experiment.by == level) for level in np.unique(experiment.by)]
+        parts = (FusionProblem(each, self.hull, self.weights.graph(each)) for each in levels)
+        return FusionInParts(samples, self.hull, graph, tuple(parts))
 
     def likelihood(self, experiment: Experiment) -> EmpiricalLikelihood:
         return EmpiricalLikelihood(experiment.profiles, self.hull)

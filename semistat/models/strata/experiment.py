@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import comb
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.fusion.graph import TIE, tie_means
 from semistat.numerics.means.adjustment import Adjustment
+from semistat.numerics.means.error_strata import ErrorStratum, pair_squares
 from semistat.numerics.means.moderation import Moderator
 
 PRIOR_DFS = {"auto": None, "separate": 0.0, "pooled": np.inf}
+FEWEST_ROWS = 12  # Fewer have too few permutations, and are taken to be Gaussian.
+_MOST_REPEATS = 0.025  # So have up to 20 strata of two rows.
 _ROWS_FOR_OWN_LIKELIHOOD = 20  # A cell of this many rows has a likelihood of its own.
 _ATOMS = 16  # The borrowed shape is summed up in this many equally likely values.
 
 # Variances are pooled unless Bartlett's statistic exceeds its null mean by this many SDs.
-_MARGIN_FOR_ERRORS, _MARGIN_FOR_WEIGHTS = 1.0, 2.0
+MARGIN_FOR_POOLING = 0.5
+_MARGIN_FOR_WEIGHTS = 2.0  # If they are not, the strata are still weighted alike up to this.
 _HETEROGENEOUS_PRIOR_DF = 6.0  # The prior df at which the true SDs commonly differ twofold.
 # The prior df is estimated too. By simulation, that leaves this share of the df.
-_ESTIMATED_PRIOR = 0.7
+ESTIMATED_PRIOR = 0.7
 # Excess kurtosis over squared skewness, as in a gamma law.
 _KURTOSIS = 1.5
 # In skewed rows an extreme mean comes with a small variance, so weights need far more evidence.
@@ -51,12 +57,21 @@ class ErrorVariances(NamedTuple):
     df: FloatArray  # Of each; infinite if they are pooled, and so have all the experiment's.
 
 
+class Estimated(NamedTuple):
+    variances: FloatArray
+    df: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     samples: Samples  # With the other terms' effects removed.
     adjustment: Adjustment
     variance: str  # A key of PRIOR_DFS.
     borrows: bool  # Whether a small cell's likelihood has the pooled shape, and not its own.
+    by: IntArray | None = None  # (strata,), if they are compared only within its levels
+    error_strata: tuple[ErrorStratum, ...] = ()  # Above the rows'; see `SplitPlotExperiment`.
+    # For older saved fits, in which "auto" could pool the errors and yet not the tests.
+    pools_errors: bool = False
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -81,7 +96,11 @@ class Experiment:
 
     @cached_property
     def skewness(self) -> float:
-        """The size of the rows' skewness within cells, less what chance would give."""
+        return self.skewness_within_cells
+
+    @property
+    def skewness_within_cells(self) -> float:
+        """The size of the rows' skewness, less what chance would give."""
         samples = self.samples
         informative = (self.squares > 0) & (samples.sizes > 2)
         if not informative.any():
@@ -96,20 +115,23 @@ class Experiment:
     def moderator(self, df: FloatArray, margin: float, kurtosis: float = 0.0) -> Moderator:
         return Moderator(df.ravel(), margin, kurtosis, PRIOR_DFS[self.variance])
 
+    def variances_agree(self, margin: float = MARGIN_FOR_POOLING, kurtosis: float = 0.0) -> bool:
+        moderator = Moderator(self.adjustment.df.ravel(), margin, kurtosis)
+        return moderator.one(self.squares)[1] == np.inf
+
     @cached_property
     def errors(self) -> ErrorVariances:
-        """Pooled variances or, if they differ, moderated ones that shrink a large one less."""
+        """Pooled variances, or moderated ones that shrink a large one less."""
         df, kurtosis = self.adjustment.df, _KURTOSIS * self.skewness**2
-        variances, prior_df = self.moderator(df, _MARGIN_FOR_ERRORS, kurtosis).one(self.squares)
-        if prior_df == np.inf:
-            return ErrorVariances(variances, df + np.inf)
+        if self.variance == "pooled" or self.pools_errors:
+            return ErrorVariances(np.full(df.shape, self.squares.sum() / df.sum()), df + np.inf)
         variances, prior_df = self.moderator(df, 0.0).one(self.squares)
         # Where variances differ widely, an interval that borrows a smaller one fails to cover.
         above = np.maximum(self.squares / np.maximum(df, 1) - variances, 0)
         kept = (above > 0) / (1 + (prior_df / _HETEROGENEOUS_PRIOR_DF) ** 2)
         # Heavy tails make a variance as uncertain as a Gaussian one from fewer rows.
         df = (df + (1 - kept) * prior_df) / (1 + kurtosis / 2)
-        df = df * _ESTIMATED_PRIOR if prior_df else df
+        df = df * ESTIMATED_PRIOR if prior_df else df
         return ErrorVariances(variances + kept * above, np.maximum(df, 1))
 
     @cached_property
@@ -135,6 +157,59 @@ class Experiment:
     def order(self) -> IntArray:
         return np.argsort(self.values, kind="stable")
 
+    @cached_property
+    def families(self) -> IntArray:
+        """A family is a set of strata that are compared with each other, and share alpha."""
+        return np.zeros(len(self), dtype=np.int64) if self.by is None else self.by
+
+    @cached_property
+    def family_members(self) -> list[IntArray]:
+        return members(self.families, self.order)
+
+    def labels_from(self, by_family: Sequence[IntArray]) -> IntArray:
+        """One numbering of the clusters, from the labels of each of `family_members`."""
+        labels, first = np.empty(len(self), dtype=np.int64), 0
+        for strata, own in zip(self.family_members, by_family, strict=True):
+            labels[strata], first = first + own, first + own.max() + 1
+        return labels
+
+    @cached_property
+    def replicates(self) -> IntArray:
+        """By stratum, the fewest independent errors that its value averages."""
+        return self.samples.sizes.min(axis=1)
+
+    @property
+    def can_permute(self) -> bool:
+        """Not if one far stratum's rows would come together again in many permutations."""
+        n, own = len(self.samples.values), max(int(np.median(self.samples.sizes.sum(axis=1))), 2)
+        return n >= FEWEST_ROWS and len(self) / comb(n, own) <= _MOST_REPEATS
+
+    def value_errors(self) -> Estimated:
+        own, common, noise = self._covariance
+        return Estimated(own + (common**2).sum(axis=1), self._df(own, noise))
+
+    def pair_errors(self, first: IntArray, second: IntArray) -> Estimated:
+        own, common, noise = self._covariance
+        both = own[first] + own[second]
+        df = self._df(both, noise[first] + noise[second])
+        return Estimated(both + pair_squares(common, first, second), df)
+
+    def cut_error(self, parts: Sequence[IntArray], shares: FloatArray) -> tuple[float, float]:
+        """The variance of a contrast of two sets of strata, as they are weighted, and its df."""
+        strata, (own, common, prior_df) = np.concatenate(parts), self._weighted_covariance
+        own_df = min(self.adjustment.df[part].sum() for part in parts)
+        variance = shares**2 @ own[strata] + ((shares @ common[strata]) ** 2).sum()
+        return float(variance), float(np.clip(prior_df + own_df, 0.5, self.total_df))
+
+    def covariance(self, vector: FloatArray) -> FloatArray:
+        """The covariance matrix of the strata's values, times a vector."""
+        own, common, _ = self._covariance
+        return own * vector + common @ (vector @ common)
+
+    def shown_rows(self) -> FloatArray:
+        """The rows, adjusted for all but the error by which the strata are compared."""
+        return self.samples.values
+
     def pooled(self, labels: IntArray) -> Grouping:
         """Each cluster's value as the mean of its rows, which skewness cannot bias."""
         rows = self.precisions(np.ones(self.samples.sizes.shape[1]))
@@ -144,6 +219,13 @@ class Experiment:
         weights = rows * np.minimum(1, _DOWNWEIGHT_RATIO * variances[middles][labels] / variances)
         values = np.bincount(labels, weights * self.samples.raw) / np.bincount(labels, weights)
         return Grouping.rising(labels, values)
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is the paper's case: nothing is adjusted for, and no stratum need borrow."""
+        large = (self.samples.sizes >= _ROWS_FOR_OWN_LIKELIHOOD) & (self.squares > 0)
+        is_unadjusted = not self.adjustment.rank and self.by is None
+        return bool(large.all()) and is_unadjusted and self.variance != "pooled"
 
     @property
     def is_plain(self) -> bool:
@@ -196,6 +278,22 @@ class Experiment:
                 return drawn
 
     @cached_property
+    def _covariance(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """As in `Adjustment.covariance`, and half the variance of its first part."""
+        variances, df = self.errors
+        noise = (variances / self.samples.sizes) ** 2 / df
+        return *self.adjustment.covariance(variances), noise.sum(axis=1)
+
+    @cached_property
+    def _weighted_covariance(self) -> tuple[FloatArray, FloatArray, float]:
+        variances, prior_df = self.weight_moderator.one(self.squares)
+        return *self.adjustment.covariance(variances), prior_df
+
+    def _df(self, variances: FloatArray, noise: FloatArray) -> FloatArray:
+        """Satterthwaite's degrees of freedom, and no more than the experiment has."""
+        return variances**2 / np.maximum(noise, variances**2 / self.total_df)
+
+    @cached_property
     def _own_residuals(self) -> FloatArray:
         """Rescaled for the degrees of freedom that the other terms use."""
         samples, df = self.samples, self.adjustment.df
@@ -209,3 +307,9 @@ class Experiment:
         varied = samples.by_row(self.squares > 0)
         shape = samples.residuals[varied] / samples.by_row(scales)[varied]
         return np.asarray(shape / shape.std())
+
+
+def members(labels: IntArray, order: IntArray) -> list[IntArray]:
+    """The strata that have each label, in `order`."""
+    grouped = order[np.argsort(labels[order], kind="stable")]
+    return np.split(grouped, np.cumsum(np.bincount(labels))[:-1])

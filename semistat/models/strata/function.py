@@ -34,6 +34,7 @@ def el_strata(
     data: Any,
     *,
     strata: str | None = None,
+    by: str | None = None,
     k: int | None = None,
     variance: str = "auto",
     select: str = "auto",
@@ -59,22 +60,28 @@ def el_strata(
     formula : str
         ``"y ~ group"`` clusters the groups' means, and ``"y ~ a:b"`` those of crossed groups.
         ``"y ~ group | population"`` clusters the differences between two populations' means.
-        Further terms, as in ``"y ~ rep/block + x + group"``, are adjusted for.
+        Further terms, as in ``"y ~ rep/block + x + group"``, are adjusted for. In
+        ``"y ~ a * b"`` the means of one factor are averaged over the other, and
+        ``"y ~ a * b + Error(block/a)"`` is a split plot.
     data : DataFrame, dict of columns or 2-D array
         One row for each observation, from pandas or polars.
     strata : str, optional
         The term to group. Needed if the formula has several.
+    by : str, optional
+        A factor within each of whose levels the strata are grouped, on the common error.
+        `alpha` and `k` are then for each level.
     k : int, optional
         Gives the best grouping with this many clusters, in place of `select`.
     variance : {"auto", "separate", "pooled"}
         Whether the strata share one spread and shape. Under ``"auto"`` small strata borrow them
         as far as the data allow; the paper's rules then borrow only if terms are adjusted for.
     select : {"auto", "bic1", "bic2", "icl", "fwer"}
-        ``"auto"`` cuts the ordered means wherever a permutation test says that they differ, so
-        that equal strata are parted with probability about `alpha`. The others are the paper's
-        rules, and ICL: they choose the L1 penalty of an empirical likelihood. ``"fwer"`` splits
-        with probability `alpha` if all means are equal. With more than about 250 strata the BICs
-        split too finely.
+        ``"auto"`` parts strata only where a permutation test says that they differ, so that
+        equal ones are parted with probability about `alpha`. If nothing is adjusted for and every
+        stratum has 20 rows, the tests choose the L1 penalty of the empirical likelihood;
+        otherwise they cut the ordered means. The others are the paper's rules for that penalty,
+        and ICL. ``"fwer"`` splits with probability `alpha` if all means are equal. With more than
+        about 250 strata the BICs split too finely.
     alpha : float
         The level for ``"auto"`` and ``"fwer"``, at least 0.0001.
     lam : float, optional
@@ -127,10 +134,14 @@ def el_strata(
     >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"), select="bic2")
     >>> fit.labels.to_dict()
     {'trt1': 1, 'trt2': 0, 'trt3': 0}
+    >>> split_plot = "yield ~ variety * C(nitrogen) + Error(block/variety)"
+    >>> fit = ss.el_strata(split_plot, ss.datasets.load("oats"), strata="nitrogen")
+    >>> fit.means()["letter"].tolist()
+    ['d', 'c', 'b', 'a']
     """
-    options = {"strata": strata, "k": k, "variance": variance, "select": select, "alpha": alpha}
-    options |= {"lam": lam, "weights": weights, "hull": hull, "reference": reference}
-    options |= {"split": split, "solver": solver, "missing": missing}
+    options: dict[str, Any] = {"strata": strata, "by": by, "k": k, "variance": variance}
+    options |= {"select": select, "alpha": alpha, "lam": lam, "weights": weights, "hull": hull}
+    options |= {"reference": reference, "split": split, "solver": solver, "missing": missing}
     call = Call.checked("el_strata", formula, options, rng=rng, n_jobs=n_jobs, progress=progress)
     check_choice("variance", variance, PRIOR_DFS)
     check_choice("hull", hull, _HULLS)
@@ -146,21 +157,35 @@ def el_strata(
         rule = rules.FixedK(check_count("k", k))
     batch = np.inf if split is None else check_count("split", split, 3)
 
-    read, adjusters = read_strata(
-        formula, data, strata=strata, reference=reference, missing=missing
-    )
-    if adjusters and split is not None:
+    if by is not None and (not isinstance(rule, rules.DirectRule) or split or solver != "auto"):
+        raise ValueError(
+            "by takes no select, lam, weights, hull, split or solver. For the paper's rules, fit "
+            "each level apart."
+        )
+
+    read = read_strata(formula, data, strata=strata, by=by, reference=reference, missing=missing)
+    adjusts = read.model is not None and bool(read.model.others or read.model.errors)
+    if adjusts and split is not None:
         raise ValueError("split cannot adjust for other terms. Fit without it, which is as fast.")
-    as_in_paper = variance == "auto" and not adjusters and (select != "auto" or hull == "strict")
+    if read.model and read.model.errors and (variance == "separate" or select == "fwer"):
+        raise ValueError(
+            "With Error() each error is pooled over the strata, and permuted among its own units. "
+            "Leave out variance='separate' and select='fwer'."
+        )
+    as_in_paper = variance == "auto" and not adjusts and (select != "auto" or hull == "strict")
     borrows = variance != "separate" and not as_in_paper
-    layout = lay_out(read, adjusters, variance, borrows)
+    layout = lay_out(read, variance, borrows)
     experiment = layout.experiment
+    pools = hull != "strict" and (borrows or isinstance(rule, rules.DirectRule))
+    if isinstance(rule, rules.PermutationRule) and experiment.stands_alone:
+        rule = rules.PermutationRuleOnPath(alpha)
     if solver != "auto":
         size, what = int(min(len(experiment), batch)), f"strata for solver={solver!r}"
         check_limit(size, _MAX_STRATA_OF_DENSE_SOLVERS, what, "Use solver='auto'.")
-    if k is not None and k > (distinct := len(np.unique(experiment.values))):
-        raise DataError(f"k is {k:,}, but the strata have only {distinct:,} distinct means.")
-    pools = hull != "strict" and (borrows or isinstance(rule, rules.DirectRule))
+    distinct = min(len(np.unique(experiment.values[each])) for each in experiment.family_members)
+    if k is not None and k > distinct:
+        where = "" if by is None else f" in one level of {by!r}"
+        raise DataError(f"k is {k:,}, but the strata have only {distinct:,} distinct means{where}.")
     chosen_weights = read_weights(weights, layout.strata)
     estimator = StrataEstimator(_HULLS[hull], chosen_weights, rule, _SOLVERS[solver], pools)
     call = call.warned([*layout.data.notes, *layout.notes], DataWarning)

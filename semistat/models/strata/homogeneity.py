@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtr, bdtrc, betaln, fdtrc
@@ -11,7 +12,7 @@ from scipy.special import bdtr, bdtrc, betaln, fdtrc
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata.experiment import Experiment
-from semistat.models.strata.residual_permutation import ResidualPool, draw, residual_pool
+from semistat.models.strata.residual_permutation import ResidualPool, residual_pool
 from semistat.numerics.means import cuts
 
 _FIRST_DRAWS, _GROWTH, _MOST_DRAWS = 99, 3, 72_899
@@ -59,9 +60,9 @@ class HomogeneityTest:
             share = len(strata) / family
             level = self._alpha if share == 1 else 1 - (1 - self._alpha) ** share
             pvalue, draws = self._cut_pvalue(strata, level)
-            unequal = pvalue <= level or (
-                draws > 0 and pvalue * (draws + 1) < 1.5 * self._skewness_factor(strata)
-            )
+            # With many clusters the level can be below the least p-value that the draws can give.
+            is_least = draws > 0 and pvalue * (draws + 1) < 1.5 * self.skewness_factor(strata)
+            unequal = pvalue <= level or is_least
             ends = int(strata[0]), int(strata[-1])
             self._verdicts[key] = ClusterTest(*ends, len(strata), pvalue, level, draws, unequal)
         return self._verdicts[key]
@@ -69,9 +70,9 @@ class HomogeneityTest:
     def clusters(self) -> IntArray:
         return self._divided(lambda strata, family: self.test(strata, family).unequal)
 
-    def pvalue(self) -> tuple[float, int]:
-        """Of "all strata are equal", and the number of draws; with none it is a bound."""
-        strata, floor = self._experiment.order, _pvalue_floor(self._alpha)
+    def pvalue(self, strata: IntArray) -> tuple[float, int]:
+        """Of "these strata are all equal", and the number of draws; with none it is a bound."""
+        floor = _pvalue_floor(self._alpha)
         if self._bound(strata, self._experiment.skewness) < floor:
             return floor, 0
 
@@ -82,14 +83,25 @@ class HomogeneityTest:
         pvalues, draws = self._drawn_until(strata, self._alpha, done)
         return (float(pvalues[0]), draws) if pvalues[0] > floor else (floor, 0)
 
+    def skewness_factor(self, strata: IntArray) -> float:
+        """Multiplies p: few skewed rows understate their scale, which can halve the p-value."""
+        experiment = self._experiment
+        if experiment.variance == "pooled" or experiment.stands_alone or not self._pool.uneven:
+            return 1.0
+        rows = experiment.samples.sizes[strata].min()
+        return 1 + min(experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0)
+
     def _divided(self, unequal: Callable[[IntArray, int], bool]) -> IntArray:
-        experiment, order = self._experiment, self._experiment.order
-        runs = cuts.divide(
-            experiment.values[order],
-            experiment.weights[order],
-            lambda start, stop, family: unequal(order[start:stop], family),
-        )
-        return runs[np.argsort(order)]
+        experiment = self._experiment
+
+        def runs(order: IntArray) -> IntArray:
+            return cuts.divide(
+                experiment.values[order],
+                experiment.weights[order],
+                lambda start, stop, family: unequal(order[start:stop], family),
+            )
+
+        return experiment.labels_from([runs(each) for each in experiment.family_members])
 
     def _cut_pvalue(self, strata: IntArray, level: float) -> tuple[float, int]:
         if self._bound(strata, self._experiment.skewness) < _pvalue_floor(level):
@@ -115,7 +127,7 @@ class HomogeneityTest:
         detects one large one among many strata. They are combined by the min-p method.
         """
         statistics, count = self._observed(strata), _FIRST_DRAWS
-        factor = self._skewness_factor(strata)
+        factor = self.skewness_factor(strata)
         while True:
             self._extend(count)
             fresh = self._draws[:, statistics.shape[1] - 1 : count][:, :, strata]
@@ -127,18 +139,12 @@ class HomogeneityTest:
                 return np.minimum(factor * pvalues, 1.0), count
             count = min(_GROWTH * (count + 1) - 1, self._most)
 
-    def _skewness_factor(self, strata: IntArray) -> float:
-        """Multiplies p: few skewed rows understate their scale, which can halve the p-value."""
-        if not self._pool.uneven:
-            return 1.0
-        rows = self._experiment.samples.sizes[strata].min()
-        return 1 + min(self._experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0)
-
     def _extend(self, count: int) -> None:
         if (needed := count - self._draws.shape[1]) > 0:
             size = max(_ROWS_IN_A_TASK // len(self._experiment.samples.values), 1)
             tasks = [min(size, needed - start) for start in range(0, needed, size)]
-            drawn: list = self._runner.map(draw, self._pool, tasks, self._rng, "permutations")
+            pool: Any = self._experiment if self._experiment.error_strata else self._pool
+            drawn: list = self._runner.map(type(pool).draw, pool, tasks, self._rng, "permutations")
             self._draws = np.concatenate([self._draws, *drawn], axis=1)
 
     @cached_property
@@ -160,25 +166,16 @@ class HomogeneityTest:
         parts = strata[:below], strata[below:]
         shares = np.append(-weights[:below] / weights[:below].sum(), weights[below:])
         shares[below:] /= weights[below:].sum()
-        own, common, prior_df = self._errors
-        variance = shares**2 @ own[strata] + ((shares @ common[strata]) ** 2).sum()
+        variance, df = experiment.cut_error(parts, shares)
         t = abs(shares @ values) / math.sqrt(variance)
         # Wilson and Hilferty's cube root allows for the long tail of the smaller part's mean.
-        rows = min(experiment.samples.sizes[part].min(axis=1).sum() for part in parts)
+        rows = min(experiment.replicates[part].sum() for part in parts)
         if skew := 1.5 * skewness / math.sqrt(rows):
             t = 6 / skew * ((1 + skew * t / 2) ** (1 / 3) - 1)
-        own_df = min(experiment.adjustment.df[part].sum() for part in parts)
-        df = np.clip(prior_df + own_df, 0.5, experiment.total_df)
         tail = fdtrc(1, df, t * t)
         log_tail = math.log(tail) if tail else -df / 2 * math.log1p(t * t / df)
         bonferroni = math.exp(min(log_tail - betaln(below + 1, size - below + 1), 0))
         return float(min(fdtrc(size - 1, df, t * t / (size - 1)), bonferroni))
-
-    @cached_property
-    def _errors(self) -> tuple[FloatArray, FloatArray, float]:
-        experiment = self._experiment
-        variances, prior_df = experiment.weight_moderator.one(experiment.squares)
-        return *experiment.adjustment.covariance(variances), prior_df
 
 
 def permutation_count(alpha: float) -> int:

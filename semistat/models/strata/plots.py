@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from semistat._types import IntArray
-from semistat.display import strata_plots
-from semistat.inputs.options import check_level
+from semistat.display import cell_plots, strata_plots
+from semistat.inputs.options import check_choice, check_level
 from semistat.models.strata.base import StrataBase
+from semistat.models.strata.cell_means import cell_means
 from semistat.results.base import Plot
 
 
@@ -19,17 +20,51 @@ class StrataPlots(StrataBase):
     def path(self) -> pd.DataFrame: ...
 
     def _plots(self) -> dict[str, Plot]:
-        return {
+        on_path = self._is_on_path  # The report shows only what chose the clusters.
+        plots = {
             "means": Plot(self._plot_means, "The strata in order, with intervals and letters."),
+            "cells": Plot(self._plot_cells, "The mean of each combination." * self._has_cells),
             "clusters": Plot(self._plot_clusters, ""),
             "box": Plot(self._plot_boxes, "The spread within each cluster."),
-            "path": Plot(self._plot_path, "The strata fuse as the penalty grows."),
-            "criterion": Plot(self._plot_criterion, "The criterion along the penalties."),
+            "path": Plot(self._plot_path, "The strata fuse as the penalty grows." * on_path),
+            "criterion": Plot(self._plot_criterion, "The criterion along the penalties." * on_path),
             "pairs": Plot(
                 lambda ax: strata_plots.plot_pairs(ax, self._assigned),
                 "Every pair of strata: equal pairs have their cluster's colour.",
             ),
         }
+        if self._layout.strata.nlevels == 1 and not self._second_factors:
+            del plots["cells"]
+        elif self._by and self._has_cells:  # Means in order would mix the levels' letters.
+            return {"cells": plots.pop("cells"), **plots, "means": Plot(self._plot_means, "")}
+        return plots
+
+    @property
+    def _second_factors(self) -> dict[str, int]:
+        """Those that the means are averaged over, by name."""
+        factors = (i for i in self._crossed_variables if self._model.is_of_factors([i]))
+        return {str(self._model.factor(i).levels.name): i for i in factors}
+
+    @property
+    def _has_cells(self) -> bool:
+        """Whether there are two factors, and few enough levels of the one to draw as lines."""
+        strata = self._layout.strata
+        if strata.nlevels > 1:
+            sizes = [len(strata.unique(0)), len(strata.droplevel(0).unique())]
+        elif factors := list(self._second_factors.values()):
+            sizes = [len(strata), len(self._model.factor(factors[0]).levels)]
+        else:
+            return False
+        return min(sizes) <= cell_plots.MOST_LINES and max(sizes) <= cell_plots.MOST_PLACES
+
+    def _plot_cells(self, ax: Any, alpha: float = 0.05, by: str | None = None) -> Any:
+        factors, alpha = self._second_factors, check_level("alpha", alpha)
+        if by is None and self._layout.strata.nlevels > 1:
+            table = self._without_unassigned(self.means(alpha))
+        else:
+            second = factors[check_choice("by", next(iter(factors)) if by is None else by, factors)]
+            table = cell_means(self._layout, second, alpha)
+        return cell_plots.plot_cells(ax, table, self._value_name, 1 - alpha, self._by)
 
     def _plot_means(self, ax: Any, alpha: float = 0.05) -> Any:
         means = self._without_unassigned(self.means(alpha))
@@ -55,9 +90,10 @@ class StrataPlots(StrataBase):
 
     def _rows(self, keys: IntArray) -> pd.Series:
         """The adjusted responses, each indexed by its stratum's key."""
-        samples, data = self._experiment.samples, self._layout.data
-        name = "adjusted " * bool(data.adjusted_for) + data.response
-        return pd.Series(samples.values + self._layout.origin, samples.by_row(keys), name=name)
+        experiment = self._experiment
+        name = "adjusted " * bool(experiment.adjustment.rank) + self._layout.data.response
+        rows = experiment.shown_rows() + self._layout.origin
+        return pd.Series(rows, experiment.samples.by_row(keys), name=name)
 
     def _plot_path(self, ax: Any) -> Any:
         labels = self._grouping.labels[self._estimate.on_path]

@@ -41,12 +41,12 @@ class StrataResampler:
 
     def refit(self, sample: ResamplePair, rng: np.random.Generator) -> Grouping:
         """Regroup into k clusters, or a few more if outlying strata form clusters of their own."""
-        k = self.grouping.k
-        first, lam = self._regrouped(sample.to_group, k, self.lam)
-        labels, wanted = first, k
-        while len(np.unique(self._counterparts(labels)[0])) < k:
-            wanted = max(wanted, labels.max() + 1) + 1
-            if wanted > k + _MOST_EXTRA_CLUSTERS or lam == 0:
+        own = wanted = self._by_family(self.grouping.labels)
+        first, lam = self._regrouped(sample.to_group, own, self.lam)
+        labels = first
+        while (merged := self._matched(labels) < own).any():
+            wanted = np.maximum(wanted, self._by_family(labels)) + merged
+            if (wanted > own + _MOST_EXTRA_CLUSTERS).any() or lam == 0:
                 labels = first
                 break
             labels, lam = self._regrouped(sample.to_group, wanted, lam)
@@ -60,12 +60,20 @@ class StrataResampler:
         return self.estimator.deviance(sample.to_value, refit)
 
     def _regrouped(
-        self, experiment: Experiment, k: int, lam: float | None
+        self, experiment: Experiment, counts: IntArray, lam: float | None
     ) -> tuple[IntArray, float | None]:
         if lam is None:
-            return best_labels(experiment, k), None
-        solution = self.estimator.problem(experiment).with_clusters(k, lam)
+            return best_labels(experiment, counts), None
+        solution = self.estimator.problem(experiment).with_clusters(int(counts[0]), lam)
         return solution.labels, solution.lam
+
+    def _by_family(self, labels: IntArray) -> IntArray:
+        """The number of clusters in each."""
+        return np.bincount(self.experiment.families[np.unique(labels, return_index=True)[1]])
+
+    def _matched(self, refit: IntArray) -> IntArray:
+        """By family, how many of a refit's clusters stand for one of the fit's."""
+        return self._by_family(self._counterparts(refit)[0][self.grouping.labels])
 
     def _counterparts(self, refit: IntArray) -> tuple[IntArray, FloatArray]:
         """For each cluster, the new one that it overlaps most, and their Jaccard overlap.

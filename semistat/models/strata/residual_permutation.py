@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.models.strata.experiment import Experiment
-
-FEWEST_ROWS = 12  # Fewer have too few permutations, and are taken to be Gaussian.
-# Strata keep their own scales in the permutations on far less evidence than weights need.
-_SCALE_MARGIN = 0.5
+from semistat.models.strata.experiment import MARGIN_FOR_POOLING, Experiment
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +16,20 @@ class ResidualPool:
     residuals: FloatArray
     scales: FloatArray
     uneven: bool  # Whether scales differ within a cluster.
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """(2, count, strata): the strata's values and weights when they are all equal."""
+        experiment, rows = self.experiment, np.tile(self.residuals, (count, 1))
+        if experiment.can_permute:
+            rng.permuted(rows, axis=1, out=rows)
+        else:
+            rng.standard_normal(out=rows)
+        values, squares = experiment.adjustment.moments(rows * self.scales)
+        # Tied rows can leave every cell constant.
+        variances = np.maximum(
+            experiment.weight_moderator(squares)[0], 1e-12 * self.scales.min() ** 2
+        )
+        return np.array([values, experiment.precisions(variances.reshape(*values.shape, -1))])
 
 
 def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
@@ -42,22 +52,13 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
         [np.bincount(group.ravel(), x.ravel()) for x in (df, squares)]
     )
     variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
-    ratios, prior_df = experiment.moderator(df, _SCALE_MARGIN).one(squares / variances)
-    variances = variances * ratios
+    prior_df = np.inf
+    # Large strata are weighted by their own variances, so their permutations are studentised.
+    # Dividing each by its own scale as well would hide its skewness.
+    if not experiment.stands_alone:
+        ratios, prior_df = experiment.moderator(df, MARGIN_FOR_POOLING).one(squares / variances)
+        variances = variances * ratios
     if uneven := prior_df < np.inf:  # Too small a scale would split a noisy stratum off.
         variances = np.maximum(variances, squares / np.maximum(df, 1))
     standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))
     return ResidualPool(experiment, standard, samples.by_row(np.sqrt(variances)), uneven)
-
-
-def draw(pool: ResidualPool, count: int, rng: np.random.Generator) -> FloatArray:
-    """(2, count, strata): the strata's values and weights when they are all equal."""
-    experiment, rows = pool.experiment, np.tile(pool.residuals, (count, 1))
-    if rows.shape[1] < FEWEST_ROWS:
-        rng.standard_normal(out=rows)
-    else:
-        rng.permuted(rows, axis=1, out=rows)
-    values, squares = experiment.adjustment.moments(rows * pool.scales)
-    # Tied rows can leave every cell constant.
-    variances = np.maximum(experiment.weight_moderator(squares)[0], 1e-12 * pool.scales.min() ** 2)
-    return np.array([values, experiment.precisions(variances.reshape(*values.shape, -1))])

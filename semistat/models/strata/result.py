@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import listing
 from semistat._types import BoolArray
 from semistat.display import strata_plots
 from semistat.display.formatting import label_text
-from semistat.inputs.options import check_level, check_limit
+from semistat.inputs.options import check_choice, check_level, check_limit
 from semistat.inputs.table.frames import spread_rows, with_columns
 from semistat.models.strata import contrasts
+from semistat.models.strata.pairs import pair_table
 from semistat.models.strata.plots import StrataPlots
 from semistat.models.strata.resampler import StrataResampler
-from semistat.models.strata.rules import DirectRule
 from semistat.models.strata.summary import StrataSummary
 from semistat.results.base import Observations
 from semistat.results.gof import Discrepancy
 
-_MAX_PAIRS = 20_000_000
+_MAX_LETTERED = 1_000
 
 
 class StrataResult(StrataSummary, StrataPlots):
@@ -29,7 +28,8 @@ class StrataResult(StrataSummary, StrataPlots):
 
     `plot` draws ``"means"`` (the table of `means`, over the rows if they are few), ``"clusters"``
     (with empirical likelihood intervals), ``"box"``, ``"path"``, ``"criterion"`` and ``"pairs"``.
-    The first two take ``alpha``.
+    The first two take ``alpha``. With two factors, ``"cells"`` draws the means of their
+    combinations; it takes ``alpha``, and ``by`` to choose among several second factors.
 
     Examples
     --------
@@ -62,8 +62,12 @@ class StrataResult(StrataSummary, StrataPlots):
 
     @property
     def pvalue(self) -> float:
-        """Of "all strata are equal", by permutation. The strongest evidence is given as 0.0001."""
-        return self._equality[0]
+        """Of "all strata are equal", by permutation. The strongest evidence is given as 0.0001.
+
+        With `by` it is of "equal within every level": the least of the levels' p-values, times
+        their number.
+        """
+        return min(1.0, len(self._tests) * min(test.pvalue for test in self._tests))
 
     @property
     def params(self) -> pd.Series:
@@ -100,19 +104,22 @@ class StrataResult(StrataSummary, StrataPlots):
             self._layout.strata[self._estimate.on_path],
         )
 
-    def means(self, alpha: float = 0.05) -> pd.DataFrame:
+    def means(self, alpha: float = 0.05, *, letters: str = "partition") -> pd.DataFrame:
         """Each stratum's adjusted mean, or effect, with its error, interval and letter.
 
         Parameters
         ----------
         alpha : float
             One minus the coverage of each interval on its own.
+        letters : {"partition", "pairs"}
+            One letter for each cluster; or overlapping letters, so that two strata share one
+            exactly if their p-value in `pairs` is above `alpha`.
 
         Returns
         -------
         DataFrame
             By stratum: ``n``, ``mean``, ``se``, ``lower``, ``upper``, ``cluster`` and ``letter``,
-            which is "a" for the highest cluster.
+            which is "a" for the highest. With `by`, the letters start again in each of its levels.
 
         Examples
         --------
@@ -121,15 +128,23 @@ class StrataResult(StrataSummary, StrataPlots):
         >>> fit.means()["letter"].to_dict()
         {'trt1': 'a', 'trt2': 'b', 'trt3': 'b'}
         """
-        layout, labels = self._layout, self._grouping.labels
-        columns = contrasts.mean_errors(
-            self._experiment, layout.origin, check_level("alpha", alpha)
-        )
-        letters = np.array(contrasts.letters(self.k))[labels]
-        return self._by_stratum(mean=layout.raw, **columns, cluster=labels, letter=letters)
+        layout, experiment, labels = self._layout, self._experiment, self._grouping.labels
+        alpha = check_level("alpha", alpha)
+        if check_choice("letters", letters, ("partition", "pairs")) == "pairs":
+            largest, remedy = np.bincount(experiment.families).max(), "Use the partition."
+            check_limit(int(largest), _MAX_LETTERED, "strata for letters='pairs'", remedy)
+            texts = contrasts.pair_letters(experiment, alpha)
+        else:
+            texts = contrasts.cluster_letters(experiment, labels)
+        columns = contrasts.mean_errors(experiment, layout.origin, alpha)
+        return self._by_stratum(mean=layout.raw, **columns, cluster=labels, letter=np.array(texts))
 
-    def pairs(self, strata: Sequence[Any] | None = None, alpha: float = 0.05) -> pd.DataFrame:
+    def pairs(
+        self, strata: Sequence[Any] | None = None, alpha: float = 0.05, *, control: Any = None
+    ) -> pd.DataFrame:
         """The verdict on every pair of assigned strata, and a test of each on its own rows.
+
+        With `by`, the pairs lie within its levels, and are adjusted for in each level apart.
 
         Parameters
         ----------
@@ -137,35 +152,49 @@ class StrataResult(StrataSummary, StrataPlots):
             Only the pairs among these. Needed beyond 20 million pairs, about 6,300 strata.
         alpha : float
             One minus the chance that the intervals of all pairs, shown or not, cover together.
+        control : label, optional
+            Compare each stratum with this one alone, by Dunnett's method.
 
         Returns
         -------
         DataFrame
-            One row a pair: ``first``, ``second``, ``difference`` (the second's ``estimate`` minus
-            the first's) and ``equal`` (whether they share a cluster). Then ``raw_difference`` of
-            their own adjusted means, with its ``se``, ``lower``, ``upper`` and adjusted ``pvalue``.
+            One row a pair, ``first`` and ``second``, after a column for any `by`. Two columns
+            report the clusters: ``equal`` says whether the two share one, and ``difference`` is
+            that of their clusters' values, so 0 if they do. The rest are the pair's own test:
+            ``raw_difference`` of their adjusted means, with its ``se``, ``lower``, ``upper`` and
+            adjusted ``pvalue``. Both differences are the second minus the first.
+
+        Examples
+        --------
+        >>> import semistat as ss
+        >>> fit = ss.el_strata("time ~ treatment", ss.datasets.load("cml"))
+        >>> fit.pairs(control="trt1")["second"].tolist()
+        ['trt2', 'trt3']
         """
         alpha = check_level("alpha", alpha)
-        table = self._assigned.assign(position=np.arange(len(self._experiment)))
-        if strata is not None:
-            wanted = [strata] if np.isscalar(strata) else list(strata)
-            if unknown := [label for label in wanted if label not in table.index]:
-                raise ValueError(f"strata must name assigned strata, not {listing(unknown)}.")
-            table = table.iloc[table.index.get_indexer(list(dict.fromkeys(wanted)))]
-        remedy = "Name some in pairs(strata=...), or use labels: equal strata share a cluster."
-        check_limit(len(table) * (len(table) - 1) // 2, _MAX_PAIRS, "pairs", remedy)
-        first, second = np.triu_indices(len(table), 1)
-        names = table.index.to_flat_index()
-        values, clusters, at = (table[c].to_numpy() for c in ("estimate", "cluster", "position"))
-        return pd.DataFrame(
-            {
-                "first": names[first],
-                "second": names[second],
-                "difference": values[second] - values[first],
-                "equal": clusters[first] == clusters[second],
-                **contrasts.pair_columns(self._experiment, at[first], at[second], alpha),
-            }
-        )
+        return pair_table(self._experiment, self._assigned, strata, control, alpha)
+
+    def anova(self) -> pd.DataFrame:
+        """The analysis of variance, with Gaussian F tests on pooled errors.
+
+        Each term is adjusted for all others that do not contain it (type II), which in a balanced
+        trial gives the table of R's ``aov``.
+
+        Returns
+        -------
+        DataFrame
+            By term: ``df``, ``sum_sq``, ``mean_sq``, ``F``, ``pvalue``, and the ``error`` that it
+            is tested against. Each error has a row of its own, after its terms.
+
+        Examples
+        --------
+        >>> import semistat as ss
+        >>> split_plot = "yield ~ variety * C(nitrogen) + Error(block/variety)"
+        >>> fit = ss.el_strata(split_plot, ss.datasets.load("oats"), strata="variety")
+        >>> fit.anova().loc["variety", "error"]
+        'Error(block:variety)'
+        """
+        return self._anova.copy()
 
     def augment(self) -> pd.DataFrame:
         """The input rows, with their stratum's ``cluster`` and ``uncertainty`` added.
@@ -195,13 +224,8 @@ class StrataResult(StrataSummary, StrataPlots):
         return frame.assign(n=layout.counts.copy(), **whole)[["n", *columns]]
 
     @property
-    def _fitted_rows(self) -> BoolArray:
-        """Among the complete rows, those of assigned strata."""
-        return self._layout.usable[self._layout.data.stratum]
-
-    @property
     def _used_rows(self) -> BoolArray:
-        """The same, among all input rows."""
+        """Among all input rows, those of assigned strata."""
         used = self._layout.data.kept.copy()
         used[self._layout.data.kept] = self._fitted_rows
         return used
@@ -215,9 +239,8 @@ class StrataResult(StrataSummary, StrataPlots):
         return Observations(self._used_rows, list(columns), values, "strata")
 
     def _resampler(self) -> StrataResampler:
-        estimator, origin = self._estimator, self._layout.origin
-        lam = None if isinstance(estimator.rule, DirectRule) else self.lam
-        return StrataResampler(self._experiment, origin, estimator, self._grouping, lam)
+        lam, origin = self.lam if self._is_on_path else None, self._layout.origin
+        return StrataResampler(self._experiment, origin, self._estimator, self._grouping, lam)
 
     def _measure_discrepancy(self) -> Discrepancy:
         values = self._grouping.values[self._grouping.labels]

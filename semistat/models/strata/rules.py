@@ -1,6 +1,7 @@
 """The rules that choose the clusters: from the penalty path, or directly from the ordered means."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
@@ -10,7 +11,7 @@ import pandas as pd
 from semistat._types import FloatArray, IntArray
 from semistat.inference.parallel import Runner
 from semistat.models.strata import fwer
-from semistat.models.strata.experiment import Experiment
+from semistat.models.strata.experiment import Experiment, members
 from semistat.models.strata.homogeneity import ClusterTest, HomogeneityTest
 from semistat.models.strata.weights import Weights
 from semistat.numerics.fusion.path import FusionProblem, Solution
@@ -19,9 +20,8 @@ from semistat.numerics.means import cuts
 # A split saves deviance in proportion to the strata, but BIC's penalty grows as their logarithm.
 _MOST_STRATA_FOR_BIC = 250
 
-Grouped = tuple[
-    IntArray, str, tuple[ClusterTest, ...]
-]  # Labels, the reason, and the tests behind it.
+# Labels, the reason, and the tests behind it.
+Grouped = tuple[IntArray, str, tuple[ClusterTest, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,59 +62,65 @@ class PermutationRule:
 
     def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
         tests = HomogeneityTest(experiment, self.alpha, rng, runner)
-        labels, order = tests.clusters(), experiment.order
-        clusters, verdicts = _members(labels, order), []
-        # Each cluster is tested alone, and together with the next.
-        for j in range(len(clusters)):
-            verdicts += _tested(tests, clusters, clusters[j : j + 1])
-            if j + 1 < len(clusters):
-                joined = [np.concatenate(clusters[j : j + 2])]
-                verdicts += _tested(tests, clusters[:j] + joined + clusters[j + 2 :], joined)
-        return labels, f"auto: every cut tested, at {self.alpha:g} in all", tuple(verdicts)
+        labels = tests.clusters()
+        verdicts: list[ClusterTest] = []
+        for strata in experiment.family_members:
+            clusters = np.split(strata, np.flatnonzero(np.diff(labels[strata])) + 1)
+            # Each cluster is tested alone, and together with the next.
+            for j in range(len(clusters)):
+                verdicts += _tested(tests, clusters, clusters[j : j + 1])
+                if j + 1 < len(clusters):
+                    joined = [np.concatenate(clusters[j : j + 2])]
+                    verdicts += _tested(tests, clusters[:j] + joined + clusters[j + 2 :], joined)
+        scope = "in all" if experiment.by is None else "in each level"
+        return labels, f"auto: every cut tested, at {self.alpha:g} {scope}", tuple(verdicts)
 
 
 @dataclass(frozen=True)
 class FixedK:
-    k: int
+    k: int  # In each family.
 
     def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
-        return best_labels(experiment, self.k), f"the best grouping with k = {self.k}", ()
+        counts = np.full(len(experiment.family_members), self.k)
+        scope = "" if experiment.by is None else " in each level"
+        return best_labels(experiment, counts), f"the best grouping with k = {self.k}{scope}", ()
 
 
-def best_labels(experiment: Experiment, k: int) -> IntArray:
-    order = experiment.order
-    return cuts.best_runs(experiment.values[order], experiment.weights[order], k)[np.argsort(order)]
+def best_labels(experiment: Experiment, counts: IntArray) -> IntArray:
+    """With so many clusters in each family."""
+    runs = [
+        cuts.best_runs(experiment.values[strata], experiment.weights[strata], k)
+        for strata, k in zip(experiment.family_members, counts.tolist(), strict=True)
+    ]
+    return experiment.labels_from(runs)
 
 
 @dataclass(frozen=True)
 class PermutationRuleOnPath:
-    """`PermutationRule`, among only the groupings that the user's weights and hull allow."""
+    """The largest penalty at which no cluster is shown to hold unequal strata."""
 
     alpha: float
 
     def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
         tests = HomogeneityTest(context.experiment, self.alpha, context.rng, context.runner)
+        last_failed: list[ClusterTest] = []
         for solution in context.path:
-            clusters = _members(solution.labels, context.experiment.order)
-            verdicts = _tested(tests, clusters, clusters)
-            if not any(verdict.unequal for verdict in verdicts):
+            clusters = members(solution.labels, context.experiment.order)
+            verdicts = _tested(tests, clusters, sorted(clusters, key=len, reverse=True))
+            if (failed := next((each for each in verdicts if each.unequal), None)) is None:
                 break
+            last_failed = [failed]
         same = [each for each in context.path if np.array_equal(each.labels, solution.labels)]
         reason = f"auto: the path's first clusters that pass their tests, at {self.alpha:g} in all"
-        return PenaltyChoice(same[-1].lam, "deviance", reason, verdicts=tuple(verdicts))
-
-
-def _members(labels: IntArray, order: IntArray) -> list[IntArray]:
-    """Each cluster's strata, in `order`."""
-    grouped = order[np.argsort(labels[order], kind="stable")]
-    return np.split(grouped, np.cumsum(np.bincount(labels))[:-1])
+        shown = (*_tested(tests, clusters, clusters), *last_failed)
+        return PenaltyChoice(same[-1].lam, "deviance", reason, verdicts=shown)
 
 
 def _tested(
     tests: HomogeneityTest, clusters: list[IntArray], wanted: list[IntArray]
-) -> list[ClusterTest]:
+) -> Iterator[ClusterTest]:
     family = sum(len(strata) for strata in clusters if len(strata) > 1)
-    return [tests.test(strata, family) for strata in wanted if len(strata) > 1]
+    return (tests.test(strata, family) for strata in wanted if len(strata) > 1)
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,18 @@
 """The tables and sentences in the summary and the report of a fit of strata."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from semistat._errors import counted
-from semistat.display.formatting import cell_text, in_words, label_text
+from semistat.display.formatting import cell_text, in_words, label_text, pvalue_text
 from semistat.display.summary import Table
-from semistat.models.strata import contrasts
+from semistat.models.strata import rules, wording
 from semistat.models.strata.base import StrataBase
-from semistat.models.strata.experiment import Experiment
 from semistat.models.strata.homogeneity import ClusterTest
-from semistat.models.strata.residual_permutation import FEWEST_ROWS
 from semistat.results.bootstrap import BootstrapResult, Caution
 from semistat.results.gof import GofResult
 from semistat.results.write_up import WriteUp
@@ -23,92 +20,132 @@ from semistat.results.write_up import WriteUp
 _BIASED_BELOW_ROWS = 50
 _MOST_MEANS = 100
 _MOST_STRATA = 40
-_CLOSE = 1.5  # A p-value within this factor of its level makes a close call.
+_MOST_LEVELS = 8  # Of `by`, in the findings.
 _BORDERLINE = 0.25  # The probability of another cluster.
-
-_PARTITION = (
-    "The letters are a partition: each stratum has one, and those that share it were not told "
-    "apart. Two strata in neighbouring clusters need not differ in pairs(), which tests each pair "
-    "on its own rows."
-)
-_BIASED = (
-    "These values maximise the empirical likelihood, which in small skewed strata is biased away "
-    "from the long tail, so their intervals cover too seldom. The default fit has no such bias."
-)
 
 
 class StrataSummary(StrataBase):
     _title = "Empirical likelihood clustering of strata"
-    _method = (
-        "Each stratum's mean, or the difference between its two populations' means, is adjusted "
-        "for any other terms by least squares. By default the ordered values are cut wherever a "
-        "permutation test rejects that a cluster's strata are equal, with the level shared among "
-        "the clusters, and small strata borrow their variance from each other. The named rules "
-        "instead maximise the strata's empirical likelihoods under an L1 penalty on all pairwise "
-        "differences, which makes some of them exactly equal."
-    )
     _reference = (
         "Nong, Q. V. and Ng, C. T. (2019). Clustering of subsample means based on pairwise L1 "
         "regularized empirical likelihood. Annals of the Institute of Statistical Mathematics."
     )
 
     @property
-    @abstractmethod
-    def estimates(self) -> pd.DataFrame: ...
+    def _method(self) -> str:  # type: ignore[override]
+        return self._method_texts[1]
+
+    @property
+    def _method_texts(self) -> tuple[str, str]:
+        """Its name, and a paragraph."""
+        if self._is_on_path:
+            return "penalised empirical likelihood (Nong and Ng)", wording.ON_PATH
+        if isinstance(self._estimator.rule, rules.FixedK):
+            return "least squares on the ordered means", wording.BY_K
+        return "tested cuts of the ordered means", wording.BY_CUTS
 
     def _facts(self) -> dict[str, Any]:
         m, unassigned = len(self._experiment), np.count_nonzero(~self._layout.usable)
-        adjusted_for, on_path = self._layout.data.adjusted_for, self._estimate.on_path
-        nearest = "" if self._fusion.exact else " (the nearest)"
         facts = {
+            "Method": self._method_texts[0],
             "Strata": f"{m:,}" + (f" ({unassigned:,} more unassigned)" if unassigned else ""),
-            "Compared": self._value_name,
-            **({"Adjusted for": in_words(adjusted_for)} if adjusted_for else {}),
+            "Compared": self._value_name + (f", within each {self._by}" if self._by else ""),
+            "Averaged over": in_words(self._averaged_over),
+            "Adjusted for": in_words(self._adjusted_for),
             "All equal": self._equality_text(),
-            "Variances": _variances_text(self._experiment),
+            "Variances": wording.variances_text(self._experiment, self._is_on_path),
             "Chosen by": self._estimate.reason,
-            "Weights": self._estimator.weights.name,
-            "Penalty": cell_text(self._fusion.lam) + nearest,
         }
-        if not on_path.all():
-            facts["Split"] = f"the penalty and candidates are for {on_path.sum():,} strata"
-        return facts
+        if self._is_on_path:
+            facts |= {"Weights": self._estimator.weights.name}
+            facts |= {"Penalty": cell_text(self._fusion.lam)}
+        if not (on_path := self._estimate.on_path).all():
+            facts["Split"] = f"its last step grouped {on_path.sum():,} strata"
+        return {name: text for name, text in facts.items() if text}
+
+    @property
+    def _averaged_over(self) -> list[str]:
+        return [self._model.variables[i].label for i in self._crossed_variables]
+
+    @property
+    def _adjusted_for(self) -> list[str]:
+        return [term for term in self._layout.data.adjusted_for if term not in self._averaged_over]
 
     def _equality_text(self) -> str:
-        pvalue, draws = self._equality
-        text = f"p = {_pvalue_text(pvalue, draws)}".replace("= <", "<")
-        few = len(self._experiment.samples.values) < FEWEST_ROWS
+        least = min(self._tests, key=lambda test: test.pvalue)
+        is_bound = wording.pvalue_text(least.pvalue, least.draws).startswith("<")
+        few = not self._experiment.can_permute
         source = "Gaussian draws: too few rows to permute" if few else "permutations"
-        return f"{text} ({draws:,} {source})" if draws else text
+        details = [f"{least.draws:,} {source}"] * bool(least.draws)
+        details += ["adjusted"] * (bool(least.draws) and least.factor > 1.005)
+        details += [f"the least of {len(self._tests)}, times that"] * (len(self._tests) > 1)
+        text = f"p {'<' if is_bound else '='} {self.pvalue:.2g}"
+        return f"{text} ({'; '.join(details)})" if details else text
+
+    @cached_property
+    def _verdicts(self) -> list[ClusterTest]:
+        """The fit drew only enough to decide. A test that the head shows has the head's draws."""
+        whole = {(test.strata[0], len(test.strata)): test for test in self._tests}
+        return [
+            replace(verdict, pvalue=test.pvalue, draws=test.draws)
+            if (test := whole.get((verdict.lowest, verdict.size)))
+            else verdict
+            for verdict in self._estimate.verdicts
+        ]
 
     def _tables(self) -> list[Table]:
-        estimates, verdicts = self._without_unassigned(self.estimates), self._estimate.verdicts
-        ordered = estimates.sort_values(["cluster", "raw"], kind="stable")
-        grouped = estimates.groupby("cluster")
+        means = self._without_unassigned(self.means())
+        strata = self._assigned.copy()
+        strata.insert(0, "n", means["n"])
+        if self._is_on_path:
+            strata.insert(2, "penalized", self._fusion.penalized + self._layout.origin)
+        grouped = strata.assign(letter=means["letter"]).groupby("cluster")
+        members = [each.index for _, each in grouped]
         clusters = pd.DataFrame(
             {
                 self._quantity: grouped["estimate"].first(),
                 "strata": grouped.size(),
                 "rows": grouped["n"].sum(),
-                "letter": contrasts.letters(self.k),
-                "members": [_members(members.index) for _, members in grouped],
+                "letter": grouped["letter"].first(),
+                "members": [wording.members_text(self._without_by(each)) for each in members],
             }
         )
-        tests = [_tests_table(verdicts, self._layout.strata)] if verdicts else []
+        if self._by:
+            clusters.insert(0, "within", [label_text(each[0][0]) for each in members])
+        ordered = strata.sort_values(["cluster", "raw"], kind="stable")
         shown = _MOST_STRATA if len(ordered) <= _MOST_STRATA else 10
-        return [Table("Clusters", clusters), *tests, Table("Strata", ordered, max_rows=shown)]
+        tests = [self._tests_table()] if self._verdicts and self._is_on_path else []
+        anova = [Table("Analysis of variance", self._anova)] if self._is_factorial else []
+        return [Table("Clusters", clusters), *tests, *anova, Table("Strata", ordered, shown)]
+
+    def _tests_table(self) -> Table:
+        return wording.tests_table(self._verdicts, self._layout.strata, self._is_on_path)
+
+    @property
+    def _is_factorial(self) -> bool:
+        model = self._layout.data.model
+        return model is not None and bool(model.errors or model.interactions or self._by)
 
     def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         title = f"{self._quantity.capitalize()}s, with 95% intervals and letters"
-        means = self._without_unassigned(self.means())
-        ordered = means.sort_values("mean", ascending=False, kind="stable").drop(columns="cluster")
+        means = self._without_unassigned(self.means()).drop(columns="cluster")
+        ordered = means.iloc[np.lexsort((-means["mean"], self._experiment.families))]
         table = Table(title, ordered, max_rows=_MOST_MEANS if len(means) <= _MOST_MEANS else 10)
         usual = super()._write_up(boot, gof)
         return replace(usual, estimates=[table, *usual.estimates])
 
+    def _choice(self) -> tuple[str, list[Table]]:
+        if self._is_on_path:
+            return super()._choice()
+        if isinstance(self._estimator.rule, rules.FixedK):
+            return ", as asked for.", []
+        return ", by permutation tests.", [self._tests_table()] if self._verdicts else []
+
     def _selection_table(self) -> Table:
         """The least penalty for each of the few smallest k, the choice, and the k after it."""
         frame = self._selection.dropna(subset="k").drop(columns=["llf", "reason"])
+        if isinstance(self._estimator.rule, rules.PermutationRuleOnPath):
+            frame = frame.drop(columns=["bic1", "bic2", "icl"])
         frame = frame.sort_values(["selected", "lam"], ascending=[False, True])
         frame = frame.drop_duplicates("k").set_index("k").sort_index()
         position = np.arange(len(frame))
@@ -117,28 +154,42 @@ class StrataSummary(StrataBase):
         return Table("Candidates (all penalties are in selection)", frame)
 
     def _notes(self) -> list[str]:
-        return [_PARTITION]
+        factor = max(test.factor for test in self._tests)
+        within = f"Letters, pairs and alpha hold within each {self._by}, and not across them."
+        return [
+            wording.PARTITION,
+            *[within] * bool(self._by),
+            *[wording.F_TESTS] * self._is_factorial,
+            *wording.adjustments(self._experiment, factor),
+        ]
 
     def _findings(self) -> list[str]:
         means = self._without_unassigned(self.means())
-        clusters = [members for _, members in means.groupby("cluster")]
-        count = counted(len(clusters), "cluster")
+        where = f" within each {self._by}" if self._by else ""
+        count = counted(self.k, "cluster") + (f", each within one {self._by}" if self._by else "")
         sentences = [
             f"By the {self._value_name}, the {len(means):,} strata form {count}.",
-            f"The test that all are equal has {self._equality_text()}.",
+            f"The test that all are equal{where} has {self._equality_text()}.",
         ]
-        if adjusted_for := self._layout.data.adjusted_for:
+        if self._averaged_over:
+            sentences.append(f"The means are averaged over {in_words(self._averaged_over)}.")
+        if self._adjusted_for:
             sentences.append(
-                f"The strata are compared after allowing for {in_words(adjusted_for)}."
+                f"The strata are compared after allowing for {in_words(self._adjusted_for)}."
             )
-        if len(clusters) > 1:
-            for word, members in (("highest", clusters[-1]), ("lowest", clusters[0])):
-                names = in_words(members.index)
-                sentences.append(f"The {word} cluster, {members['letter'].iloc[0]}, holds {names}.")
+        for strata in self._experiment.family_members[:_MOST_LEVELS]:
+            own = means.iloc[np.sort(strata)]
+            clusters = [members for _, members in own.groupby("cluster")]
+            start = f"For {self._by} {label_text(own.index[0][0])}, the" if self._by else "The"
+            ends = (("highest", clusters[-1]), ("lowest", clusters[0])) if clusters[1:] else ()
+            for word, members in ends:
+                letter, names = members["letter"].iloc[0], self._without_by(members.index)
+                sentences.append(f"{start} {word} cluster, {letter}, holds {in_words(names)}.")
         return sentences
 
     def _doubts(self) -> list[str]:
-        doubts = _close_calls(self._estimate.verdicts, self._layout.strata)
+        doubts = self._interaction_doubts()
+        doubts += wording.close_calls(self._verdicts, self._layout.strata)
         uncertainty = pd.Series(self._uncertainty(), self._layout.strata)
         if len(borderline := uncertainty[uncertainty > _BORDERLINE]):
             names = in_words(borderline.sort_values(ascending=False, kind="stable").index)
@@ -146,63 +197,37 @@ class StrataSummary(StrataBase):
                 f"{names} could well belong to a neighbouring cluster; see uncertainty in "
                 "augment()."
             )
-        if self.k == 1 and self._equality[0] <= self._fit.alpha:
+        labels = self._grouping.labels
+        whole = (test for test in self._tests if not np.ptp(labels[test.strata]))
+        if any(test.pvalue <= self._fit.alpha for test in whole):
             doubts.append("The strata share a cluster, yet the test rejects that all are equal.")
+        return doubts
+
+    def _interaction_doubts(self) -> list[str]:
+        doubts = []
+        for term, pvalue in self._interactions.items():
+            if pvalue <= self._fit.alpha:
+                model = self._model
+                others = [i for i in term if i not in model.groups]
+                other, p = model.label(others), f"p = {pvalue_text(pvalue)}".replace("= <", "<")
+                remedy = "They hold only at its average."
+                if model.is_of_factors(others):
+                    remedy = (
+                        "Their average may hold at none of its levels: see plot('cells'), and "
+                        f"compare within each with by=. If {other} names blocks or sites, and not "
+                        f"a treatment, write Error({model.label(term)}) in place of that term."
+                    )
+                doubts.append(
+                    f"The interaction {model.label(term)} is significant ({p}), so the strata's "
+                    f"differences change with {other}. {remedy}"
+                )
         return doubts
 
     def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
         few = np.median(self._experiment.samples.sizes) < _BIASED_BELOW_ROWS
         if self._estimator.pools or not few or self._experiment.skewness < 0.5:
             return []
-        return [Caution(tuple(self.params.index), _BIASED)]
+        return [Caution(tuple(self.params.index), wording.BIASED)]
 
-
-def _tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index) -> Table:
-    rows = [
-        {
-            "from": label_text(strata[verdict.lowest]),
-            "to": label_text(strata[verdict.highest]),
-            "strata": verdict.size,
-            "p": "" if np.isnan(verdict.pvalue) else _pvalue_text(verdict.pvalue, verdict.draws),
-            "level": verdict.level,
-            "verdict": "cut" if verdict.unequal else "kept whole",
-        }
-        for verdict in reversed(verdicts)
-    ]
-    title = "Tests of each cluster, and of neighbours together (no p where no cut is worth testing)"
-    return Table(title, pd.DataFrame(rows), max_rows=15)
-
-
-def _pvalue_text(pvalue: float, draws: int) -> str:
-    """A p-value that no draw exceeds is only a bound."""
-    return f"{pvalue:.2g}" if pvalue * (draws + 1) > 1.5 else f"< {pvalue:.2g}"
-
-
-def _variances_text(experiment: Experiment) -> str:
-    spread = experiment.errors.variances
-    low, high = (cell_text(np.sqrt(each)) for each in (spread.min(), spread.max()))
-    if np.isinf(experiment.errors.df).all():
-        return f"pooled: SD {low} on {experiment.total_df:,.0f} df"
-    return f"unequal: SD {low} to {high}"
-
-
-def _close_calls(verdicts: Sequence[ClusterTest], strata: pd.Index) -> list[str]:
-    close = [v for v in verdicts if v.draws and 1 / _CLOSE < v.pvalue / v.level < _CLOSE]
-    sentences = [
-        f"The call to {'cut' if v.unequal else 'keep together'} the {v.size:,} strata from "
-        f"{label_text(strata[v.lowest])} to {label_text(strata[v.highest])} is close: p = "
-        f"{v.pvalue:.2g} against {v.level:.2g}, from {v.draws:,} draws. Slightly different data "
-        "could reverse it."
-        for v in close[:3]
-    ]
-    return sentences + [f"So are {len(close) - 3:,} more calls."] * (len(close) > 3)
-
-
-def _members(labels: pd.Index, width: int = 44) -> str:
-    """As many labels as fit in a cell of the summary."""
-    names = [label_text(label) for label in labels[:width]]
-    if len(labels) <= width and len(whole := ", ".join(names)) <= width + 12:
-        return whole
-    fitting = max(1, int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), width)))
-    rest = len(labels) - fitting
-    return ", ".join(names[:fitting]) + (f" and {rest:,} more" if rest else "")
+    def _without_by(self, strata: pd.Index) -> pd.Index:
+        return strata.droplevel(0) if self._by else strata

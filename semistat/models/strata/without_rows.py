@@ -44,8 +44,8 @@ class StrataWithoutRows(StrataResult):
     def labels(self) -> pd.Series:
         return self.means()["cluster"]
 
-    def means(self, alpha: float = 0.05) -> pd.DataFrame:
-        if alpha != 0.05:
+    def means(self, alpha: float = 0.05, *, letters: str = "partition") -> pd.DataFrame:
+        if alpha != 0.05 or letters != "partition":
             raise rows_not_saved(WITHOUT_ROWS)
         return self._source.means.copy()
 

@@ -101,5 +101,31 @@ class FusionProblem:
                 lam = _middle(finer.lam, high)
 
 
+@dataclass(frozen=True, eq=False)
+class FusionInParts(FusionProblem):
+    """Consecutive sets of strata that share a penalty, and never fuse with each other."""
+
+    parts: tuple[FusionProblem, ...]
+
+    @cached_property
+    def top(self) -> float:
+        return max(part.top for part in self.parts)
+
+    def solve(self, lam: float, solver: Solver = solve_exact) -> Solution:
+        own = [part.solve(lam, solver) for part in self.parts]
+        firsts = np.cumsum([0, *(each.k for each in own)])
+        labels = np.concatenate([e.labels + first for e, first in zip(own, firsts, strict=False)])
+        values = np.concatenate([each.values for each in own])
+        order = np.argsort(values, kind="stable")
+        return Solution(
+            lam,
+            np.concatenate([each.penalized for each in own]),
+            np.argsort(order)[labels],
+            values[order],
+            sum(each.penalized_deviance for each in own),
+            sum(each.deviance for each in own),
+        )
+
+
 def _middle(first: float, second: float) -> float:
     return float(np.sqrt(first) * np.sqrt(second))

@@ -14,8 +14,7 @@ import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.empirical.samples import contrast
-
-_RANK_TOLERANCE = 1e-9  # On columns of unit length.
+from semistat.numerics.means.projection import RANK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,23 +81,20 @@ class Adjustment:
         return own, self.value_loadings @ (axes * np.sqrt(np.maximum(sizes, 0)))
 
 
-def adjust_for(
-    columns: FloatArray, reference: FloatArray, sizes: IntArray
-) -> tuple[Adjustment, BoolArray]:
-    """The adjustment to the `reference` row of `columns`, and the strata that it leaves undefined.
+def adjust_for(columns: FloatArray, sizes: IntArray) -> tuple[Adjustment, BoolArray]:
+    """The adjustment to 0 in all `columns`, and the strata that it leaves undefined.
 
     Those cannot be compared with the largest connected set of strata; with two populations,
     their effect cannot be estimated.
     """
     counts = sizes.ravel()
-    centred = columns - reference
-    varied = np.ptp(columns, axis=0) > 0
-    centred = centred[:, varied] / np.linalg.norm(centred[:, varied], axis=0)
+    varied = columns[:, np.ptp(columns, axis=0) > 0]
+    centred = varied / np.linalg.norm(varied, axis=0)
     between = _cell_sums(centred, counts) / counts[:, None]
     left, singular, right = np.linalg.svd(
         centred - np.repeat(between, counts, axis=0), full_matrices=False
     )
-    kept = singular > _RANK_TOLERANCE
+    kept = singular > RANK_TOLERANCE
     along = between @ right[kept].T
     loadings = (along / singular[kept]).reshape(*sizes.shape, -1)
     # What the rows cannot estimate must be the same in all cells, or it passes into their means.

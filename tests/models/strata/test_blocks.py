@@ -121,7 +121,7 @@ def test_numbered_blocks_are_warned_of_unless_declared(trial):
         ("y ~ rep + g", {"strata": "x"}, "terms, 'rep', 'g', not 'x'"),
         ("y ~ rep + g", {"strata": "gg"}, "terms, 'rep', 'g', not 'gg'"),
         ("y ~ rep + g", {"strata": 1}, "text of a term"),
-        ("y ~ x * g", {"strata": "g"}, "'x:g' lets the differences"),
+        ("y ~ x * late + g | late", {"strata": "g"}, "'x:late' lets the differences"),
         ("y ~ site + g", {"strata": "g"}, "'10', '11' are not connected to '0'"),
         ("y ~ I(g^2) + g", {"strata": "g"}, "not connected"),
         ("y ~ half + g | late", {"strata": "g"}, "no estimable effect"),

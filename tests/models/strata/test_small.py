@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import semistat as ss
-from semistat.models.strata.contrasts import letters
+from semistat.models.strata.contrasts import letter
 from tests.replication.strata_small import Design
 
 SIX = Design(((3, 0), (3, 5)), (5,))
@@ -127,7 +127,6 @@ def test_clusters_off_the_path_get_a_row_of_their_own_in_selection():
     assert 2 not in fit.path.nunique(axis=1).tolist()
     assert fit.selection.iloc[-1][["k", "selected"]].tolist() == [2, True]
     assert fit.selection["selected"].sum() == 1
-    assert "(the nearest)" in fit.summary().as_text()
 
 
 def test_given_weights_still_restrict_the_default_rule():
@@ -174,8 +173,8 @@ def test_the_summary_leads_with_the_means_and_explains_the_letters():
 
 
 def test_letters_never_repeat():
-    assert letters(3) == ["c", "b", "a"]
-    assert len(set(letters(200))) == 200
+    assert [letter(0), letter(26), letter(52)] == ["a", "A", "a2"]
+    assert len(set(map(letter, range(200)))) == 200
 
 
 def test_the_default_plot_shows_every_name_interval_letter_and_row():

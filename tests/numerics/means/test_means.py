@@ -5,14 +5,14 @@ from scipy.stats import studentized_range
 
 from semistat.numerics.means import cuts
 from semistat.numerics.means.moderation import Moderator
-from semistat.numerics.means.studentized_range import critical_ranges, range_pvalues
+from semistat.numerics.means.simultaneous import tukey
 
 
 @pytest.mark.parametrize(("means", "df"), [(2, 1.0), (6, 2.5), (56, 165.0)])
 def test_the_studentised_range_agrees_with_scipy(means, df):
-    ranges = critical_ranges(0.05, means, np.array([df])) * [0.5, 1, 1.3]
+    ranges = np.sqrt(2) * tukey(means).critical(0.05, np.array([df])) * [0.5, 1, 1.3]
     expected = studentized_range.sf(ranges, means, df)
-    assert_allclose(range_pvalues(ranges, means, np.full(3, df)), expected, rtol=1e-4)
+    assert_allclose(tukey(means).pvalues(ranges / np.sqrt(2), np.full(3, df)), expected, rtol=1e-4)
     assert_allclose(expected[1], 0.05, rtol=1e-4)
 
 
