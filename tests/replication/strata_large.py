@@ -24,15 +24,15 @@ write.csv(table, out, row.names = FALSE)
 """
 
 
-def planted(seed):
+def planted(seed, strata=STRATA):
     """Skewed rows of variance 1, about a level of each stratum's own."""
     rng = np.random.default_rng(seed)
-    effects = np.zeros(STRATA)
-    effects[: sum(PLANTED.values())] = np.repeat(list(PLANTED), list(PLANTED.values()))
+    effects = np.repeat(list(PLANTED), [each * strata // STRATA for each in PLANTED.values()])
+    effects = np.pad(effects, (0, strata - len(effects)))
     effects = rng.permutation(effects)
-    gene = np.repeat(np.arange(STRATA), sum(SIZES))
-    group = np.tile(np.repeat([0, 1], SIZES), STRATA)
-    y = rng.uniform(3, 9, STRATA)[gene] + effects[gene] * group + rng.gamma(4, 0.5, len(gene))
+    gene = np.repeat(np.arange(strata), sum(SIZES))
+    group = np.tile(np.repeat([0, 1], SIZES), strata)
+    y = rng.uniform(3, 9, strata)[gene] + effects[gene] * group + rng.gamma(4, 0.5, len(gene))
     return pd.DataFrame({"y": y, "gene": gene, "group": group}), effects
 
 
@@ -50,11 +50,10 @@ def leukaemia():
 def timed_fit(formula, data):
     start = time.process_time()
     fit = ss.el_strata(formula, data, progress=False)
+    summary = fit.summary()
     seconds = time.process_time() - start
-    print(fit.summary())
-    total = time.process_time() - start
-    print(f"\n{seconds:.1f} s of CPU, and {total:.0f} s with the summary and its penalty path\n")
-    return fit, total
+    print(f"{summary}\n\n{seconds:.1f} s of CPU, with the summary\n")
+    return fit, seconds
 
 
 def main():
@@ -63,11 +62,16 @@ def main():
     targets = harness.Targets()
     ss.el_strata("y ~ stratum", ss.simulate.nong_ng().data)  # Compiles, if need be.
 
-    data, effects = planted(parser.parse_args().seed)
+    seed = parser.parse_args().seed
+    tenths = [
+        timed_fit("y ~ gene | group", planted(seed + i, STRATA // 10)[0])[1] for i in range(5)
+    ]
+    data, effects = planted(seed)
     fit, seconds = timed_fit("y ~ gene | group", data)
     found = (fit.labels != fit.labels.mode()[0]).to_numpy()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    targets.check("seconds", seconds, at_most=75)
+    targets.check("seconds", seconds, at_most=60)
+    targets.check("seconds over those of a tenth", seconds / np.mean(tenths), at_most=12)
     targets.check("peak GB", peak / (1e9 if sys.platform == "darwin" else 1e6), at_most=2)
     targets.check("planted strata set apart", found[effects != 0].mean(), at_least=0.95)
     targets.check("null strata set apart", found[effects == 0].sum(), at_most=25)

@@ -7,6 +7,10 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.models.strata.experiment import MARGIN_FOR_POOLING, Experiment
 
+# Very many rows are shuffled once, and then permuted within parts that fit in the processor's
+# cache. A part keeps its sum, so it must be far larger than any stratum.
+_ROWS_IN_A_PART, _STRATA_IN_A_PART = 32_768, 200
+
 
 @dataclass(frozen=True, eq=False)
 class ResidualPool:
@@ -21,10 +25,12 @@ class ResidualPool:
         """(2, count, strata): the strata's values and weights when they are all equal."""
         experiment, rows = self.experiment, np.tile(self.residuals, (count, 1))
         if experiment.can_permute:
-            rng.permuted(rows, axis=1, out=rows)
+            for part in np.array_split(rows, _parts(experiment), axis=1):
+                rng.permuted(part, axis=1, out=part)
         else:
             rng.standard_normal(out=rows)
-        values, squares = experiment.adjustment.moments(rows * self.scales)
+        rows *= self.scales
+        values, squares = experiment.adjustment.moments(rows)
         # Tied rows can leave every cell constant.
         variances = np.maximum(
             experiment.weight_moderator(squares)[0], 1e-12 * self.scales.min() ** 2
@@ -61,4 +67,11 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
     if uneven := prior_df < np.inf:  # Too small a scale would split a noisy stratum off.
         variances = np.maximum(variances, squares / np.maximum(df, 1))
     standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))
+    if _parts(experiment) > 1:
+        np.random.default_rng(0).shuffle(standard)
     return ResidualPool(experiment, standard, samples.by_row(np.sqrt(variances)), uneven)
+
+
+def _parts(experiment: Experiment) -> int:
+    rows = experiment.samples.sizes.sum(axis=1)
+    return max(int(rows.sum() // max(_ROWS_IN_A_PART, _STRATA_IN_A_PART * rows.max())), 1)

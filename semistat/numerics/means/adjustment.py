@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
+from semistat.numerics.compiled import kernel
 from semistat.numerics.empirical.samples import contrast
 from semistat.numerics.means.projection import RANK_TOLERANCE
 
@@ -62,9 +63,7 @@ class Adjustment:
     def moments(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
         """From (sets, rows): the strata's adjusted values, and the cells' sums of squares."""
         rows, sizes = self.adjusted(rows), self.sizes.ravel()
-        means = _cell_sums(rows, sizes, axis=1) / sizes
-        residuals = rows - np.repeat(means, sizes, axis=1)
-        squares = _cell_sums(residuals * residuals, sizes, axis=1)
+        means, squares = _cell_moments(np.ascontiguousarray(rows), sizes.astype(np.int64))
         squares[(squares < 1e-24 * sizes * means**2) | (self.df.ravel() == 0)] = 0.0
         return contrast(means.reshape(-1, *self.sizes.shape)), squares
 
@@ -133,5 +132,21 @@ def balancing_weights(factors: Sequence[IntArray], n: int) -> FloatArray:
     return weights
 
 
-def _cell_sums(rows: FloatArray, sizes: IntArray, axis: int = 0) -> FloatArray:
-    return np.add.reduceat(rows, np.cumsum(sizes) - sizes.ravel(), axis=axis)
+def _cell_sums(rows: FloatArray, sizes: IntArray) -> FloatArray:
+    return np.add.reduceat(rows, np.cumsum(sizes) - sizes.ravel())
+
+
+@kernel(reorder_sums=True)
+def _cell_moments(rows: FloatArray, sizes: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Each cell's mean and sum of squares, while its rows are in the processor's cache."""
+    means, squares = np.empty((len(rows), len(sizes))), np.empty((len(rows), len(sizes)))
+    for row in range(len(rows)):
+        start = 0
+        for cell in range(len(sizes)):
+            own, total = rows[row, start : start + sizes[cell]], 0.0
+            mean = own.sum() / len(own)
+            for value in own:
+                total += (value - mean) ** 2
+            means[row, cell], squares[row, cell] = mean, total
+            start += len(own)
+    return means, squares

@@ -24,3 +24,17 @@ def before_and_after(rng, effects, subjects=5):
     level = rng.normal(0, 20, subject.max() + 1)[subject]
     y = level + after * np.asarray(effects)[g] + rng.normal(size=len(g))
     return pd.DataFrame({"y": y, "g": g, "after": after, "subject": subject})
+
+
+SPLIT_PLOT = "y ~ a * b + Error(block/a)"
+
+
+def split_plot(rng, noise=None, lost=0, blocks=4, a=(0, 0, 0), b=(0, 0, 0, 0), plot_sd=2):
+    """Whole plots get `a` and subplots `b`; those are their effects. The subplots' SD is 1."""
+    noise = noise or (lambda rng, n: rng.normal(size=n))
+    block, whole, sub = np.indices((blocks, len(a), len(b))).reshape(3, -1)
+    y = np.asarray(a)[whole] + np.asarray(b)[sub] + rng.normal(0, 3, blocks)[block]
+    y += plot_sd * noise(rng, blocks * len(a))[block * len(a) + whole] + noise(rng, len(y))
+    names = {"a": [f"a{each}" for each in whole], "b": [f"b{each}" for each in sub]}
+    data = pd.DataFrame({"y": y, "block": block, **names})
+    return data.drop(rng.choice(len(y), lost, replace=False))
