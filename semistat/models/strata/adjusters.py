@@ -37,14 +37,15 @@ def centred_columns(
 
 def check_terms(model: LinearModel, by: int | None) -> None:
     """Refuse a term over which the strata's means cannot be averaged."""
-    for term in model.interactions:
+    for term in model.others if model.population is None else ():
         crossed, rest, parents = _split(model, term, model.groups)
-        own, other = (model.label(i for i in term if (i in model.groups) == x) for x in (1, 0))
-        if not set(parents) <= {by}:
+        own, other = model.label(crossed), model.label(i for i in rest if i not in parents)
+        if outer := model.label(i for i in parents if i != by):
             raise DataError(
-                f"{other!r} is nested in {own!r}, so their effects cannot be told apart. If its "
-                f"levels are plots or subjects, write + Error({own}:{other}) in place of that "
-                f"term. If it is a second treatment, write {own} * {other}."
+                f"{other!r} is nested in {outer!r}, so their effects cannot be told apart. If its "
+                f"levels are plots or subjects, write Error({outer}:{other}) in place of the term "
+                f"{model.label(term)}. If each level occurs with every stratum, as a second "
+                f"treatment does, write {outer} * {other}."
             )
         if crossed and model.is_of_factors(rest):
             first, second = model.cells(crossed), model.cells(rest)

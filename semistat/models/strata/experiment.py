@@ -112,8 +112,8 @@ class Experiment:
         mean = np.average(own * (1 + 4 / n), weights=information)  # Few rows understate it.
         return float(np.sqrt(max(mean**2 - 8 / information.sum(), 0.0)))
 
-    def moderator(self, df: FloatArray, margin: float, kurtosis: float = 0.0) -> Moderator:
-        return Moderator(df.ravel(), margin, kurtosis, PRIOR_DFS[self.variance])
+    def moderator(self, df: FloatArray, margin: float) -> Moderator:
+        return Moderator(df.ravel(), margin, 0.0, PRIOR_DFS[self.variance])
 
     def variances_agree(self, margin: float = MARGIN_FOR_POOLING, kurtosis: float = 0.0) -> bool:
         moderator = Moderator(self.adjustment.df.ravel(), margin, kurtosis)
@@ -137,8 +137,12 @@ class Experiment:
     @cached_property
     def weight_moderator(self) -> Moderator:
         """Gives the variances by which strata are weighed against each other."""
+        return self.strict_moderator(self.adjustment.df, PRIOR_DFS[self.variance])
+
+    def strict_moderator(self, df: FloatArray, prior_df: float | None = None) -> Moderator:
+        """One that lets variances differ only on strong evidence."""
         kurtosis = _KURTOSIS_FOR_WEIGHTS * self.skewness**2
-        return self.moderator(self.adjustment.df, _MARGIN_FOR_WEIGHTS, kurtosis)
+        return Moderator(df.ravel(), _MARGIN_FOR_WEIGHTS, kurtosis, prior_df)
 
     def precisions(self, variances: FloatArray) -> FloatArray:
         """Of the strata's values, from (..., strata, populations) variances of a row."""
@@ -224,8 +228,7 @@ class Experiment:
     def stands_alone(self) -> bool:
         """Whether it is the paper's case: nothing is adjusted for, and no stratum need borrow."""
         large = (self.samples.sizes >= _ROWS_FOR_OWN_LIKELIHOOD) & (self.squares > 0)
-        is_unadjusted = not self.adjustment.rank and self.by is None
-        return bool(large.all()) and is_unadjusted and self.variance != "pooled"
+        return bool(large.all()) and not self.adjustment.rank and self.by is None
 
     @property
     def is_plain(self) -> bool:
@@ -310,6 +313,6 @@ class Experiment:
 
 
 def members(labels: IntArray, order: IntArray) -> list[IntArray]:
-    """The strata that have each label, in `order`."""
+    """For each label, the strata of `order` that have it, in that order."""
     grouped = order[np.argsort(labels[order], kind="stable")]
-    return np.split(grouped, np.cumsum(np.bincount(labels))[:-1])
+    return np.split(grouped, np.cumsum(np.bincount(labels[order]))[:-1])

@@ -177,8 +177,10 @@ def el_strata(
     layout = lay_out(read, variance, borrows)
     experiment = layout.experiment
     pools = hull != "strict" and (borrows or isinstance(rule, rules.DirectRule))
-    if isinstance(rule, rules.PermutationRule) and experiment.stands_alone:
-        rule = rules.PermutationRuleOnPath(alpha)
+    if select == "auto" and lam is None and experiment.stands_alone:
+        experiment = replace(experiment, borrows=False)
+        layout = replace(layout, experiment=experiment)
+        rule = rules.PermutationRuleOnPath(alpha) if k is None else rule
     if solver != "auto":
         size, what = int(min(len(experiment), batch)), f"strata for solver={solver!r}"
         check_limit(size, _MAX_STRATA_OF_DENSE_SOLVERS, what, "Use solver='auto'.")

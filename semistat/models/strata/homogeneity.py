@@ -86,7 +86,7 @@ class HomogeneityTest:
     def skewness_factor(self, strata: IntArray) -> float:
         """Multiplies p: few skewed rows understate their scale, which can halve the p-value."""
         experiment = self._experiment
-        if experiment.variance == "pooled" or experiment.stands_alone or not self._pool.uneven:
+        if experiment.variance == "pooled" or not self._pool.uneven:
             return 1.0
         rows = experiment.samples.sizes[strata].min()
         return 1 + min(experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0)

@@ -17,6 +17,7 @@ from semistat.models.strata.split_plot import SplitPlotExperiment
 from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.means import error_strata
 from semistat.numerics.means.adjustment import Adjustment, adjust_for
+from semistat.numerics.means.moderation import brown_forsythe
 from semistat.numerics.means.projection import within_groups
 
 # Beyond these the cubes and inverse squares of standard errors leave the range of a float.
@@ -97,7 +98,9 @@ def lay_out(data: StrataData, variance: str, borrows: bool) -> Layout:
 def _with_variance_decided(experiment: Experiment) -> Experiment:
     """One decision serves the tests, the errors and the resamples, so that they agree."""
     if experiment.stands_alone:
-        return replace(experiment, variance="separate", borrows=False)
+        # With so many rows, a test that skewness does not mislead has enough power.
+        agree = brown_forsythe(experiment.samples) > 0.05
+        return replace(experiment, variance="pooled" if agree else "separate", borrows=False)
     return replace(experiment, variance="pooled") if experiment.variances_agree() else experiment
 
 
@@ -131,8 +134,7 @@ def _adjusted(
             fault = f"are not connected to {label_text(strata[~undefined][0])!r}"
         raise DataError(
             f"The strata {names} {fault}: the design cannot tell their differences from those of "
-            f"{terms}. If one of these names plots or subjects, each in one stratum, move it into "
-            "Error(). Otherwise fit the connected parts separately."
+            f"{terms}. Fit the connected parts separately."
         )
     experiment = experiment.with_rows(plain.samples.values)
     if experiment.squares.sum() <= 1e-22 * plain.squares.sum():

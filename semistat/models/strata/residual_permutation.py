@@ -19,7 +19,7 @@ class ResidualPool:
     experiment: Experiment
     residuals: FloatArray
     scales: FloatArray
-    uneven: bool  # Whether scales differ within a cluster.
+    uneven: bool  # Whether few rows set scales that differ within a cluster.
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """(2, count, strata): the strata's values and weights when they are all equal."""
@@ -58,12 +58,12 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
         [np.bincount(group.ravel(), x.ravel()) for x in (df, squares)]
     )
     variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
-    prior_df = np.inf
-    # Large strata are weighted by their own variances, so their permutations are studentised.
-    # Dividing each by its own scale as well would hide its skewness.
-    if not experiment.stands_alone:
+    if experiment.stands_alone and experiment.variance == "separate":
+        # The weights studentise these permutations. Own scales would hide the rows' skewness.
+        ratios, prior_df = experiment.strict_moderator(df).one(squares / variances)[0], np.inf
+    else:
         ratios, prior_df = experiment.moderator(df, MARGIN_FOR_POOLING).one(squares / variances)
-        variances = variances * ratios
+    variances = variances * ratios
     if uneven := prior_df < np.inf:  # Too small a scale would split a noisy stratum off.
         variances = np.maximum(variances, squares / np.maximum(df, 1))
     standard = residuals / samples.by_row(np.sqrt(variances * np.maximum(df / sizes, 0.1)))

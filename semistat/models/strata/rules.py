@@ -63,15 +63,11 @@ class PermutationRule:
     def group(self, experiment: Experiment, rng: np.random.Generator, runner: Runner) -> Grouped:
         tests = HomogeneityTest(experiment, self.alpha, rng, runner)
         labels = tests.clusters()
-        verdicts: list[ClusterTest] = []
-        for strata in experiment.family_members:
-            clusters = np.split(strata, np.flatnonzero(np.diff(labels[strata])) + 1)
-            # Each cluster is tested alone, and together with the next.
-            for j in range(len(clusters)):
-                verdicts += _tested(tests, clusters, clusters[j : j + 1])
-                if j + 1 < len(clusters):
-                    joined = [np.concatenate(clusters[j : j + 2])]
-                    verdicts += _tested(tests, clusters[:j] + joined + clusters[j + 2 :], joined)
+        verdicts = [
+            verdict
+            for strata in experiment.family_members
+            for verdict in _with_neighbors(tests, experiment, _clusters(labels, strata))
+        ]
         scope = "in all" if experiment.by is None else "in each level"
         return labels, f"auto: every cut tested, at {self.alpha:g} {scope}", tuple(verdicts)
 
@@ -103,17 +99,32 @@ class PermutationRuleOnPath:
 
     def choose(self, table: pd.DataFrame, context: PathContext) -> PenaltyChoice:
         tests = HomogeneityTest(context.experiment, self.alpha, context.rng, context.runner)
-        last_failed: list[ClusterTest] = []
         for solution in context.path:
-            clusters = members(solution.labels, context.experiment.order)
-            verdicts = _tested(tests, clusters, sorted(clusters, key=len, reverse=True))
-            if (failed := next((each for each in verdicts if each.unequal), None)) is None:
+            clusters = _clusters(solution.labels, context.experiment.order)
+            largest_first = sorted(clusters, key=len, reverse=True)
+            if not any(verdict.unequal for verdict in _tested(tests, clusters, largest_first)):
                 break
-            last_failed = [failed]
         same = [each for each in context.path if np.array_equal(each.labels, solution.labels)]
         reason = f"auto: the path's first clusters that pass their tests, at {self.alpha:g} in all"
-        shown = (*_tested(tests, clusters, clusters), *last_failed)
-        return PenaltyChoice(same[-1].lam, "deviance", reason, verdicts=shown)
+        verdicts = tuple(_with_neighbors(tests, context.experiment, clusters))
+        return PenaltyChoice(same[-1].lam, "deviance", reason, verdicts=verdicts)
+
+
+def _clusters(labels: IntArray, strata: IntArray) -> list[IntArray]:
+    """Those that hold `strata`, each in their order."""
+    return [each for each in members(labels, strata) if len(each)]
+
+
+def _with_neighbors(
+    tests: HomogeneityTest, experiment: Experiment, clusters: list[IntArray]
+) -> Iterator[ClusterTest]:
+    """Each cluster is tested alone, and together with the next."""
+    ranks = np.argsort(experiment.order)
+    for j in range(len(clusters)):
+        yield from _tested(tests, clusters, clusters[j : j + 1])
+        if j + 1 < len(clusters):
+            joined = [experiment.order[np.sort(ranks[np.concatenate(clusters[j : j + 2])])]]
+            yield from _tested(tests, clusters[:j] + joined + clusters[j + 2 :], joined)
 
 
 def _tested(

@@ -119,7 +119,7 @@ class StrataSummary(StrataBase):
         return [Table("Clusters", clusters), *tests, *anova, Table("Strata", ordered, shown)]
 
     def _tests_table(self) -> Table:
-        return wording.tests_table(self._verdicts, self._layout.strata, self._is_on_path)
+        return wording.tests_table(self._verdicts, self._layout.strata)
 
     @property
     def _is_factorial(self) -> bool:
@@ -198,6 +198,13 @@ class StrataSummary(StrataBase):
                 "augment()."
             )
         labels = self._grouping.labels
+        passed = (verdict for verdict in self._verdicts if not verdict.unequal)
+        if count := sum(labels[each.lowest] != labels[each.highest] for each in passed):
+            doubts.append(
+                f"For {counted(count, 'pair')} of neighbouring clusters no test shows a "
+                "difference: the penalty that parts other strata parts them too. The values may "
+                "form a continuum; k= gives fewer bands of it."
+            )
         whole = (test for test in self._tests if not np.ptp(labels[test.strata]))
         if any(test.pvalue <= self._fit.alpha for test in whole):
             doubts.append("The strata share a cluster, yet the test rejects that all are equal.")

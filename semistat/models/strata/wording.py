@@ -85,7 +85,7 @@ def adjustments(experiment: Experiment, factor: float) -> list[str]:
     return sentences
 
 
-def tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index, is_on_path: bool) -> Table:
+def tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index) -> Table:
     rows = [
         {
             "from": label_text(strata[verdict.lowest]),
@@ -97,8 +97,7 @@ def tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index, is_on_path: b
         }
         for verdict in reversed(verdicts)
     ]
-    others = "the last that was cut" if is_on_path else "neighbours together"
-    title = f"Tests of each cluster, and of {others} (no p where no cut is worth testing)"
+    title = "Tests of each cluster, and of neighbours together (no p where no cut is worth testing)"
     return Table(title, pd.DataFrame(rows), max_rows=15)
 
 

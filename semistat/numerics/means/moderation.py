@@ -6,10 +6,11 @@ they are infinite, and the variances are pooled.
 """
 
 import numpy as np
-from scipy.special import digamma
+from scipy.special import digamma, fdtrc
 
 from semistat._types import FloatArray
 from semistat.numerics.compiled import kernel
+from semistat.numerics.empirical.samples import Samples
 
 _SCALE_STEPS = 6
 # A constant cell gets at least this prior df, so that its variance is positive.
@@ -40,6 +41,16 @@ class Moderator:
         """The same for a single set, of any shape."""
         variances, prior_dfs = self(squares.reshape(1, -1))
         return variances.reshape(squares.shape), float(prior_dfs[0])
+
+
+def brown_forsythe(samples: Samples) -> float:
+    """The p-value of equal spreads, for cells of sorted rows. SciPy's is slow for many cells."""
+    starts, sizes, rows = samples.bounds[:-1], samples.sizes.ravel(), samples.values
+    medians = (rows[starts + (sizes - 1) // 2] + rows[starts + sizes // 2]) / 2
+    distances = Samples(np.abs(rows - samples.by_row(medians)), samples.sizes)
+    between = sizes @ (distances.means.ravel() - distances.values.mean()) ** 2 / (len(sizes) - 1)
+    within = (distances.residuals**2).sum() / (len(rows) - len(sizes))
+    return float(fdtrc(len(sizes) - 1, len(rows) - len(sizes), between / within)) if within else 0.0
 
 
 @kernel
