@@ -100,6 +100,13 @@ CLOSE = [
 ]
 # The same designs, with every other stratum four times as noisy and smaller.
 NOISY = [replace(each, rows=(each.rows[0], 2 * each.rows[0]), sds=(2, 0.5)) for each in CLOSE]
+# Equal means, and enough rows for the penalty path.
+LARGE = [
+    Design(((strata, 0),), (60, 20), law, sds)
+    for strata in (4, 20, 200)
+    for law in ("Gaussian", "exponential")
+    for sds in [(1,), (1, 3)]
+]
 PAIRS = [
     Design(((3, 0),), (3,)),
     Design(((10, 0),), (5,)),
@@ -160,12 +167,13 @@ def compared(title, designs, options):
 
 def main():
     parser = harness.parser(__doc__, replicates=1000)
-    parts = ["apart", "unequal", "close", "noisy", "pairs"]
+    parts = ["apart", "unequal", "close", "noisy", "large", "pairs"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options, targets = parser.parse_args(), harness.Targets()
     for part, title, designs, limit in [
         ("apart", "Means equal or at least 5 SDs apart", APART, 0.07),
         ("unequal", "The same, with unequal SDs and sizes", UNEQUAL, 0.10),
+        ("large", "Equal means, and 20 rows or more", LARGE, 0.10),
     ]:
         if part in options.only:
             worst = compared(title, designs, options)["el_strata, any"].max()

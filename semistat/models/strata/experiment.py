@@ -224,11 +224,16 @@ class Experiment:
         values = np.bincount(labels, weights * self.samples.raw) / np.bincount(labels, weights)
         return Grouping.rising(labels, values)
 
-    @property
+    @cached_property
     def stands_alone(self) -> bool:
         """Whether it is the paper's case: nothing is adjusted for, and no stratum need borrow."""
         large = (self.samples.sizes >= _ROWS_FOR_OWN_LIKELIHOOD) & (self.squares > 0)
         return bool(large.all()) and not self.adjustment.rank and self.by is None
+
+    @property
+    def is_studentised(self) -> bool:
+        """Whether each stratum is weighted by its own variance, from enough rows to trust it."""
+        return self.variance == "separate" and self.stands_alone
 
     @property
     def is_plain(self) -> bool:

@@ -89,7 +89,7 @@ class HomogeneityTest:
         if experiment.variance == "pooled" or not self._pool.uneven:
             return 1.0
         rows = experiment.samples.sizes[strata].min()
-        return 1 + min(experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0)
+        return float(1 + min(experiment.skewness * (_FEW_ROWS / rows) ** 2, 1.0))
 
     def _divided(self, unequal: Callable[[IntArray, int], bool]) -> IntArray:
         experiment = self._experiment
@@ -114,9 +114,14 @@ class HomogeneityTest:
 
     def _observed(self, strata: IntArray) -> FloatArray:
         experiment = self._experiment
-        return cuts.cut_statistics(
-            experiment.values[None, strata], experiment.weights[None, strata]
-        )
+        return self._statistics(experiment.values[None, strata], experiment.weights[None, strata])
+
+    def _statistics(self, values: FloatArray, weights: FloatArray) -> FloatArray:
+        statistics = cuts.cut_statistics(values, weights)
+        if not self._experiment.is_studentised:
+            return statistics
+        # Among many studentised values a tail exceeds its penalty by chance, and hides a far one.
+        return np.vstack([statistics, cuts.lone_gains(values, weights)])
 
     def _drawn_until(
         self, strata: IntArray, level: float, done: Callable[[FloatArray, int, float], bool]
@@ -131,10 +136,10 @@ class HomogeneityTest:
         while True:
             self._extend(count)
             fresh = self._draws[:, statistics.shape[1] - 1 : count][:, :, strata]
-            statistics = np.hstack([statistics, cuts.cut_statistics(*fresh)])
+            statistics = np.hstack([statistics, self._statistics(*fresh)])
             ranks = np.array([_ranks(each) for each in statistics])
             smallest = ranks.min(axis=0)
-            pvalues = np.array([np.mean(smallest <= smallest[0]), np.mean(smallest <= ranks[1, 0])])
+            pvalues = np.mean(smallest <= [[smallest[0]], [ranks[1:, 0].min()]], axis=1)
             if count >= self._most or done(pvalues, count, level / factor):
                 return np.minimum(factor * pvalues, 1.0), count
             count = min(_GROWTH * (count + 1) - 1, self._most)

@@ -99,7 +99,9 @@ def _with_variance_decided(experiment: Experiment) -> Experiment:
     """One decision serves the tests, the errors and the resamples, so that they agree."""
     if experiment.stands_alone:
         # With so many rows, a test that skewness does not mislead has enough power.
-        agree = brown_forsythe(experiment.samples) > 0.05
+        # One wild row escapes it, and not the moderator.
+        prior_df = experiment.strict_moderator(experiment.adjustment.df).one(experiment.squares)[1]
+        agree = prior_df == np.inf and brown_forsythe(experiment.samples) > 0.05
         return replace(experiment, variance="pooled" if agree else "separate", borrows=False)
     return replace(experiment, variance="pooled") if experiment.variances_agree() else experiment
 

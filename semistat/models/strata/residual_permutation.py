@@ -58,8 +58,8 @@ def residual_pool(experiment: Experiment, labels: IntArray) -> ResidualPool:
         [np.bincount(group.ravel(), x.ravel()) for x in (df, squares)]
     )
     variances = experiment.moderator(group_df, 0.0).one(group_squares)[0][group]
-    if experiment.stands_alone and experiment.variance == "separate":
-        # The weights studentise these permutations. Own scales would hide the rows' skewness.
+    if experiment.is_studentised:
+        # The weights already allow for unequal variances. Own scales would hide the rows' skewness.
         ratios, prior_df = experiment.strict_moderator(df).one(squares / variances)[0], np.inf
     else:
         ratios, prior_df = experiment.moderator(df, MARGIN_FOR_POOLING).one(squares / variances)

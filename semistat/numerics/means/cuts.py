@@ -37,6 +37,14 @@ def cut_statistics(values: FloatArray, weights: FloatArray) -> FloatArray:
     return _largest_gains(*arrays, np.argsort(values, axis=1), penalties, log_odds)
 
 
+def lone_gains(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """For each row: the largest gain from setting one value apart, if it exceeds its penalty."""
+    total = weights.sum(axis=1, keepdims=True)
+    departures = values - (weights * values).sum(axis=1, keepdims=True) / total
+    gains = weights * departures**2 * total / np.maximum(total - weights, 1e-12 * total)
+    return np.where(gains > _cut_terms(values.shape[1])[0][0], gains, 0.0).max(axis=1)
+
+
 def best_cut(values: FloatArray, weights: FloatArray) -> tuple[int, bool]:
     """The values below the best cut, counted; and whether it exceeds its penalty, if any does."""
     penalties, _, priors = _cut_terms(len(values))
