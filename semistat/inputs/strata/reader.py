@@ -49,8 +49,9 @@ def read_strata(
     y = parts.response.numbers(rows.columns, "The response, left of '~', must be numeric.")
     parts.response.check_finite(y)
     fixed = {i for effect in parts.effects for i in effect} - {*parts.groups, parts.population}
+    crossed = {i for effect in parts.effects if set(effect) & set(parts.groups) for i in effect}
     variables = tuple(
-        (_predictor if i in fixed else _factor)(spec, rows.columns)
+        _predictor(spec, rows.columns, i in crossed) if i in fixed else _factor(spec, rows.columns)
         for i, spec in enumerate(parts.specs)
     )
     model = LinearModel(variables, parts.effects, parts.errors, parts.groups, parts.population)
@@ -97,7 +98,7 @@ def _factor(spec: TermSpec, columns: Columns) -> Factor:
     return Factor(spec.label, *factorize(spec.term.values(columns), spec.label))
 
 
-def _predictor(spec: TermSpec, columns: Columns) -> Factor | Covariate:
+def _predictor(spec: TermSpec, columns: Columns, is_crossed: bool) -> Factor | Covariate:
     # Digits held as text are how users commonly declare a block a factor.
     digits = spec.term.code is None and all(
         isinstance(value, str) and value.isdecimal() for value in columns[spec.term.label]
@@ -105,6 +106,9 @@ def _predictor(spec: TermSpec, columns: Columns) -> Factor | Covariate:
     found = learn_predictor(replace(spec, categorical=spec.categorical or digits), columns, None)
     values = found.values(columns)
     if found.levels is None:
+        # A second treatment that is coded 0 and 1 fits alike, and needs equal shares of both.
+        if is_crossed and spec.term.code is None and len(np.unique(values)) == 2:
+            return _factor(spec, columns)
         return Covariate(spec.label, values)
     levels = pd.Index(found.levels, name=spec.term.label, tupleize_cols=False)
     return Factor(spec.label, values[:, 0].astype(np.int64), levels)

@@ -46,6 +46,12 @@ def test_marginal_means_average_the_other_factor_equally():
     assert_allclose(fit.pairs()["se"][0], ols.t_test(averages[1] - averages[0]).sd[0])
 
 
+def test_a_second_treatment_of_two_numbers_is_a_factor():
+    data = factorial(CROSSING[:, :2])
+    coded = pooled("y ~ a * b", data.assign(b=(data["b"] == "b1").astype(int)), strata="a")
+    pd.testing.assert_frame_equal(coded.means(), pooled("y ~ a * b", data, strata="a").means())
+
+
 def test_a_covariate_with_own_slopes_stands_at_its_mean():
     data = factorial(ADDITIVE[:, :2])
     ols = smf.ols("y ~ 0 + C(a) + C(a):center(x)", data).fit()
