@@ -41,7 +41,9 @@ ax = fit.plot()
 # ## Which pairs differ?
 #
 # The letters summarise the trial. For a claim about two particular varieties, use `pairs()`, whose
-# intervals and p-values allow for all 45 comparisons.
+# intervals and p-values allow for all 45 comparisons. They belong to `raw_difference`, that of the
+# two varieties' own means. The columns left out here, `equal` and `difference`, only report whether
+# the two share a cluster, and how far apart their clusters lie.
 
 # %%
 pairs = fit.pairs()[["first", "second", "raw_difference", "lower", "upper", "pvalue"]]
@@ -52,10 +54,44 @@ fit.pairs(["No. 462", "Peatland"])[["raw_difference", "lower", "upper", "pvalue"
 
 # %% [markdown]
 # No. 462 and Peatland have different letters, yet do not differ as a pair. A partition has to cut
-# somewhere, and varieties beside the cut could lie on either side of it.
-#
-# ## Conclusion
-#
+# somewhere, and varieties beside the cut could lie on either side of it. Overlapping letters
+# describe the pairs instead: two varieties share one unless their pair differs.
+
+# %%
+fit.means(letters="pairs").sort_values("mean", ascending=False)[["mean", "letter"]].round(1)
+
+# %% [markdown]
 # Four varieties yield about five bushels an acre more than the other six. The firm part of that is
 # Trebi and Wisconsin No. 38, each of which beats at least the four lowest pair by pair. Blocks are
 # fixed effects here, so the result is about these sites and years.
+#
+# ## A split plot
+#
+# In Yates' trial of oats, each of three varieties filled a whole plot in each of six blocks, and
+# each plot was divided among four amounts of nitrogen. The four yields of one plot are not four
+# replicates of its variety. `Error()` names the units, so that varieties are judged against the
+# variation among plots, and nitrogen against that within them.
+
+# %%
+oats = ss.datasets.load("oats")
+trial = "yield ~ variety * C(nitrogen) + Error(block/variety)"
+varieties = ss.el_strata(trial, oats, strata="variety")
+varieties.anova().round(3)
+
+# %% [markdown]
+# Nitrogen matters, and neither the varieties nor the interaction do. So we can average over the
+# varieties, and compare each amount with none.
+
+# %%
+nitrogen = ss.el_strata(trial, oats, strata="nitrogen")
+nitrogen.pairs(control=0)[["second", "raw_difference", "lower", "upper"]].round(1)
+
+# %% [markdown]
+# Had there been an interaction, `by=` would group the amounts within each variety.
+
+# %%
+ax = ss.el_strata(trial, oats, strata="nitrogen", by="variety").plot()
+
+# %% [markdown]
+# The intervals are wide because they include the differences among blocks, which no comparison
+# suffers from. Each variety rises by about 45 from no nitrogen to the most.

@@ -105,6 +105,8 @@ RECIPES = {
     "strata_crossed": _strata("a ~ plot:arm", lam=0.5, variance="separate"),
     "strata_weighted": _strata(weights=_SIMILARITY),
     "strata_split": _strata(split=3, select="icl"),
+    "strata_by": _strata("a ~ t + plot * arm", strata="plot", by="arm"),
+    "strata_errors": _strata("a ~ site * arm + Error(plot)", strata="site"),
 }
 
 

@@ -144,6 +144,8 @@ def _adjusted(
             f"The strata and {terms} fit all {counted(len(model), 'row')} of {data.response!r} "
             "exactly, which leaves nothing to measure the noise by. Leave out the last "
             "interaction, or whichever term is least likely to matter."
+            + " If a unit's rows repeat one value, keep one row and no Error()."
+            * bool(model.errors)
         )
     return experiment
 

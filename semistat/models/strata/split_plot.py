@@ -39,7 +39,8 @@ class SplitPlotExperiment(Experiment):
     @property
     def errors_used(self) -> IntArray:
         """Those that the comparisons rest on. Lost rows add only a trace of the others."""
-        shares = self.coefficients / self.coefficients.sum(axis=1, keepdims=True)
+        compared = self.coefficients[np.bincount(self.families)[self.families] > 1]
+        shares = compared / compared.sum(axis=1, keepdims=True)
         return np.flatnonzero(shares.mean(axis=0) > 0.01)
 
     @cached_property

@@ -1,5 +1,6 @@
 """The tables and sentences in the summary and the report of a fit of strata."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from semistat._errors import counted
+from semistat._errors import DataError, counted
 from semistat.display.formatting import cell_text, in_words, label_text, pvalue_text
 from semistat.display.summary import Table
 from semistat.models.strata import rules, wording
@@ -115,16 +116,20 @@ class StrataSummary(StrataBase):
         ordered = strata.sort_values(["cluster", "raw"], kind="stable")
         shown = _MOST_STRATA if len(ordered) <= _MOST_STRATA else 10
         tests = [self._tests_table()] if self._verdicts and self._is_on_path else []
-        anova = [Table("Analysis of variance", self._anova)] if self._is_factorial else []
-        return [Table("Clusters", clusters), *tests, *anova, Table("Strata", ordered, shown)]
+        strata_table = Table("Strata", ordered, shown)
+        return [Table("Clusters", clusters), *tests, *self._anova_tables, strata_table]
 
     def _tests_table(self) -> Table:
         return wording.tests_table(self._verdicts, self._layout.strata)
 
-    @property
-    def _is_factorial(self) -> bool:
+    @cached_property
+    def _anova_tables(self) -> list[Table]:
+        """For a trial with several factors or errors, unless it has too many strata for one."""
         model = self._layout.data.model
-        return model is not None and bool(model.errors or model.interactions or self._by)
+        if model is not None and (model.errors or model.interactions or self._by):
+            with suppress(DataError):
+                return [Table("Analysis of variance", self._anova)]
+        return []
 
     def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         title = f"{self._quantity.capitalize()}s, with 95% intervals and letters"
@@ -159,7 +164,7 @@ class StrataSummary(StrataBase):
         return [
             wording.PARTITION,
             *[within] * bool(self._by),
-            *[wording.F_TESTS] * self._is_factorial,
+            *[wording.F_TESTS] * len(self._anova_tables),
             *wording.adjustments(self._experiment, factor),
         ]
 
