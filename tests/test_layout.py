@@ -81,7 +81,8 @@ def test_no_import_cycle():
 
 
 @pytest.mark.parametrize(
-    ("folder", "loose"), [("models", set()), ("numerics", {"anderson", "compiled", "convex"})]
+    ("folder", "loose"),
+    [("models", set()), ("numerics", {"anderson", "compiled", "convex", "projection"})],
 )
 def test_models_and_numerics_are_kept_in_folders(folder, loose):
     assert {path.stem for path in (PACKAGE / folder).glob("*.py")} <= {"__init__", *loose}

@@ -8,6 +8,7 @@ from semistat.fitting.estimate import MixtureEstimate
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.inputs.mixtures.data import observed_responses
 from semistat.numerics.columns.scaling import clipped_standardization
+from semistat.numerics.projection import weighted_residuals
 
 _SLIGHT = 0.05
 _REACH = 6.0  # In robust SDs. One wild value must not hide a variable's differences.
@@ -48,9 +49,7 @@ def moved(cases: Cases, estimate: MixtureEstimate) -> FloatArray:
 
 
 def _residual_squares(y: FloatArray, design: FloatArray, weights: FloatArray) -> FloatArray:
-    roots = np.sqrt(weights)[:, None]
-    columns, y = design * roots / np.maximum(np.abs(design).max(axis=0), 1e-300), y * roots
-    return ((y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]) ** 2).sum(axis=0)
+    return weights @ weighted_residuals(y, design, weights) ** 2
 
 
 def _gini(counts: FloatArray) -> float:

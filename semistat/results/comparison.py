@@ -213,7 +213,10 @@ def _ranking(scores: FloatArray, units: Units) -> dict[str, np.ndarray]:
     scores = np.where(scored, scores, 0.0)
     totals = scores @ units.weights
     gaps = totals - totals.max()
-    errors = np.sqrt(np.diag(units.covariance((scores - scores[totals.argmax()]).T)))
+    # A row without a score gets the mean difference, so that it adds nothing to the error.
+    means = gaps[:, None] / units.weights[scored].sum()
+    differences = np.where(scored, scores - scores[totals.argmax()], means)
+    errors = np.sqrt(np.diag(units.covariance(differences.T)))
     return {
         "cv": totals,
         "cv_rank": 1 + (totals > totals[:, None]).sum(axis=1),

@@ -22,7 +22,7 @@ from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.mixture.proportions import Constant, Logit
 from semistat.models.mixture.result import MixtureResult
-from semistat.numerics.adaptive.families import FAMILIES
+from semistat.numerics.adaptive.families import COUNT_LAWS
 from semistat.numerics.adaptive.pooling import factorized
 from semistat.numerics.adaptive.tails import GaussianTail, KernelTail, StudentTail
 from semistat.numerics.adaptive.warps import Warps
@@ -92,7 +92,7 @@ COMPONENTS = codecs.OneOf(
         variances=codecs.positives(K),
         tail=codecs.OneOf(**_STUDENT),
     ),
-    glm=Record(Glm, **_REGRESSION, family=choice(*FAMILIES), shapes=codecs.positives(K)),
+    glm=Record(Glm, **_REGRESSION, family=choice(*COUNT_LAWS), shapes=codecs.positives(K)),
 )
 
 

@@ -10,7 +10,7 @@ from semistat.display.formatting import label_text
 from semistat.inputs.formula.effects import Effect
 from semistat.inputs.strata.model import LinearModel, check_design_size, products
 from semistat.numerics.means.adjustment import balancing_weights
-from semistat.numerics.means.projection import within_groups
+from semistat.numerics.projection import within_groups
 
 
 def centred_columns(

@@ -12,7 +12,7 @@ from semistat._types import FloatArray, IntArray
 from semistat.inputs.formula.effects import Effect
 from semistat.inputs.strata.model import LinearModel
 from semistat.models.strata.adjusters import centred_columns, determines
-from semistat.numerics.means import projection
+from semistat.numerics import projection
 from semistat.numerics.means.error_strata import unit_contrasts
 
 RESIDUAL = "Residual"

@@ -18,7 +18,7 @@ from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.means import error_strata
 from semistat.numerics.means.adjustment import Adjustment, adjust_for
 from semistat.numerics.means.moderation import brown_forsythe
-from semistat.numerics.means.projection import within_groups
+from semistat.numerics.projection import within_groups
 
 # Beyond these the cubes and inverse squares of standard errors leave the range of a float.
 _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-60, 1e60

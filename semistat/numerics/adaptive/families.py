@@ -146,7 +146,7 @@ class NegativeBinomial(Counts):
         return np.unique(self.y, return_inverse=True)
 
 
-FAMILIES: dict[str, type[Counts]] = {
+COUNT_LAWS: dict[str, type[Counts]] = {
     "binomial": Binomial,
     "poisson": Poisson,
     "negative_binomial": NegativeBinomial,

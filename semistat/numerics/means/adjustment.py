@@ -15,7 +15,7 @@ import numpy as np
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.compiled import kernel
 from semistat.numerics.empirical.samples import contrast
-from semistat.numerics.means.projection import RANK_TOLERANCE
+from semistat.numerics.projection import RANK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)

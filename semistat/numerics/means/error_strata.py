@@ -15,7 +15,7 @@ import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.means.adjustment import Adjustment
-from semistat.numerics.means.projection import orthonormal, within_groups
+from semistat.numerics.projection import orthonormal, within_groups
 
 
 @dataclass(frozen=True, eq=False)

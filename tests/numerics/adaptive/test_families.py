@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from semistat.numerics.adaptive.families import FAMILIES
+from semistat.numerics.adaptive.families import COUNT_LAWS
 
 Y, TRIALS = np.array([0.0, 1, 3, 7, 7]), np.array([4.0, 1, 9, 7, 30])
 ETA, SHAPES = np.array([[0.3, -1, 1, 2, -2], [-3, 0, 0.5, 1, 3]]), np.array([[0.7], [1e5]])
@@ -14,7 +14,7 @@ LAWS = {
 
 
 def counts_of(family):
-    return FAMILIES[family](Y, TRIALS if family == "binomial" else np.ones(5))
+    return COUNT_LAWS[family](Y, TRIALS if family == "binomial" else np.ones(5))
 
 
 def differences(function, step):
@@ -22,7 +22,7 @@ def differences(function, step):
     return (high - low) / (2 * step), (2 * middle - low - high) / step**2
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COUNT_LAWS)
 def test_the_laws_are_scipys(family):
     counts, law = counts_of(family), LAWS[family]
     assert counts.log_density(ETA, SHAPES) == pytest.approx(law.logpmf(Y), abs=1e-8)
@@ -32,7 +32,7 @@ def test_the_laws_are_scipys(family):
     assert chances == pytest.approx(law.cdf(Y - 1) + 0.25 * law.pmf(Y), abs=1e-8)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", COUNT_LAWS)
 def test_the_slopes_are_derivatives(family):
     counts = counts_of(family)
     expected = differences(lambda step: counts.log_density(ETA + step, SHAPES), 1e-4)

@@ -20,7 +20,7 @@ from semistat.models.mixture.components.responses.base import (
     ResponseRows,
 )
 from semistat.numerics.adaptive import logit
-from semistat.numerics.adaptive.families import FAMILIES, Counts, NegativeBinomial
+from semistat.numerics.adaptive.families import COUNT_LAWS, Counts, NegativeBinomial
 
 _SHAPES = 1e-3, 1e6  # At the second, the law is as good as Poisson's.
 _FIRST_STEPS = 4  # From a start, before its partition is let go.
@@ -53,11 +53,11 @@ class Glm(Regression):
         return "odds ratio" if self.family == "binomial" else "rate ratio"
 
     def inverse_link(self, eta: FloatArray) -> FloatArray:
-        return FAMILIES[self.family].inverse_link(eta)
+        return COUNT_LAWS[self.family].inverse_link(eta)
 
     def counts(self, rows: Cases) -> Counts:
         trials = np.ones(len(rows)) if rows.trials is None else rows.trials
-        return FAMILIES[self.family](np.nan_to_num(rows.x[:, 0]), trials)
+        return COUNT_LAWS[self.family](np.nan_to_num(rows.x[:, 0]), trials)
 
     def reordered(self, order: IntArray) -> Self:
         return replace(self, coefficients=self.coefficients[order], shapes=self.shapes[order])

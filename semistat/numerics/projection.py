@@ -33,6 +33,13 @@ def orthonormal(columns: FloatArray, before: FloatArray | None = None) -> FloatA
     return left[:, singular > RANK_TOLERANCE]
 
 
+def weighted_residuals(values: FloatArray, columns: FloatArray, weights: FloatArray) -> FloatArray:
+    """Of each column of `values`, whatever the units of `columns`."""
+    roots = np.sqrt(weights)[:, None]
+    columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+    return values - columns @ np.linalg.lstsq(roots * columns, roots * values, rcond=None)[0]
+
+
 def residual_squares(y: FloatArray, groups: IntArray, columns: FloatArray) -> tuple[float, int]:
     """The sum of squares and degrees of freedom that the groups' means and the columns leave."""
     basis = orthonormal(within_groups(columns, groups), columns)
