@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from semistat.inference.parallel import SERIAL
-from semistat.models.strata import contrasts, experiment, homogeneity
+from semistat.models.strata import contrasts, homogeneity, variances
 from semistat.models.strata.residual_permutation import ResidualPool
 from tests.replication import harness
 from tests.replication.strata_small import PAIRS, UNEQUAL
@@ -18,8 +18,8 @@ from tests.replication.strata_small import PAIRS, UNEQUAL
 
 def _weighed(pool, rows):
     values, squares = pool.experiment.adjustment.moments(rows)
-    variances = np.maximum(pool.experiment.weight_moderator(squares)[0], 1e-12)
-    return np.array([values, pool.experiment.precisions(variances[..., None])])
+    own = np.maximum(pool.experiment.weight_moderator(squares)[0], 1e-12)
+    return np.array([values, pool.experiment.precisions(own[..., None])])
 
 
 def wild(pool, count, rng):
@@ -69,7 +69,7 @@ def covered(seed, design):
         return ((pairs["lower"] <= 0) & (pairs["upper"] >= 0)).all()
 
     outcome = {"default": all_cover("auto"), "Games and Howell": all_cover("separate")}
-    with patch.object(experiment, "ESTIMATED_PRIOR", 1.0):
+    with patch.object(variances, "ESTIMATED_PRIOR", 1.0):
         return outcome | {"all degrees of freedom": all_cover("auto")}
 
 

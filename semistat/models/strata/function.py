@@ -13,11 +13,11 @@ from semistat.inputs.options import check_choice, check_count, check_level, chec
 from semistat.inputs.strata.reader import read_strata
 from semistat.models.strata import fwer, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
-from semistat.models.strata.experiment import PRIOR_DFS
 from semistat.models.strata.fit import StrataFit
 from semistat.models.strata.homogeneity import permutation_count
 from semistat.models.strata.layout import lay_out
 from semistat.models.strata.result import StrataResult
+from semistat.models.strata.variances import PRIOR_DFS
 from semistat.models.strata.weights import read_weights
 from semistat.numerics.empirical.likelihood import EXTENDED, STRICT
 from semistat.numerics.fusion.declared import solve_cvxpy

@@ -49,15 +49,15 @@ class HomogeneityTest:
         affordable = _MOST_SHUFFLED_ROWS // len(experiment.samples.values)
         self._most = max(min(_MOST_DRAWS, affordable), permutation_count(alpha))
 
-    def test(self, strata: IntArray, family: int) -> ClusterTest:
+    def test(self, strata: IntArray, n_sharing: int) -> ClusterTest:
         """Whether to cut `strata`, which are in rising order.
 
-        The `family` strata in clusters of two or more share alpha, as in Ryan's
-        procedure. So the chance that any cluster of equal strata is cut is alpha.
+        The `n_sharing` strata of the family in clusters of two or more share alpha, as in
+        Ryan's procedure. So the chance that any cluster of equal strata is cut is alpha.
         """
-        key = strata.tobytes(), family
+        key = strata.tobytes(), n_sharing
         if key not in self._verdicts:
-            share = len(strata) / family
+            share = len(strata) / n_sharing
             level = self._alpha if share == 1 else 1 - (1 - self._alpha) ** share
             pvalue, draws = self._cut_pvalue(strata, level)
             # With many clusters the level can be below the least p-value that the draws can give.
@@ -68,7 +68,7 @@ class HomogeneityTest:
         return self._verdicts[key]
 
     def clusters(self) -> IntArray:
-        return self._divided(lambda strata, family: self.test(strata, family).unequal)
+        return self._divided(lambda strata, n_sharing: self.test(strata, n_sharing).unequal)
 
     def pvalue(self, strata: IntArray) -> tuple[float, int]:
         """Of "these strata are all equal", and the number of draws; with none it is a bound."""
@@ -98,7 +98,7 @@ class HomogeneityTest:
             return cuts.divide(
                 experiment.values[order],
                 experiment.weights[order],
-                lambda start, stop, family: unequal(order[start:stop], family),
+                lambda start, stop, n_sharing: unequal(order[start:stop], n_sharing),
             )
 
         return experiment.labels_from([runs(each) for each in experiment.family_members])

@@ -1,11 +1,13 @@
 """The plots of a fit of strata."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from semistat._errors import DataError
 from semistat._types import IntArray
 from semistat.display import cell_plots, strata_plots
 from semistat.inputs.options import check_choice, check_level
@@ -45,7 +47,7 @@ class StrataPlots(StrataBase):
         factors = (i for i in self._crossed_variables if self._model.is_of_factors([i]))
         return {str(self._model.factor(i).levels.name): i for i in factors}
 
-    @property
+    @cached_property
     def _has_cells(self) -> bool:
         """Whether there are two factors, and few enough levels of the one to draw as lines."""
         strata = self._layout.strata
@@ -53,6 +55,10 @@ class StrataPlots(StrataBase):
             sizes = [len(strata.unique(0)), len(strata.droplevel(0).unique())]
         elif factors := list(self._second_factors.values()):
             sizes = [len(strata), len(self._model.factor(factors[0]).levels)]
+            try:
+                cell_means(self._layout, factors[0], 0.05)
+            except DataError:  # As when the interaction is confounded with blocks.
+                return False
         else:
             return False
         return min(sizes) <= cell_plots.MOST_LINES and max(sizes) <= cell_plots.MOST_PLACES

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.models.strata.experiment import MARGIN_FOR_POOLING, Experiment
+from semistat.models.strata.experiment import Experiment
+from semistat.models.strata.variances import MARGIN_FOR_POOLING
 
 # Very many rows are shuffled once, and then permuted within parts that fit in the processor's
 # cache. A part keeps its sum, so it must be far larger than any stratum.

@@ -130,8 +130,8 @@ def _with_neighbors(
 def _tested(
     tests: HomogeneityTest, clusters: list[IntArray], wanted: list[IntArray]
 ) -> Iterator[ClusterTest]:
-    family = sum(len(strata) for strata in clusters if len(strata) > 1)
-    return (tests.test(strata, family) for strata in wanted if len(strata) > 1)
+    n_sharing = sum(len(strata) for strata in clusters if len(strata) > 1)
+    return (tests.test(strata, n_sharing) for strata in wanted if len(strata) > 1)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.models.strata.experiment import FEWEST_ROWS, ErrorVariances, Estimated, Experiment
+from semistat.models.strata.experiment import FEWEST_ROWS, Experiment
+from semistat.models.strata.variances import ErrorVariances, Estimated
 from semistat.numerics.means.error_strata import ErrorStratum, VarianceComponents
 
 

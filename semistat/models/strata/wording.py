@@ -8,9 +8,10 @@ import pandas as pd
 from semistat.display.formatting import cell_text, label_text
 from semistat.display.summary import Table
 from semistat.models.strata.anova import RESIDUAL
-from semistat.models.strata.experiment import ESTIMATED_PRIOR, Experiment
+from semistat.models.strata.experiment import Experiment
 from semistat.models.strata.homogeneity import ClusterTest
 from semistat.models.strata.split_plot import SplitPlotExperiment
+from semistat.models.strata.variances import ESTIMATED_PRIOR
 
 _CLOSE = 1.5  # A p-value within this factor of its level makes a close call.
 

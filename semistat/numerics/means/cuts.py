@@ -66,8 +66,8 @@ def divide(values: FloatArray, weights: FloatArray, unequal: RunTest) -> IntArra
 
     ends = [0, len(values)]
     while True:
-        family = grouped(ends)
-        runs = [run for run in pairwise(ends) if run[1] - run[0] > 1 and unequal(*run, family)]
+        n_sharing = grouped(ends)
+        runs = [run for run in pairwise(ends) if run[1] - run[0] > 1 and unequal(*run, n_sharing)]
         if not runs:
             break
         ends = sorted(ends + [cut(*run) for run in runs])

@@ -151,6 +151,13 @@ def test_overlapping_letters_describe_the_pairs(variance):
     assert "a" in letters[fit.means()["mean"].idxmax()]
 
 
+def test_the_report_does_without_cells_that_blocks_confound(tmp_path):
+    data = factorial(CROSSING[:2, :2], lost=0)
+    data = data.assign(block=(data["a"] == "a0") ^ (data["b"] == "b0"))
+    page = ss.el_strata("y ~ block + a * b", data, strata="a").report(tmp_path / "fit.html")
+    assert "each combination" not in page.read_text(encoding="utf-8")
+
+
 def test_the_plot_of_cells_shows_their_means():
     data = factorial(CROSSING)
     expected = data.groupby(["b", "a"])["y"].mean().to_numpy().reshape(4, 3)
