@@ -43,6 +43,8 @@ nav:
       - In scikit-learn: scikit_learn.md
       - Parallel work and Dask: parallel.md
   - Vignettes:
+      - vignettes/09_questionnaire.md
+      - vignettes/10_trajectories.md
       - vignettes/07_regressions.md
       - vignettes/08_blocked_trial.md
       - vignettes/05_strata.md
@@ -55,6 +57,7 @@ nav:
       - Accuracy of the papers' models: accuracy_papers.md
       - Calibration: calibration.md
       - Speed: speed.md
+      - Citing: citing.md
       - Data sets: datasets.md
       - API: api.md
       - Architecture: architecture.md

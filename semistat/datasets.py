@@ -23,7 +23,7 @@ def names() -> list[str]:
     --------
     >>> import semistat as ss
     >>> ss.datasets.names()
-    ['barley', 'cml', 'iris', 'oats', 'optdigits', ...]
+    ['barley', 'beps', 'chicks', 'cml', 'iris', ...]
     """
     return sorted(path.stem for path in _folder().glob("*.csv"))
 

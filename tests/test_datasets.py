@@ -8,6 +8,8 @@ import semistat as ss
 
 SHAPES = {
     "barley": (120, 4),
+    "beps": (1525, 10),
+    "chicks": (578, 4),
     "cml": (507, 7),
     "iris": (150, 5),
     "oats": (72, 4),
