@@ -119,4 +119,4 @@ def test_draws_in_a_box_are_those_of_rejection(df):
     kept = free[((free > low) & (free < high)).all(axis=1)]
     boxes = (np.tile(edge, (5000, 1)) for edge in (low, low, high))
     drawn = gibbs_draws(*boxes, np.linalg.inv(scatter), df, rng)
-    assert min(stats.ks_2samp(drawn, kept).pvalue) > 0.001
+    assert min(stats.ks_2samp(drawn[:, j], kept[:, j]).pvalue for j in range(2)) > 0.001
