@@ -5,6 +5,7 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 
 RANK_TOLERANCE = 1e-9  # On columns of unit length.
+SPAN_TOLERANCE = 1e-7  # For what is left of a basis, or of indicators, after a projection.
 
 
 def group_means(
@@ -52,4 +53,4 @@ def constant_part(columns: FloatArray, units: IntArray) -> FloatArray:
     """(units, r): a basis of the columns' combinations that are constant within every unit."""
     basis = orthonormal(columns)
     _, singular, right = np.linalg.svd(within_groups(basis, units), full_matrices=False)
-    return group_means(basis @ right[singular < 1e-7].T, units)
+    return group_means(basis @ right[singular < SPAN_TOLERANCE].T, units)

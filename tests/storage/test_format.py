@@ -15,6 +15,8 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.models.copula.methods import METHODS
 from semistat.models.mixture.estimator import AdaptiveEstimator
 from semistat.models.strata import rules
+from semistat.models.strata.experiment import Experiment
+from semistat.models.strata.split_plot import SplitPlotExperiment
 from semistat.models.strata.weights import Weights
 from semistat.storage import codecs
 from semistat.storage.formats import MODULES, format_of
@@ -81,6 +83,12 @@ def test_every_field_is_stored(kind):
 def test_every_part_of_a_fit_is_stored():
     fields = format_of("elliptical_mixture").record(True).fields.values()
     assert {field.attribute.split(".")[0] for field in fields} == field_names(MixtureFit)
+
+
+def test_every_field_of_an_experiment_is_stored():
+    layout = format_of("el_strata").record(True).fields["data"].codec
+    stored = {field.keyword for field in layout.fields["adjusted"].codec.fields.values()}
+    assert stored == field_names(Experiment) == field_names(SplitPlotExperiment) - {"components"}
 
 
 def test_every_kind_of_option_has_a_record():

@@ -189,6 +189,11 @@ def _combined(left: list[Effect], operator: str, right: list[Effect]) -> list[Ef
         effects = _crossed([tuple(each for effect in right for each in effect)], left)
     else:
         effects = (left + right if operator == "*" else []) + _crossed(left, right)
+    return distinct_effects(effects)
+
+
+def distinct_effects(effects: Iterable[Effect]) -> list[Effect]:
+    """The first of each, whatever the order of its predictors."""
     distinct: dict[frozenset[int], Effect] = {}
     for effect in effects:
         distinct.setdefault(frozenset(effect), effect)

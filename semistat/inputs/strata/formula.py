@@ -11,6 +11,7 @@ from semistat.inputs.formula.effects import (
     Effect,
     Effects,
     TermSpec,
+    distinct_effects,
     parse_effects,
     parse_term_spec,
 )
@@ -32,7 +33,6 @@ class StrataFormula:
     effects: tuple[Effect, ...]  # With those that `by` and the population imply.
     errors: tuple[Effect, ...]  # The terms of Error().
     groups: Effect  # Crossed, they give the strata; `by` is the first. Each is a factor.
-    by: int | None
     population: int | None
 
     @property
@@ -104,8 +104,7 @@ def parse_strata_formula(formula: Any, strata: Any, by: Any, names: list[str]) -
         effects += [(extra,), (*own, extra)]
     # A numeric term of the formula stays a number, even if it also names the units.
     errors = [tuple(specs.factor(units.specs[i]) for i in effect) for effect in units.effects]
-    distinct = {frozenset(effect): effect for effect in reversed(effects)}
-    effects = sorted((e for e in dict.fromkeys(effects) if distinct[frozenset(e)] == e), key=len)
+    effects = sorted(distinct_effects(effects), key=len)
     for effect in effects:
         if population in effect and not set(effect) <= {*groups, population}:
             label = ":".join(specs.specs[i].label for i in effect)
@@ -114,9 +113,8 @@ def parse_strata_formula(formula: Any, strata: Any, by: Any, names: list[str]) -
                 "another variable, so there is no single grouping. Cross that variable into the "
                 "strata, or fit each of its levels apart."
             )
-    by_position = groups[0] if within else None
     return StrataFormula(
-        response, tuple(specs.specs), tuple(effects), tuple(errors), groups, by_position, population
+        response, tuple(specs.specs), tuple(effects), tuple(errors), groups, population
     )
 
 

@@ -66,6 +66,15 @@ class LinearModel:
         return [term for term in self.terms if not set(term) <= {*self.groups, self.population}]
 
     @property
+    def adjusts(self) -> bool:
+        return bool(self.others or self.errors)
+
+    @property
+    def unit_errors(self) -> tuple[Effect, ...]:
+        """Without a term that has a unit for each row, which is the rows' own error."""
+        return tuple(each for each in self.errors if self.cells(each).max() + 1 < len(self))
+
+    @property
     def interactions(self) -> list[Effect]:
         """The terms through which the strata's differences change with another variable."""
         if self.population is not None:

@@ -65,7 +65,7 @@ def read_strata(
     if parts.population is not None:
         split = model.factor(parts.population)
         population, populations = _two_populations(split.codes, split.levels, reference)
-    only_strata = len(model.terms) == (1 if population is None else 3) and not model.errors
+    only_strata = len(model.terms) == (1 if population is None else 3) and not model.adjusts
     return StrataData(
         frame,
         rows.kept,
@@ -77,8 +77,8 @@ def read_strata(
         populations,
         tuple(model.label(term) for term in model.others if term not in model.interactions),
         (*notes, *_numeric_code_notes(parts.specs, variables)),
-        None if only_strata and not model.others else model,
-        parts.by is not None,
+        None if only_strata else model,
+        by is not None,
     )
 
 

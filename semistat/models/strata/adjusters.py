@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from semistat._errors import DataError
-from semistat._types import FloatArray, IntArray
+from semistat._types import FloatArray
 from semistat.display.formatting import label_text
 from semistat.inputs.formula.effects import Effect
 from semistat.inputs.strata.model import LinearModel, check_design_size, products
-from semistat.numerics.means.adjustment import balancing_weights
+from semistat.numerics.means.adjustment import balancing_weights, determines
 from semistat.numerics.projection import within_groups
 
 
@@ -58,11 +58,6 @@ def check_terms(model: LinearModel, by: int | None) -> None:
                     f"averaged over {other!r}. Compare within its levels, with by=, or keep the "
                     "levels that are complete."
                 )
-
-
-def determines(finer: IntArray, coarser: IntArray) -> bool:
-    """Whether each level of one factor lies within one level of another."""
-    return bool((coarser[np.unique(finer, return_index=True)[1]][finer] == coarser).all())
 
 
 def _split(model: LinearModel, term: Effect, held: Collection[int]) -> tuple[Effect, ...]:

@@ -11,8 +11,9 @@ from scipy.special import fdtrc
 from semistat._types import FloatArray, IntArray
 from semistat.inputs.formula.effects import Effect
 from semistat.inputs.strata.model import LinearModel
-from semistat.models.strata.adjusters import centred_columns, determines
+from semistat.models.strata.adjusters import centred_columns
 from semistat.numerics import projection
+from semistat.numerics.means.adjustment import determines
 from semistat.numerics.means.error_strata import unit_contrasts
 
 RESIDUAL = "Residual"
@@ -30,7 +31,7 @@ def anova_table(y: FloatArray, model: LinearModel) -> pd.DataFrame:
         for i, term in enumerate(model.terms)
         if i == 0 or of_rows(model.terms[: i + 1])[1] < of_rows(model.terms[:i])[1]
     ]
-    errors = tuple(each for each in model.errors if model.cells(each).max() + 1 < len(y))
+    errors = model.unit_errors
     rows: list[dict[str, Any]] = []
     for j, means in enumerate(_adjusted_means(y, model, errors)):
         residual = partial(_of_units, means, model, errors[: j + 1])
@@ -107,7 +108,7 @@ def _adjusted_means(
 
 def _less_slopes(y: FloatArray, basis: FloatArray, units: IntArray) -> FloatArray:
     left, singular, right = np.linalg.svd(projection.within_groups(basis, units), False)
-    kept = singular > 1e-7
+    kept = singular > projection.SPAN_TOLERANCE
     slopes = (y @ left[:, kept] / singular[kept]) @ right[kept]
     return projection.group_means(y - basis @ slopes, units)
 

@@ -125,7 +125,7 @@ class StrataBase(Result):
 
     def _uncertainty(self) -> FloatArray:
         likelihood, grouping = self._estimator.likelihood(self._experiment), self._grouping
-        families = self._experiment.families[np.unique(grouping.labels, return_index=True)[1]]
+        families = self._experiment.families_of(grouping.labels)
         order = np.argsort(families, kind="stable")  # A family's clusters are then neighbours.
         places, reach = np.argsort(order)[grouping.labels], min(_NEIGHBORS, self.k - 1)
         log_members, scores = np.log(np.bincount(grouping.labels)), []

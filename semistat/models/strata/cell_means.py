@@ -8,13 +8,16 @@ from semistat.models.strata.contrasts import mean_errors
 from semistat.models.strata.layout import Layout, lay_out
 
 
-def cell_means(layout: Layout, factor: int, alpha: float) -> pd.DataFrame:
-    """As a fit with that factor as `by` would give them."""
+def cell_layout(layout: Layout, factor: int) -> Layout:
+    """That of a fit with the factor as `by`."""
     assert layout.data.model is not None
     groups = (factor, *layout.data.model.groups)
     model = replace(layout.data.model, groups=groups)
     strata = {"stratum": model.cells(groups), "strata": model.cell_labels(groups)}
     data = replace(layout.data, model=model, has_by=True, **strata)
-    cells = lay_out(data, layout.experiment.variance, borrows=True)
+    return lay_out(data, layout.experiment.variance, borrows=True)
+
+
+def cell_means(cells: Layout, alpha: float) -> pd.DataFrame:
     errors = mean_errors(cells.experiment, cells.origin, alpha)
     return pd.DataFrame({"mean": cells.raw[cells.usable], **errors}, cells.strata)

@@ -73,6 +73,10 @@ class Experiment(CellVariances):
     def family_members(self) -> list[IntArray]:
         return members(self.families, self.order)
 
+    def families_of(self, labels: IntArray) -> IntArray:
+        """That of each cluster."""
+        return self.families[np.unique(labels, return_index=True)[1]]
+
     def labels_from(self, by_family: Sequence[IntArray]) -> IntArray:
         """One numbering of the clusters, from the labels of each of `family_members`."""
         labels, first = np.empty(len(self), dtype=np.int64), 0

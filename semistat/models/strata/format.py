@@ -9,7 +9,6 @@ import numpy as np
 from semistat.inputs.strata.model import Covariate, Factor, LinearModel
 from semistat.inputs.strata.reader import StrataData
 from semistat.models.strata import rules
-from semistat.models.strata.adjusters import determines
 from semistat.models.strata.estimator import Fusion, StrataEstimate, StrataEstimator
 from semistat.models.strata.experiment import Experiment, Grouping
 from semistat.models.strata.fit import StrataFit, StrataTables
@@ -22,7 +21,7 @@ from semistat.models.strata.without_rows import StrataWithoutRows
 from semistat.numerics.empirical.likelihood import Hull
 from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.fusion.path import Solution
-from semistat.numerics.means.adjustment import Adjustment
+from semistat.numerics.means.adjustment import Adjustment, determines
 from semistat.numerics.means.error_strata import ErrorStratum
 from semistat.storage import codecs, records
 from semistat.storage.codecs import COUNT, FLAG, NUMBER, TEXT, Record, floats, integers, require

@@ -13,6 +13,7 @@ from semistat.inputs.options import check_choice, check_count, check_level, chec
 from semistat.inputs.strata.reader import read_strata
 from semistat.models.strata import fwer, rules
 from semistat.models.strata.estimator import CLEAR_MAJORITY, StrataEstimate, StrataEstimator
+from semistat.models.strata.experiment import Experiment
 from semistat.models.strata.fit import StrataFit
 from semistat.models.strata.homogeneity import permutation_count
 from semistat.models.strata.layout import lay_out
@@ -164,7 +165,7 @@ def el_strata(
         )
 
     read = read_strata(formula, data, strata=strata, by=by, reference=reference, missing=missing)
-    adjusts = read.model is not None and bool(read.model.others or read.model.errors)
+    adjusts = read.model is not None and read.model.adjusts
     if adjusts and split is not None:
         raise ValueError("split cannot adjust for other terms. Fit without it, which is as fast.")
     if read.model and read.model.errors and (variance == "separate" or select == "fwer"):
@@ -184,10 +185,8 @@ def el_strata(
     if solver != "auto":
         size, what = int(min(len(experiment), batch)), f"strata for solver={solver!r}"
         check_limit(size, _MAX_STRATA_OF_DENSE_SOLVERS, what, "Use solver='auto'.")
-    distinct = min(len(np.unique(experiment.values[each])) for each in experiment.family_members)
-    if k is not None and k > distinct:
-        where = "" if by is None else f" in one level of {by!r}"
-        raise DataError(f"k is {k:,}, but the strata have only {distinct:,} distinct means{where}.")
+    if k is not None:
+        _check_k(k, experiment, by)
     chosen_weights = read_weights(weights, layout.strata)
     estimator = StrataEstimator(_HULLS[hull], chosen_weights, rule, _SOLVERS[solver], pools)
     call = call.warned([*layout.data.notes, *layout.notes], DataWarning)
@@ -230,6 +229,13 @@ def _rule(select: str, alpha: float, lam: Any, restricted: bool) -> rules.Rule |
     if select != "auto":
         raise ValueError(f"lam fixes the penalty that select={select!r} would choose. Give one.")
     return rules.FixedPenalty(float(lam))
+
+
+def _check_k(k: int, experiment: Experiment, by: str | None) -> None:
+    distinct = min(len(np.unique(experiment.values[each])) for each in experiment.family_members)
+    if k > distinct:
+        where = "" if by is None else f" in one level of {by!r}"
+        raise DataError(f"k is {k:,}, but the strata have only {distinct:,} distinct means{where}.")
 
 
 def _with_warnings(call: Call, estimate: StrataEstimate) -> Call:

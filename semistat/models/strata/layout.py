@@ -18,7 +18,7 @@ from semistat.numerics.empirical.samples import Samples
 from semistat.numerics.means import error_strata
 from semistat.numerics.means.adjustment import Adjustment, adjust_for
 from semistat.numerics.means.moderation import brown_forsythe
-from semistat.numerics.projection import within_groups
+from semistat.numerics.projection import SPAN_TOLERANCE, within_groups
 
 # Beyond these the cubes and inverse squares of standard errors leave the range of a float.
 _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-60, 1e60
@@ -76,7 +76,7 @@ def lay_out(data: StrataData, variance: str, borrows: bool) -> Layout:
     samples, raw = present.take(usable[complete]), np.full(shape[0], np.nan)
     by = _families(data.strata[usable]) if data.has_by else None
     experiment = Experiment(samples, Adjustment.none(samples.sizes), variance, borrows, by)
-    if model is None or not (model.others or model.errors):
+    if model is None or not model.adjusts:
         raw[complete] = present.raw + origin
     else:
         rows = order[np.repeat(usable, sizes.sum(axis=1))]
@@ -154,8 +154,7 @@ def _with_errors(
     plain: Experiment, model: LinearModel, columns: FloatArray
 ) -> tuple[Experiment, BoolArray]:
     sizes = plain.samples.sizes
-    # A term that has a unit for each row is the rows' own error.
-    terms = [each for each in model.errors if model.cells(each).max() + 1 < len(model)]
+    terms = model.unit_errors
     units = [model.cells(each) for each in terms]
     check_design_size(len(model), columns.shape[1] + sum(each.max() + 1 for each in units))
     contrasts = error_strata.unit_contrasts(units, model.cells(model.groups), columns)
@@ -168,7 +167,7 @@ def _with_errors(
             errors.append(error_strata.ErrorStratum(label, codes, own, df, residuals))
             continue
         effects = within_groups(error_strata.unit_effects(adjustment, codes), plain.families)
-        if np.abs(effects).max() > 1e-7 and not undefined.any():
+        if np.abs(effects).max() > SPAN_TOLERANCE and not undefined.any():
             raise DataError(
                 f"The strata must be judged against {error_label(model, term)}, but the formula's "
                 f"terms leave its {codes.max() + 1:,} units no degrees of freedom. Error() must "

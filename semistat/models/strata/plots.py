@@ -12,7 +12,8 @@ from semistat._types import IntArray
 from semistat.display import cell_plots, strata_plots
 from semistat.inputs.options import check_choice, check_level
 from semistat.models.strata.base import StrataBase
-from semistat.models.strata.cell_means import cell_means
+from semistat.models.strata.cell_means import cell_layout, cell_means
+from semistat.models.strata.layout import Layout
 from semistat.results.base import Plot
 
 
@@ -56,12 +57,21 @@ class StrataPlots(StrataBase):
         elif factors := list(self._second_factors.values()):
             sizes = [len(strata), len(self._model.factor(factors[0]).levels)]
             try:
-                cell_means(self._layout, factors[0], 0.05)
+                self._cell_layout(factors[0])
             except DataError:  # As when the interaction is confounded with blocks.
                 return False
         else:
             return False
         return min(sizes) <= cell_plots.MOST_LINES and max(sizes) <= cell_plots.MOST_PLACES
+
+    @cached_property
+    def _cell_layouts(self) -> dict[int, Layout]:
+        return {}
+
+    def _cell_layout(self, factor: int) -> Layout:
+        if factor not in self._cell_layouts:
+            self._cell_layouts[factor] = cell_layout(self._layout, factor)
+        return self._cell_layouts[factor]
 
     def _plot_cells(self, ax: Any, alpha: float = 0.05, by: str | None = None) -> Any:
         factors, alpha = self._second_factors, check_level("alpha", alpha)
@@ -69,7 +79,7 @@ class StrataPlots(StrataBase):
             table = self._without_unassigned(self.means(alpha))
         else:
             second = factors[check_choice("by", next(iter(factors)) if by is None else by, factors)]
-            table = cell_means(self._layout, second, alpha)
+            table = cell_means(self._cell_layout(second), alpha)
         return cell_plots.plot_cells(ax, table, self._value_name, 1 - alpha, self._by)
 
     def _plot_means(self, ax: Any, alpha: float = 0.05) -> Any:

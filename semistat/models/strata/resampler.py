@@ -69,7 +69,7 @@ class StrataResampler:
 
     def _by_family(self, labels: IntArray) -> IntArray:
         """The number of clusters in each."""
-        return np.bincount(self.experiment.families[np.unique(labels, return_index=True)[1]])
+        return np.bincount(self.experiment.families_of(labels))
 
     def _matched(self, refit: IntArray) -> IntArray:
         """By family, how many of a refit's clusters stand for one of the fit's."""

@@ -93,7 +93,7 @@ def best_labels(experiment: Experiment, counts: IntArray) -> IntArray:
 
 @dataclass(frozen=True)
 class PermutationRuleOnPath:
-    """The largest penalty at which no cluster is shown to hold unequal strata."""
+    """The first clusters, as the penalty falls, of which none is shown to hold unequal strata."""
 
     alpha: float
 

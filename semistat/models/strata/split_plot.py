@@ -121,13 +121,15 @@ class SplitPlotExperiment(Experiment):
         return [each for j, each in enumerate(self.error_strata) if j in self.errors_used]
 
     def _weights(self, mean_squares: FloatArray) -> FloatArray:
-        # Tied rows can leave an error with no residual.
-        least = 1e-12 * self.mean_squares[-1]
-        return 1 / (np.maximum(mean_squares, least) @ self.coefficients.T)
+        return 1 / (self._positive(mean_squares) @ self.coefficients.T)
+
+    def _positive(self, mean_squares: FloatArray) -> FloatArray:
+        """Tied rows can leave an error with no residual."""
+        return np.maximum(mean_squares, 1e-12 * self.mean_squares[-1])
 
     def _combined(self, coefficients: FloatArray) -> Estimated:
         """With Satterthwaite's degrees of freedom."""
-        parts = coefficients * np.maximum(self.mean_squares, 1e-12 * self.mean_squares[-1])
+        parts = coefficients * self._positive(self.mean_squares)
         variances = parts.sum(axis=-1)
         return Estimated(variances, 1 / ((parts.T / variances).T ** 2 @ (1 / self.components.df)))
 

@@ -74,11 +74,11 @@ class StrataSummary(StrataBase):
 
     def _equality_text(self) -> str:
         least = min(self._tests, key=lambda test: test.pvalue)
-        is_bound = wording.pvalue_text(least.pvalue, least.draws).startswith("<")
+        is_bound = wording.is_bound(least.pvalue, least.draws)
         few = not self._experiment.can_permute
         source = "Gaussian draws: too few rows to permute" if few else "permutations"
         details = [f"{least.draws:,} {source}"] * bool(least.draws)
-        details += ["adjusted"] * (bool(least.draws) and least.factor > 1.005)
+        details += ["adjusted"] * (bool(least.draws) and wording.is_adjusted(least.factor))
         details += [f"the least of {len(self._tests)}, times that"] * (len(self._tests) > 1)
         text = f"p {'<' if is_bound else '='} {self.pvalue:.2g}"
         return f"{text} ({'; '.join(details)})" if details else text

@@ -21,8 +21,8 @@ _VALUES = (
 )
 ON_PATH = _VALUES + (
     "The strata's empirical likelihoods are maximised under an L1 penalty on all pairwise "
-    "differences, which makes some of them exactly equal. By default the penalty is the largest at "
-    "which no permutation test rejects that a cluster's strata are equal."
+    "differences, which makes some of them exactly equal. By default the clusters are the first, "
+    "as the penalty falls, in which no permutation test rejects that the strata are equal."
 )
 BY_CUTS = _VALUES + (
     "The ordered values are cut wherever a permutation test rejects that a cluster's strata are "
@@ -47,9 +47,14 @@ BIASED = (
 )
 
 
-def pvalue_text(pvalue: float, draws: int) -> str:
+def is_bound(pvalue: float, draws: int) -> bool:
     """A p-value that no draw exceeds is only a bound."""
-    return f"{pvalue:.2g}" if pvalue * (draws + 1) > 1.5 else f"< {pvalue:.2g}"
+    return not pvalue * (draws + 1) > 1.5
+
+
+def is_adjusted(factor: float) -> bool:
+    """Whether a factor on p shows in two decimals."""
+    return factor > 1.005
 
 
 def variances_text(experiment: Experiment, is_on_path: bool) -> str:
@@ -78,7 +83,7 @@ def adjustments(experiment: Experiment, factor: float) -> list[str]:
             f"and p-values in pairs(), are adjusted for that: they keep {ESTIMATED_PRIOR:.0%} of "
             "the degrees of freedom, a share found by simulation."
         )
-    if factor > 1.005:
+    if is_adjusted(factor):
         sentences.append(
             f"The permutation p-values are adjusted: multiplied by up to {factor:.2f}, a factor "
             "found by simulation, because few skewed rows understate their spread."
@@ -92,7 +97,7 @@ def tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index) -> Table:
             "from": label_text(strata[verdict.lowest]),
             "to": label_text(strata[verdict.highest]),
             "strata": verdict.size,
-            "p": "" if np.isnan(verdict.pvalue) else pvalue_text(verdict.pvalue, verdict.draws),
+            "p": _verdict_pvalue(verdict),
             "level": verdict.level,
             "verdict": "cut" if verdict.unequal else "kept whole",
         }
@@ -100,6 +105,12 @@ def tests_table(verdicts: Sequence[ClusterTest], strata: pd.Index) -> Table:
     ]
     title = "Tests of each cluster, and of neighbours together (no p where no cut is worth testing)"
     return Table(title, pd.DataFrame(rows), max_rows=15)
+
+
+def _verdict_pvalue(verdict: ClusterTest) -> str:
+    if np.isnan(verdict.pvalue):
+        return ""
+    return "< " * is_bound(verdict.pvalue, verdict.draws) + f"{verdict.pvalue:.2g}"
 
 
 def close_calls(verdicts: Sequence[ClusterTest], strata: pd.Index) -> list[str]:

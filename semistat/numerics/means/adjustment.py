@@ -119,7 +119,7 @@ def balancing_weights(factors: Sequence[IntArray], n: int) -> FloatArray:
         first = np.unique(codes, return_index=True)[1]
         shares = np.full(len(first), 1 / len(first))
         for outer, outer_shares in zip(factors[:position], targets, strict=True):
-            if (outer[first][codes] == outer).all():
+            if determines(codes, outer):
                 shares = (outer_shares / np.bincount(outer[first]))[outer[first]]
         targets.append(shares)
     weights = np.full(n, 1 / n)
@@ -130,6 +130,11 @@ def balancing_weights(factors: Sequence[IntArray], n: int) -> FloatArray:
         if np.abs(weights - before).sum() < 1e-13:
             break
     return weights
+
+
+def determines(finer: IntArray, coarser: IntArray) -> bool:
+    """Whether each level of one factor lies within one level of another."""
+    return bool((coarser[np.unique(finer, return_index=True)[1]][finer] == coarser).all())
 
 
 def _cell_sums(rows: FloatArray, sizes: IntArray) -> FloatArray:

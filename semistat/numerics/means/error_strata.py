@@ -15,7 +15,7 @@ import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.numerics.means.adjustment import Adjustment
-from semistat.numerics.projection import orthonormal, within_groups
+from semistat.numerics.projection import RANK_TOLERANCE, SPAN_TOLERANCE, orthonormal, within_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def unit_contrasts(
     for codes in units:
         rest = within_groups(np.eye(codes.max() + 1)[codes], cells)
         left, singular, right = np.linalg.svd(rest - span @ (span.T @ rest), full_matrices=False)
-        kept = singular > 1e-7
+        kept = singular > SPAN_TOLERANCE
         span = np.hstack([span, left[:, kept]])
         found.append(right[kept].T)
     return found
@@ -54,7 +54,8 @@ def residual_loadings(
     """`columns` are all that were adjusted for, and end with those of the units' `contrasts`."""
     lengths = np.linalg.norm(columns, axis=0)
     lengths[lengths == 0] = 1.0
-    coefficients = np.linalg.pinv(adjustment.basis.T @ columns / lengths, 1e-9) / lengths[:, None]
+    coordinates = adjustment.basis.T @ columns / lengths
+    coefficients = np.linalg.pinv(coordinates, RANK_TOLERANCE) / lengths[:, None]
     widths = [each.shape[1] for each in contrasts]
     parts = np.split(coefficients[len(lengths) - sum(widths) :], np.cumsum(widths)[:-1])
     return [each @ part for each, part in zip(contrasts, parts, strict=False)]
@@ -66,7 +67,7 @@ def unit_effects(adjustment: Adjustment, units: IntArray) -> FloatArray:
 
 
 class VarianceComponents:
-    """Henderson's method III: each mean square is equated to its expectation."""
+    """The ANOVA method, on the units' unweighted means: mean squares equal their expectations."""
 
     def __init__(self, adjustment: Adjustment, errors: Sequence[ErrorStratum]) -> None:
         self._adjustment, self._errors = adjustment, errors
