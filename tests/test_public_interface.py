@@ -10,6 +10,9 @@ import semistat as ss
 
 FITTING = [ss.mixture, ss.sced, ss.elliptical_mixture, ss.copula_mixture, ss.el_strata]
 
+# Released defaults that "auto" has replaced. Each is still accepted, and chooses by the same rule.
+FORMER_DEFAULTS = {"sced": "spic", "copula_mixture": "bic", "elliptical_mixture": "gap-lse"}
+
 
 def public(owner, prefix=""):
     """(dotted name, object) for all that a user can reach by tab completion."""
@@ -38,8 +41,23 @@ def interface():
 
 def test_interface_is_exactly_what_was_promised():
     promised = Path(__file__).with_name("public_interface.txt").read_text().splitlines()
-    assert set(promised) - set(interface()) == set(), "a promise was broken"
+    former = {f"{name}(*: criterion={value!r})" for name, value in FORMER_DEFAULTS.items()}
+    assert set(promised) - set(interface()) == former, "a promise was broken"
     assert set(interface()) - set(promised) == set(), "public by accident, or not yet listed"
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "best"),
+    [
+        ("sced", "spic", "idxmin"),
+        ("copula_mixture", "bic", "idxmin"),
+        ("elliptical_mixture", "charged", "idxmax"),
+    ],
+)
+def test_a_former_default_still_chooses_by_its_own_column(name, column, best):
+    iris, function = ss.datasets.load("iris"), getattr(ss, name)
+    fit = function("~ . - species", iris, range(1, 5), criterion=FORMER_DEFAULTS[name])
+    assert fit.k == getattr(fit.selection.set_index("k")[column], best)()
 
 
 @pytest.mark.parametrize(

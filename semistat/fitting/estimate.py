@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from scipy import linalg
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
+from semistat.fitting.ranking import Traits
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inference.projectors import EllipticalProjector, Projector, SampledProjector
 from semistat.inputs.mixtures.cases import Cases
@@ -284,6 +285,25 @@ class MixtureEstimator(Protocol[Estimate]):
 
     def refit(self, cases: Cases, start: Estimate, rng: np.random.Generator) -> Estimate:
         """The converged fit to resampled or simulated rows, begun at `start`."""
+
+
+class Ranked(NamedTuple, Generic[Estimate]):
+    estimate: Estimate
+    traits: Traits | None = None  # Where `FittedCandidates.with_ranking` is to rank it.
+
+
+class RankedEstimator(ABC, Generic[Estimate]):
+    """An estimator that fits each k by itself, and tells the ranking of its winner."""
+
+    @abstractmethod
+    def ranked(
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+    ) -> Ranked[Estimate]: ...
+
+    def fit(
+        self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
+    ) -> Estimate:
+        return self.ranked(cases, k, init, rng, runner).estimate
 
 
 def searched(

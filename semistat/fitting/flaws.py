@@ -13,7 +13,7 @@ import pandas as pd
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.selection import FittedCandidates
 from semistat.inference.parallel import Failure
-from semistat.numerics.columns.rounding import has_spike
+from semistat.numerics.columns.resolution import Resolution
 from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
 
 
@@ -28,7 +28,7 @@ def sound_candidates(
     """
     x = fitted.problem.x
     peaks = clear_peaks(x[:, 0]) if x.shape[1] == 1 else np.zeros(0, dtype=np.intp)
-    most = len(peaks) if x.shape[1] == 1 and has_spike(x[:, 0]) else len(x)
+    most = len(peaks) if x.shape[1] == 1 and Resolution.of(x).spikes[0] else len(x)
     verdicts = {}
     for row, outcome in enumerate(fitted.outcomes):
         if not isinstance(outcome, Failure):

@@ -66,15 +66,10 @@ def mixture_problem(
 
     order = canonical_order(read.cases, labels)
     cases, labels = read.cases.take(order), None if labels is None else labels[order]
-    fresh = _differs_from_previous(_keys(cases))
-    n_distinct = int(np.count_nonzero(fresh))
+    n_distinct = int(np.count_nonzero(_differs_from_previous(_keys(cases))))
     if extras is not None and not cases.is_survey:
-        starts = np.flatnonzero(
-            fresh if labels is None else fresh | _differs_from_previous([labels])
-        )
-        weights = np.add.reduceat(cases.frequencies, starts)
-        cases = replace(cases.take(starts), weights=None if (weights == 1).all() else weights)
-        labels = None if labels is None else labels[starts]
+        cases, labels = _merged(cases, labels)
+        cases = replace(cases, weights=None) if (cases.frequencies == 1).all() else cases
 
     ks = _with_known_classes(read, asked, list(default_k))
     if n_distinct < ks[0]:
@@ -138,6 +133,19 @@ def canonical_order(cases: Cases, labels: IntArray | None = None) -> IntArray:
     return np.lexsort(
         [*keys, *(last for last in (labels, cases.weights) if last is not None)][::-1]
     )
+
+
+def tallied(cases: Cases) -> Cases:
+    """Each distinct row once, with its total weight."""
+    return _merged(cases.take(canonical_order(cases)), None)[0]
+
+
+def _merged(cases: Cases, labels: IntArray | None) -> tuple[Cases, IntArray | None]:
+    """Equal neighbours become one row, unless their labels differ."""
+    keys = _keys(cases) if labels is None else [*_keys(cases), labels]
+    firsts = np.flatnonzero(_differs_from_previous(keys))
+    weights = np.add.reduceat(cases.frequencies, firsts)
+    return replace(cases.take(firsts), weights=weights), None if labels is None else labels[firsts]
 
 
 def _keys(cases: Cases) -> list[np.ndarray]:

@@ -30,6 +30,11 @@ def bic_rate(rows: float) -> float:
     return max(np.log(rows) / 2 - 1, 1)
 
 
+def closest(distances: FloatArray) -> float:
+    """The least of (k, k) distances between centres; infinite for one cluster."""
+    return float(np.min(distances + np.diag(np.full(len(distances), np.inf))))
+
+
 class Traits(NamedTuple):
     """What the rule knows of a partition."""
 
@@ -40,7 +45,7 @@ class Traits(NamedTuple):
     shared_score: float  # ... and the same with one scatter for all clusters.
     distance: float  # Between the closest two centres, in their spreads.
     smallest: float  # The rows of the smallest cluster.
-    agreement: float  # Its mean adjusted Rand index with the runs from all the starts.
+    agreement: float = 1.0  # Its mean adjusted Rand index with the runs from all the starts.
 
     @property
     def allowance(self) -> float:

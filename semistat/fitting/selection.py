@@ -1,6 +1,6 @@
 """Fit each candidate, tabulate them, and choose one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple
 
@@ -13,8 +13,9 @@ from semistat._threads import single_thread
 from semistat._types import IntArray
 from semistat.fitting.call import Call
 from semistat.fitting.criteria import AIC, FitStatistics, relative_entropy
-from semistat.fitting.estimate import Estimate, MixtureEstimator
+from semistat.fitting.estimate import Estimate, MixtureEstimator, Ranked, RankedEstimator
 from semistat.fitting.problem import MixtureProblem
+from semistat.fitting.ranking import Traits, losses_by_k
 from semistat.inference.parallel import SERIAL, Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.inputs.mixtures.data import MixtureData
@@ -56,6 +57,7 @@ class FittedCandidates(Generic[Estimate]):
     problem: MixtureProblem
     candidates: Sequence[Candidate[Estimate]]
     outcomes: Sequence[Estimate | Failure]
+    traits: Sequence[Traits | None]
 
     def table(self, columns: Callable[[Estimate], Mapping[str, Any]]) -> pd.DataFrame:
         """One row a candidate: k, its tags, `columns` (which include llf), and the common ones."""
@@ -67,6 +69,15 @@ class FittedCandidates(Generic[Estimate]):
             converged=[not isinstance(o, Failure) and o.converged for o in self.outcomes],
             reason=[o.reason if isinstance(o, Failure) else "" for o in self.outcomes],
         )
+
+    def with_ranking(self, table: pd.DataFrame, rows: Iterable[int], before: str) -> pd.DataFrame:
+        """With the columns ``auto`` and ``evidence`` for some `rows`, of which no two share a k."""
+        winners = {row: each for row in rows if (each := self.traits[row]) is not None}
+        losses = losses_by_k({each.k: each for each in winners.values()})
+        found = [(losses[each.k], each.evidence(winners.values())) for each in winners.values()]
+        added = pd.DataFrame(found, list(winners), ["auto", "evidence"]).reindex(table.index)
+        at = table.columns.get_loc(before)
+        return pd.concat([table.iloc[:, :at], added, table.iloc[:, at:]], axis=1)
 
     def decided(
         self, table: pd.DataFrame, criterion: str, row: int | None = None
@@ -110,12 +121,12 @@ class FittedCandidates(Generic[Estimate]):
 
 
 # Gives the outcome of each candidate in turn, and may stop early.
-Sweep = Callable[[MixtureProblem, Sequence[Candidate[Estimate]]], list[Estimate | Failure]]
+Sweep = Callable[[MixtureProblem, Sequence[Candidate[Estimate]]], list[Ranked[Estimate] | Failure]]
 
 
 def independently(
     problem: MixtureProblem, candidates: Sequence[Candidate[Estimate]]
-) -> list[Estimate | Failure]:
+) -> list[Ranked[Estimate] | Failure]:
     """Parallel over the candidates, or over the starts if there is only one."""
     call = problem.call
     inner, outer = (call.runner, SERIAL) if len(candidates) == 1 else (SERIAL, call.runner)
@@ -128,10 +139,11 @@ def _fit_candidate(
     shared: tuple[Cases, IntArray | None, Call, Runner],
     candidate: Candidate[Estimate],
     _: np.random.Generator,
-) -> Estimate:
+) -> Ranked[Estimate]:
     """The seed depends on k alone, so that choosing k gives the same fit as asking for that k."""
     cases, init, call, runner = shared
-    return candidate.estimator.fit(cases, candidate.k, init, call.rng(candidate.k), runner)
+    assert isinstance(candidate.estimator, RankedEstimator)
+    return candidate.estimator.ranked(cases, candidate.k, init, call.rng(candidate.k), runner)
 
 
 def fit_candidates(
@@ -141,8 +153,9 @@ def fit_candidates(
 ) -> FittedCandidates[Estimate]:
     """Clusters come back in order of falling proportion. It is an error if every one fails."""
     possible = [each for each in candidates if each.k <= problem.n_distinct]
-    swept = zip(possible, sweep(problem, possible), strict=False)
-    found = {candidate: _ordered(outcome) for candidate, outcome in swept}
+    swept = dict(zip(possible, sweep(problem, possible), strict=False))
+    found = {candidate: _ordered(outcome) for candidate, outcome in swept.items()}
+    traits = {each: o.traits for each, o in swept.items() if not isinstance(o, Failure)}
     too_many = Failure(f"there are only {problem.n_distinct} distinct rows")
     tried = [each for each in candidates if each in found or each not in possible]
     outcomes = [found.get(each, too_many) for each in tried]
@@ -153,12 +166,13 @@ def fit_candidates(
             f"No fit was found for {tried[0]}{others}: {reasons[0]}. "
             "Try fewer clusters, or other variables."
         )
-    return FittedCandidates(problem, tried, outcomes)
+    return FittedCandidates(problem, tried, outcomes, list(map(traits.get, tried)))
 
 
-def _ordered(outcome: Estimate | Failure) -> Estimate | Failure:
-    if isinstance(outcome, Failure):
-        return outcome
+def _ordered(ranked: Ranked[Estimate] | Failure) -> Estimate | Failure:
+    if isinstance(ranked, Failure):
+        return ranked
+    outcome = ranked.estimate
     try:
         outcome.require_finite()
     except FitFailure as failure:

@@ -1,24 +1,16 @@
-"""The library of starts. A start is a transformation of the rows, and a way to split them.
+"""The library of starts. A start is a transformation of the rows, and a way to split them."""
 
-A model lists the starts that it wants, and scores the fits from them in `ranked_starts`.
-"""
-
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 
 import numpy as np
 
-from semistat._types import FloatArray, IntArray
-from semistat.numerics.columns.rounding import rounding_variances
+from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.numerics.partition.coordinates import (
-    distinct_partitions,
-    ranks,
     sphered,
-    standardized,
     winsorized,
-    winsorizing_factors,
 )
 from semistat.numerics.partition.kmeans import (
     bisected_labels,
@@ -26,12 +18,9 @@ from semistat.numerics.partition.kmeans import (
     kmeans_labels,
     nearest_center,
 )
-from semistat.numerics.partition.polish import polished
 from semistat.numerics.partition.ward import WardTree
 
-_RANK_RIDGE = 0.05  # Keeps the polish on ranks to differences that single variables show.
 _ORIENTED_AXES = 4
-_FIXED_EFFORT = 10  # The largest n_init that draws nothing.
 _OUTLYING_SHARE = 0.03
 _MOST_OUTLYING_ROWS = 1000
 _FARTHEST_SHARE = 0.01
@@ -47,15 +36,6 @@ class Start:
     reach: float = 0.99  # Rows beyond this quantile of length are winsorised.
 
 
-def starting_partitions(
-    z: FloatArray, k: int, starts: Iterable[Start], rng: np.random.Generator
-) -> list[IntArray]:
-    """The distinct partitions of standardised rows. Starts that share a view compute it once."""
-    starts = list(starts)
-    views = {view: view(z) for view in {start.view for start in starts}}
-    return distinct_partitions(s.split(winsorized(views[s.view], s.reach), k, rng) for s in starts)
-
-
 kmeans = partial(kmeans_labels, n_init=3)
 half_sphered = partial(sphered, power=0.5)
 
@@ -67,26 +47,12 @@ def flat_column(z: FloatArray, rank: int = 0) -> FloatArray:
     return z[:, [np.argsort(kurtosis.round(6), kind="stable")[rank % len(kurtosis)]]]
 
 
-def flat_axis(z: FloatArray, rank: int = 0) -> FloatArray:
-    return flat_column(sphered(z), rank)
-
-
-def behind_first_axis(z: FloatArray) -> FloatArray:
-    """Without the first principal axis: for groups that differ in shape, and not in size."""
-    axes = half_sphered(z)
-    return axes[:, :-1] if axes.shape[1] > 1 else axes
-
-
 def orientations(z: FloatArray) -> FloatArray:
     """The line on which each row lies, for clusters that cross: they differ in dependence alone."""
     axes = sphered(z)[:, -_ORIENTED_AXES:]
     axes = axes / np.sqrt(1 + np.sum(axes**2, axis=1, keepdims=True))
     first, second = np.triu_indices(axes.shape[1])
     return axes[:, first] * axes[:, second] * np.where(first == second, 1, np.sqrt(2))
-
-
-def half_sphered_ranks(z: FloatArray) -> FloatArray:
-    return half_sphered(ranks(z))
 
 
 def bisected(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
@@ -127,9 +93,20 @@ def farthest_rows(z: FloatArray, k: int, rng: np.random.Generator) -> IntArray:
     """k - 1 clusters, and the rows farthest from them: for a small group that is widely spread."""
     labels = bisected_labels(z, k - 1)
     residuals = sphered(z - cluster_medians(z, labels, k - 1)[labels])
-    count = max(3, int(_FARTHEST_SHARE * len(z)))
-    labels[np.argsort(np.sum(residuals**2, axis=1).round(9), kind="stable")[-count:]] = k - 1
+    return with_farthest(labels, residuals, k - 1)
+
+
+def with_farthest(labels: IntArray, residuals: FloatArray, label: int) -> IntArray:
+    """The rows with the longest residuals get a new `label`."""
+    count, labels = max(3, int(_FARTHEST_SHARE * len(labels))), labels.copy()
+    labels[np.argsort(np.sum(residuals**2, axis=1).round(9), kind="stable")[-count:]] = label
     return labels
+
+
+def halved(residuals: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """One cluster's rows in the coordinates in which it is cut, and the side of each."""
+    points = winsorized(half_sphered(residuals), 0.95)
+    return points, bisected_labels(points, 2).astype(bool)
 
 
 def without_first_axis(z: FloatArray) -> FloatArray:
@@ -138,59 +115,59 @@ def without_first_axis(z: FloatArray) -> FloatArray:
     return axes[:, :-1] if axes.shape[1] > 1 else axes
 
 
-_FIXED = [
-    Start(bisected, reach=0.9),
-    Start(ward),
-    Start(bisected, ranks, 1.0),
-    Start(bisected, half_sphered_ranks, 1.0),
-    Start(bisected, sphered, 0.9),
-    Start(bisected, flat_axis),
+def flattest(z: FloatArray) -> FloatArray:
+    """The one direction of least kurtosis, which is where parallel bands lie apart."""
+    white = winsorized(sphered(z), 0.95)
+    white -= white.mean(axis=0)
+    variances, axes = np.linalg.eigh(white.T @ white / len(white))
+    white = white @ (axes / np.sqrt(np.maximum(variances, 1e-12)))
+    fourth = (white.T * np.einsum("ij,ij->i", white, white)) @ white
+    return np.round(white @ np.linalg.eigh(fourth)[1][:, :1], 6)
+
+
+PLAIN, OUTLYING = Start(bisected), Start(outlying_group, reach=0.999)
+# These draw nothing, so that the seed does not decide between partitions that are nearly as good.
+FIXED = (
+    PLAIN,
     Start(ward, half_sphered, 0.9),
-    Start(bisected, flat_column),
     Start(bisected, half_sphered, 0.9),
-    Start(bisected, behind_first_axis, 0.9),
-    Start(ward, half_sphered_ranks, 1.0),
-    Start(bisected, partial(flat_column, rank=1)),
-    Start(bisected, partial(flat_axis, rank=1)),
-    Start(ward, sphered, 0.9),
-]
-_DRAWN = [
-    Start(random_scales, reach=0.9),
-    Start(random_scales, ranks, 1.0),
-    Start(kmeans, sphered, 0.9),
-]
+    Start(ward),
+    Start(bisected, sphered, 0.9),
+    Start(bisected, flattest),
+    OUTLYING,
+)
+_ROBUST = (Start(bisected, reach=0.85), Start(bisected, half_sphered, 0.7))
+# For groups that k-means passes over, however many starts it has.
+_ALWAYS = (
+    Start(farthest_rows, reach=0.999),
+    Start(bisected, without_first_axis, 0.9),
+)
+_FURTHER = (Start(random_rows), Start(random_scales), Start(kmeans, sphered))
 
 
-def evenly_spaced(x: FloatArray, size: int) -> FloatArray:
-    """At most `size` rows. The rows come sorted, so these are a stratified sample."""
-    return x if len(x) <= size else x[((np.arange(size) + 0.5) * (len(x) / size)).astype(np.intp)]
+@dataclass(frozen=True, eq=False)
+class Splitter:
+    """Splits standardised rows. A start's coordinates, and Ward's tree of them, serve every k."""
 
+    points: FloatArray
+    _views: dict[Start, FloatArray] = field(default_factory=dict)
+    _trees: dict[Start, WardTree] = field(default_factory=dict)
 
-def screened_partitions(
-    x: FloatArray, k: int, n_init: int, rng: np.random.Generator, also: Iterable[Start] = ()
-) -> list[IntArray]:
-    """A few good starts for a model whose iterations are slow. The first is plain k-means.
+    def partitions(self, k: int, count: int, rng: np.random.Generator) -> list[IntArray]:
+        """From `count` ways to split the rows, and one or two that are always tried."""
+        always = _ALWAYS[: 1 + (self.points.shape[1] > 2)]
+        wanted = [*islice(chain(FIXED, cycle(_FURTHER)), count), *always]
+        return [self.split(start, k, rng) for start in wanted]
 
-    Many partitions are polished by a cheap model, on the values and on their ranks. That model
-    has one covariance, so a model with more lists what it `also` wants. For `n_init` from 2 to
-    `_FIXED_EFFORT` nothing is drawn, so that the seed does not choose the partition.
-    """
-    z = standardized(x)
-    found = starting_partitions(z, k, [Start(kmeans if n_init == 1 else bisected, reach=1.0)], rng)
-    if n_init == 1 or k == 1:
-        return found
-    wanted = [*_FIXED[: 2 * n_init], *islice(cycle(_DRAWN), 2 * max(n_init - _FIXED_EFFORT, 0))]
-    rough = starting_partitions(z, k, wanted, rng)
-    ranked = ranks(z)
-    for view, weights, ridge in [
-        (z, winsorizing_factors(z, 0.9, None) ** 2, rounding_variances(z) + 1e-6),
-        (ranked, np.ones(len(z)), rounding_variances(ranked) + _RANK_RIDGE),
-    ]:
-        full = (
-            each
-            for each in polished(view, weights, ridge, rough, k)
-            if np.bincount(each, minlength=k).all()
-        )
-        found += distinct_partitions(full, 0.05)[: (n_init + 2) // 4]
-    found += starting_partitions(z, k, [Start(outlying_group, reach=0.995), *also], rng)
-    return distinct_partitions(found, 0.005)
+    def robust_partitions(self, k: int, rng: np.random.Generator) -> list[IntArray]:
+        """For when there are many outliers."""
+        return [self.split(start, k, rng) for start in _ROBUST]
+
+    def split(self, start: Start, k: int, rng: np.random.Generator) -> IntArray:
+        if start not in self._views:
+            self._views[start] = winsorized(start.view(self.points), start.reach)
+            if start.split is ward:
+                self._trees[start] = WardTree.of(self._views[start])
+        if start in self._trees:
+            return self._trees[start].labels(k)
+        return start.split(self._views[start], k, rng)

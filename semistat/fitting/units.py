@@ -162,14 +162,3 @@ def pieces(weights: FloatArray, most: int) -> tuple[IntArray, FloatArray]:
     """The row and weight of each piece: single units, or larger ones to leave about `most`."""
     counts = np.ceil(weights * min(1.0, most / weights.sum())).astype(np.intp)
     return np.repeat(np.arange(len(weights)), counts), np.repeat(weights / counts, counts)
-
-
-def tallied(cases: Cases) -> Cases:
-    """Each distinct row once, with its total weight."""
-    parts = list(replace(cases, weights=None).arrays().values())
-    table = np.nan_to_num(np.column_stack(parts), nan=np.inf)
-    order = np.lexsort(table.T[::-1])
-    table = table[order]
-    firsts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
-    totals = np.add.reduceat(cases.frequencies[order], firsts)
-    return replace(cases.take(order[firsts]), weights=totals)

@@ -44,7 +44,8 @@ def compare(
         One row for each fit, in the order given: ``model``, ``k``, ``llf``, the name of its
         ``criterion`` and that criterion's ``value``, ``D``, and ``ari[j]``, its adjusted Rand
         index with fit j. Values can be ranked only where the criterion is the same, and ``llf``
-        favours the more flexible model. Mixtures add ``df_model``, ``aic`` and ``bic``.
+        favours the more flexible model. ``"auto"`` has no value outside its fit, so the model's
+        named criterion stands for it. Mixtures add ``df_model``, ``aic`` and ``bic``.
 
         With `cv`: the held-out log-likelihood ``cv``, its ``cv_rank`` (1 is best), ``cv_diff``
         from the best, the standard error ``cv_se`` of that difference, and ``within_error``,
@@ -102,8 +103,8 @@ def _row(fit: Result) -> dict[str, object]:
         "model": fit._call.function,
         "k": fit.k,
         "llf": fit.llf,
-        "criterion": fit._criterion,
-        "value": float(chosen[fit._criterion]),
+        "criterion": fit._comparable_criterion,
+        "value": float(chosen[fit._comparable_criterion]),
         "D": fit._discrepancy.statistic,
     }
 

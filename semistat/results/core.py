@@ -65,6 +65,7 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
     _shown_as = ""  # The public class, if this one is private.
     _selection: pd.DataFrame  # It has one true value in `selected`, and the column below.
     _criterion: str
+    _named_criterion = "bic"
 
     def __init__(self, call: Call) -> None:
         self._call = call
@@ -168,6 +169,11 @@ class ResultCore(Frozen, metaclass=_CheckedOnceBuilt):
         if (count := len(self._selection)) == 1:
             return ". The call left nothing to choose.", []
         return f", chosen from {counted(count, 'candidate')}.", [self._selection_table()]
+
+    @property
+    def _comparable_criterion(self) -> str:
+        """The column by which fits can be compared. "auto" is relative to a fit's own best."""
+        return self._named_criterion if self._criterion == "auto" else self._criterion
 
     def _selection_table(self) -> Table:
         """The candidates, as the summary shows them."""

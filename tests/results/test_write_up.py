@@ -70,6 +70,7 @@ def test_the_report_opens_with_the_findings_and_a_rejected_fit(tmp_path):
 def test_a_close_k_is_one_within_six_of_the_criterion(fit, monkeypatch):
     table = pd.DataFrame({"k": [1, 2, 3, 4], "spic": [np.nan, 107, 100, 105]})
     monkeypatch.setattr(fit, "_selection", table.assign(selected=table["k"] == 3))
+    monkeypatch.setattr(fit, "_criterion", "spic")
     assert fit._doubts() == ["The choice of k = 3 is close: k = 4 does nearly as well."]
 
 

@@ -12,6 +12,7 @@ from semistat.inputs.mixtures.cases import Cases
 from semistat.numerics.copulas import Copula
 from semistat.numerics.density.margins import Margins
 from semistat.numerics.density.residual_kernels import look_up
+from semistat.numerics.partition.distances import center_distances
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,15 +75,28 @@ class CopulaEstimate(MixtureEstimate):
             return 0.0
         return llf - float(sum(self.classify(x + way * offsets)[1].sum() for way in (1, -1))) / 2
 
-    def optimism(self, n: int) -> float:
-        """Roughly the log-likelihood that the copulas, and very small clusters, gain by chance.
+    def optimism(self, *, shared: bool = False) -> float:
+        """Roughly the log-likelihood that the fit gains by chance, or by a margin's second mode.
 
-        These are the terms of the corrected AIC.
+        The first terms are those of the corrected AIC. With `shared` scales and copula, they
+        rest on all the rows.
         """
-        sizes = n * self.proportions
-        spare = np.maximum(sizes - 2 * self.copula_df / max(self.d - 1, 1), 1)
+        sizes, df = self.margins.n * self.proportions, self.copula_df
+        if shared:
+            sizes, df = sizes.sum(keepdims=True), df.sum(keepdims=True)
+        spare = np.maximum(sizes - 2 * df / max(self.d - 1, 1), 1)
         thin = 4 * (2 * self.d + 1) / np.maximum(sizes - 4, 1)
-        return float(np.sum(self.copula_df * np.maximum(sizes / spare, 1) + thin))
+        spreads = np.sum(self.d + df * np.maximum(sizes / spare, 1) + thin)
+        return float(self.k - 1 + self.centers.size + spreads + self.margins.gain_from_modes())
+
+    def gaussian_distances(self) -> FloatArray:
+        """Between Gaussian clusters of the same scales and Kendall's tau; nothing is simulated."""
+        k, d = self.centers.shape
+        scatters, (first, second) = np.tile(np.eye(d), (k, 1, 1)), np.triu_indices(d, 1)
+        tau = self.family.kendall_tau(self.copula_params, d)
+        scatters[:, first, second] = scatters[:, second, first] = np.sin(np.pi / 2 * tau)
+        scatters *= self.scales[:, None] * self.scales[:, :, None]
+        return center_distances(self.centers[:, None], scatters)
 
     def with_one_mode(self) -> Self:
         return replace(self, margins=self.margins.with_one_mode())

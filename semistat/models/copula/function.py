@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from semistat._errors import DataError, counted, listing
 from semistat._threads import single_thread
@@ -25,9 +26,9 @@ from semistat.inputs.options import check_choice, check_count, check_positive
 from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.methods import METHODS
-from semistat.models.copula.redundancy import best_row, redundancy
+from semistat.models.copula.redundancy import redundancy, unbeaten, with_heavy_tails
 from semistat.models.copula.result import CopulaMixtureResult
-from semistat.numerics.columns.rounding import tie_offsets
+from semistat.numerics.columns.resolution import tie_offsets
 from semistat.numerics.copulas import COPULAS, Copula
 from semistat.numerics.density.moment_weights import WEIGHT_SOLVERS
 
@@ -43,7 +44,7 @@ def copula_mixture(
     *,
     copula: str | Iterable[str] = "gaussian",
     method: str = "deterministic",
-    criterion: str = "bic",
+    criterion: str = "auto",
     solver: str = "auto",
     n_init: int = 8,
     max_iter: int = 1000,
@@ -75,13 +76,15 @@ def copula_mixture(
     method : {"deterministic", "constrained", "unconstrained"}
         The default draws nothing and converges to `tol`. The others are the paper's stochastic
         Algorithms 2 and 1, averaged after burn-in.
-    criterion : {"bic", "icl"}
-        What chooses `k` and the copula. ICL also penalises overlap, so it finds fewer clusters.
+    criterion : {"auto", "bic", "icl"}
+        What chooses `k` and the copula. Under ``"auto"`` BIC chooses the copula, and the rule of
+        `mixture` chooses k; for the paper's two methods it is BIC alone. ICL also penalises
+        overlap, so it finds fewer clusters than BIC.
     solver : {"auto", "osqp", "cvxpy"}
         How the kernel weights are found: by a closed form with OSQP behind it, or, with the same
         answer and far more slowly, always by OSQP or always through cvxpy.
     n_init : int
-        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model screens;
+        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model polishes;
         more adds random ones. With 1, the only start is k-means, as in the paper.
     max_iter : int
         The most iterations for the winning start.
@@ -110,7 +113,7 @@ def copula_mixture(
     >>> iris = ss.datasets.load("iris")
     >>> fit = ss.copula_mixture("~ sepal_length + petal_length", iris, k=3)
     >>> round(ss.metrics.accuracy(iris["species"], fit.labels), 2)
-    0.93
+    0.92
     >>> fit.kendall_tau.round(1)
              tau[sepal_length, petal_length]
     cluster
@@ -119,7 +122,7 @@ def copula_mixture(
     2                                    0.7
     """
     named = _named_families(copula)
-    check_choice("criterion", criterion, ("bic", "icl"))
+    check_choice("criterion", criterion, ("auto", "bic", "icl"))
     estimator = partial(
         CopulaEstimator,
         method=METHODS[check_choice("method", method, METHODS)],
@@ -161,9 +164,18 @@ def copula_mixture(
         for each in problem.ks
     ]
     fitted = fit_candidates(problem, candidates)
+    if len(problem.ks) > 1 and problem.ks[0] == 1 and families != [_INDEPENDENCE]:
+        fitted = with_heavy_tails(fitted, estimator(COPULAS["t"]))
     kept = estimator(_INDEPENDENCE).kept_rows(problem.x)
     table = fitted.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
-    row = best_row(table, sound_candidates(fitted, table, redundancy), criterion)
+    sound = sound_candidates(fitted, table, redundancy)
+    if criterion == "auto" and METHODS[method].published:
+        criterion = "bic"
+    penalized = pd.Series([np.nan if each is None else each.penalized for each in fitted.traits])
+    sound = unbeaten(table, sound, -penalized if criterion == "auto" else table[criterion])
+    # BIC chooses the family at each k, and the rule then ranks the k.
+    table = fitted.with_ranking(table, sound.groupby("k")["bic"].idxmin(), "bic")
+    row = int(table[criterion][sound.index].idxmin())
     return CopulaMixtureResult(fitted.decided(table, criterion, row))
 
 

@@ -18,7 +18,7 @@ _WINDOW = 50
 _SHORTEST_WINDOW = 10
 
 
-# The estimate, with its history, and a log-likelihood by which starts are ranked.
+# The estimate, with its history, and its log-likelihood.
 Scored: TypeAlias = tuple[CopulaEstimate, float]
 
 
@@ -27,14 +27,14 @@ class Deterministic:
     """Every residual enters the generators with its posterior weight, so nothing is drawn."""
 
     constrained: bool = True  # Whether the generators are held to mean 0 and variance 1.
-    # The paper's methods exclude no outlier, and do not pool the clusters' copulas.
+    # The paper's methods exclude no outlier, pool no copulas, and use a fixed kernel.
     published: ClassVar[bool] = False
 
     def trial(
         self, problem: Problem, state: CopulaState, limit: int, rng: np.random.Generator
-    ) -> Scored:
+    ) -> CopulaEstimate:
         """A short run, long enough to compare one start with another."""
-        return self.finish(problem, state, limit, _TRIAL_TOLERANCE, rng)
+        return self.finish(problem, state, limit, _TRIAL_TOLERANCE, rng)[0]
 
     def finish(
         self, problem: Problem, state: CopulaState, limit: int, tol: float, rng: np.random.Generator
@@ -72,10 +72,9 @@ class Stochastic:
 
     def trial(
         self, problem: Problem, state: CopulaState, limit: int, rng: np.random.Generator
-    ) -> Scored:
+    ) -> CopulaEstimate:
         state, _, history = _chain(problem, state, min(limit, 2 * _SHORTEST_WINDOW), rng)
-        smoothed = np.mean(history[-_SHORTEST_WINDOW:] or state.llf)
-        return replace(state.estimate, history=np.array(history), converged=False), float(smoothed)
+        return replace(state.estimate, history=np.array(history), converged=False)
 
     def finish(
         self, problem: Problem, state: CopulaState, limit: int, tol: float, rng: np.random.Generator

@@ -1,15 +1,32 @@
 """Detects a cluster that only supplies the heavy joint tails which the copula lacks."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
+from semistat._threads import single_thread
+from semistat.fitting.selection import FittedCandidates
 from semistat.models.copula.estimate import CopulaEstimate
+from semistat.models.copula.estimator import CopulaEstimator
 
 _WIDER = 1.3  # The ratio of the scales.
 _APART = 0.15  # The mean squared distance between the centres, in the wider scales, beyond chance.
 _TAILS = "is the tails of"
+
+
+def with_heavy_tails(
+    fitted: FittedCandidates[CopulaEstimate], student: CopulaEstimator
+) -> FittedCandidates[CopulaEstimate]:
+    """One cluster is scored under the t copula, if that does better. Several must beat it too."""
+    with single_thread():
+        heavy = student.single(fitted.problem.x)
+    traits = [
+        heavy if each and heavy and each.k == 1 and heavy.score > each.score else each
+        for each in fitted.traits
+    ]
+    return replace(fitted, traits=traits)
 
 
 def redundancy(estimate: CopulaEstimate) -> str:
@@ -24,11 +41,11 @@ def redundancy(estimate: CopulaEstimate) -> str:
     return ""
 
 
-def best_row(table: pd.DataFrame, sound: pd.DataFrame, criterion: str) -> int:
-    """The best sound candidate. A larger one that loses to a redundant one is no better itself."""
-    for _, redundant in table[table["reason"].str.contains(_TAILS)].iterrows():
-        beaten = (sound["k"] > redundant["k"]) & (sound[criterion] > redundant[criterion])
+def unbeaten(table: pd.DataFrame, sound: pd.DataFrame, losses: pd.Series) -> pd.DataFrame:
+    """A larger candidate that loses to a redundant one is no better itself."""
+    for row, redundant in table[table["reason"].str.contains(_TAILS)].iterrows():
+        beaten = (sound["k"] > redundant["k"]) & (losses[sound.index] > losses[row])
         if not beaten.all():
             table.loc[sound.index[beaten], "reason"] = f"worse than k = {redundant['k']}"
             sound = sound[~beaten]
-    return int(sound[criterion].idxmin())
+    return sound

@@ -16,13 +16,10 @@ from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.generator import MarginGenerator
 from semistat.results.base import Plot
-from semistat.results.bootstrap import Caution
 from semistat.results.mixtures.assumptions import two_peaks
 from semistat.results.mixtures.fitted import FittedMixture
 
 _PAIRS_SHOWN = 10
-_LEAST_STABILITY, _LEAST_ENTROPY = 0.85, 0.8
-_SKEWED = 0.5
 
 
 class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
@@ -58,7 +55,8 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         "posterior probabilities with weighted estimates. The deterministic method, which is not "
         "in the paper, weights every residual by its posterior; the others draw labels and "
         "average after burn-in. "
-        "With three or more variables it shrinks the clusters' correlations toward each other. "
+        "Its kernel works on a shifted-logarithm scale that removes the residuals' skewness, and "
+        "with three or more variables it shrinks the clusters' correlations toward each other. "
         "BIC and ICL count the finite-dimensional parameters that shrinkage leaves, and give no "
         "credit for ties or for a generator's second mode."
     )
@@ -107,7 +105,8 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         facts = {
             "Copula": estimate.family.name,
             "Method": dict(self._call.arguments)["method"].strip("'"),
-            f"Pseudo-{self._criterion.upper()}": chosen[self._criterion],
+            f"Pseudo-{self._comparable_criterion.upper()}": chosen[self._comparable_criterion],
+            **self._choice_fact(),
         }
         if (bounded := np.flatnonzero(estimate.at_bound)).size:
             facts["Copula at a bound"] = "in cluster " + ", ".join(map(str, bounded))
@@ -120,6 +119,13 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
     def _doubts(self) -> list[str]:
         x = self._data.x
         doubts = [*super()._doubts(), *two_peaks(x, self._posterior.argmax(axis=1))]
+        by_bic = self._selection["k"][self._selection["bic"].idxmin()]
+        if self._criterion == "auto" and self.k == 1 < by_bic and x.shape[1] > 1:
+            doubts.append(
+                f"BIC prefers k = {by_bic}. But clusters about one centre and heavy joint tails "
+                "look alike, and the default rule takes the simpler. Try copula='t' for the tails, "
+                "or criterion='bic' if you expect clusters that differ only in their dependence."
+            )
         if len(outliers := self._data.index[~self._estimator.kept_rows(x)]):
             doubts.append(
                 f"Values far beyond all others were given no weight in the estimates, in "
@@ -128,24 +134,6 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
                 "such rows."
             )
         return doubts
-
-    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
-        estimate, names = self._estimate, self._data.names
-        if self.k == 1:
-            return []
-        if stability.min() < _LEAST_STABILITY or self.entropy < _LEAST_ENTROPY:
-            reason = (
-                "The clusters overlap so much that these intervals are probably too short: in "
-                "such simulations, 95% intervals covered 80% to 90% of the time."
-            )
-            return [Caution(tuple(self.params.index), reason)]
-        skewed = [names[j] for j in np.flatnonzero(np.abs(estimate.margins.skewness()) > _SKEWED)]
-        reason = (
-            "The scales of skewed variables are biased low: in simulations, their 95% intervals "
-            "covered about 87% of the time."
-        )
-        scales = tuple(f"scale[{c}, {name}]" for c in range(self.k) for name in skewed)
-        return [Caution(scales, reason)] if skewed else []
 
     def _tables(self) -> list[Table]:
         tables = [*super()._tables(), Table("Scales", self._by_variable(self._estimate.scales))]
@@ -170,6 +158,8 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
         }
 
     def _criterion_curves(self) -> pd.DataFrame:
+        if self._criterion == "auto":
+            return super()._criterion_curves().dropna().sort_index()
         return self._selection.pivot(index="k", columns="copula", values=self._criterion)
 
     def _plot_contours(self, ax: Any, variables: Any = None) -> Any:

@@ -35,6 +35,8 @@ class Problem:
     family: Copula
     solver: WeightSolver | None  # None leaves the generators unconstrained.
     pooling: bool  # Whether the clusters' copulas are shrunk toward each other.
+    warped: bool = False  # As in `fit_margins`.
+    shared: bool = False  # Whether the clusters have the same scales and copula.
 
     @property
     def n(self) -> int:
@@ -49,7 +51,7 @@ class Problem:
         # A kernel under half the rounding step would put a peak at each rounded value.
         half_steps = np.minimum(0.5 * self.resolution / scales, 1.0)
         narrowest = np.sqrt(weights.sum(axis=1) @ half_steps**2 / self.n)
-        return fit_margins(mass, self.n, narrowest, self.solver)
+        return fit_margins(mass, self.n, narrowest, self.solver, warped=self.warped)
 
     def update(
         self,
@@ -63,6 +65,8 @@ class Problem:
         """
         proportions = np.maximum(posterior.sum(axis=1) / self.n, _SMALLEST_PROPORTION)
         centers, deviations = weighted_moments(self.columns, posterior)
+        if self.shared:
+            deviations[:] = np.sqrt(proportions @ deviations**2)
         # Without a floor at the standard deviation of rounding, a cluster could collapse on a tie.
         scales = np.maximum(deviations, self.resolution / np.sqrt(12))
         if margins is None:
@@ -105,6 +109,10 @@ class Problem:
 
     def _shrunk(self, params: FloatArray, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
         d = len(self.columns)
+        if self.shared:
+            shares = sizes / sizes.sum()
+            one, df = self.family.shrunk(shares[None] @ params, sizes.sum(keepdims=True), d)
+            return np.repeat(one, len(sizes), axis=0), df * shares
         if self.pooling:
             return self.family.shrunk(params, sizes, d)
         alone = [self.family.shrunk(params[[c]], sizes[[c]], d) for c in range(len(sizes))]

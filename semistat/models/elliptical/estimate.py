@@ -13,6 +13,8 @@ from semistat.numerics.density.radial import RadialGenerator
 from semistat.numerics.scatter.shrinkage import Prior
 
 FEW_VARIABLES = 50  # With fewer, the starts and the choice of k are like those of `sced`.
+# With more, the centres are shrunk, and BIC's penalty counts only this many for each cluster.
+CLUSTER_PARAMETERS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -34,5 +34,5 @@ FORMAT = MixturesFormat(
         paper=Record(PaperEstimator, solver=_SOLVER, standardize=FLAG, **SEARCH),
     ),
     require_definite,
-    rule=codecs.choice("gap-lse", "gap-max", "score"),
+    rule=codecs.choice("auto", "gap-lse", "gap-max", "score"),
 )

@@ -45,7 +45,7 @@ def elliptical_mixture(
     k: int | Iterable[int] | None = None,
     *,
     method: str = "refined",
-    criterion: str = "gap-lse",
+    criterion: str = "auto",
     standardize: bool = False,
     solver: str = "auto",
     n_references: int = 20,
@@ -73,8 +73,9 @@ def elliptical_mixture(
     method : {"refined", "paper"}
         ``"paper"`` is the algorithm of Feng and Zhuang (2026). ``"refined"`` adds better starts
         and shrinks the centres' differences in variables that look like noise.
-    criterion : {"gap-lse", "gap-max"}
-        Choose the smallest k whose gap is within one standard error of the next, or the k with
+    criterion : {"auto", "gap-lse", "gap-max"}
+        ``"auto"`` is the rule of `mixture`, or ``"gap-lse"`` for ``method="paper"``. The others
+        choose the smallest k whose gap is within one standard error of the next, or the k with
         the largest gap. The gap needs many variables: with fewer than 50, the refined method's
         held-out score takes the place of ``"gap-lse"``.
     standardize : bool
@@ -118,7 +119,7 @@ def elliptical_mixture(
     >>> sorted(fit.separation.index[:6])
     ['x0', 'x1', 'x2', 'x3', 'x4', 'x5']
     """
-    check_choice("criterion", criterion, gap.RULES)
+    check_choice("criterion", criterion, ["auto", *gap.RULES])
     check_count("n_references", n_references, 2)
     kind = _METHODS[check_choice("method", method, _METHODS)]
     estimator = kind(
@@ -149,7 +150,8 @@ def elliptical_mixture(
     most = max(1, n // _ROWS_PER_DEFAULT_CLUSTER) if problem.default_range else np.inf
     candidates = [Candidate(each, estimator) for each in problem.ks if each <= most]
     fitted = fit_candidates(problem, candidates)
-    return EllipticalMixtureResult(_decide(fitted, estimator, criterion, n_references))
+    rule = "gap-lse" if criterion == "auto" and method == "paper" else criterion
+    return EllipticalMixtureResult(_decide(fitted, estimator, rule, n_references))
 
 
 def _decide(
@@ -169,6 +171,8 @@ def _decide(
         table.insert(after, "charged", gap.charged_scores(table, *x.shape))
     sound = sound_candidates(fitted, table)
     table["reason"] = table["reason"].mask(table["reason"] == "", pd.Series(flaws))
+    if "score" in table:
+        table = fitted.with_ranking(table, sound.index, "log_w")
 
     notes, complete = [], table.dropna(subset="log_w")
     row, by_score = int(complete.index[0]), False
@@ -187,7 +191,7 @@ def _decide(
         row, by_score = gap.choose(table.loc[sound.index], criterion, x.shape[1])
     if flaws[row]:
         notes.append(f"The data do not support {table['k'][row]} clusters: {flaws[row]}. Lower k.")
-    fit = fitted.decided(table, "gap", row)
+    fit = fitted.decided(table, "auto" if criterion == "auto" else "gap", row)
     call = fit.call.warned(notes, ConvergenceWarning)
     return replace(fit, call=call, rule="score" if by_score else criterion)
 

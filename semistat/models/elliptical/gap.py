@@ -8,13 +8,11 @@ import pandas as pd
 
 from semistat._types import FloatArray
 from semistat.inference.parallel import Failure, Runner
-from semistat.models.elliptical.estimate import FEW_VARIABLES, SparseEstimate
+from semistat.models.elliptical.estimate import CLUSTER_PARAMETERS, FEW_VARIABLES, SparseEstimate
 from semistat.models.elliptical.paper import PaperEstimator
 from semistat.models.elliptical.refined import RefinedEstimator
 
 Estimator: TypeAlias = PaperEstimator | RefinedEstimator
-
-_CLUSTER_PARAMETERS = 8  # The parameters counted for each cluster in the BIC-like penalty.
 
 
 def log_dispersion(x: FloatArray, estimator: Estimator, estimate: SparseEstimate) -> float:
@@ -61,8 +59,8 @@ def gap_columns(table: pd.DataFrame, references: pd.DataFrame) -> dict[str, pd.S
 def charged_scores(table: pd.DataFrame, n: int, p: int) -> pd.Series:
     """The score, less a penalty for each cluster and, with few variables, for their overlap."""
     if p >= FEW_VARIABLES:
-        return table["score"] - _CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
-    parameters = max(_CLUSTER_PARAMETERS, p + 1)
+        return table["score"] - CLUSTER_PARAMETERS * 0.5 * np.log(n) * table["k"]
+    parameters = max(CLUSTER_PARAMETERS, p + 1)
     return table["score"] - parameters * 0.5 * np.log(n) * table["k"] - table["overlap"] / 4
 
 
@@ -74,6 +72,8 @@ def choose(table: pd.DataFrame, criterion: str, p: int) -> tuple[int, bool]:
     With few variables permuting leaves much of the grouping too, and with one it changes nothing.
     There the score also replaces the default rule.
     """
+    if criterion == "auto":
+        return int(table["auto"].idxmin()), False
     rule = RULES[criterion]
     if "score" not in table:
         return rule(table), False

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.estimate import normalize_rows
+from semistat.fitting.estimate import Ranked, RankedEstimator, normalize_rows
 from semistat.fitting.restarts import ranked_starts
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inputs.mixtures.cases import Cases
@@ -36,7 +36,7 @@ _NEGLIGIBLE = 1e-4  # A (row, cluster) pair with less posterior is left out of t
 
 
 @dataclass(frozen=True)
-class PaperEstimator:
+class PaperEstimator(RankedEstimator[SparseEstimate]):
     name: ClassVar[str] = "paper"
     solver: GlassoSolver
     standardize: bool = False
@@ -44,9 +44,9 @@ class PaperEstimator:
     max_iter: int = 25
     tol: float = 2e-3
 
-    def fit(
+    def ranked(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
-    ) -> SparseEstimate:
+    ) -> Ranked[SparseEstimate]:
         x = cases.x
         medians, spreads = clipped_standardization(x)
         scale = spreads if self.standardize else np.full_like(spreads, np.median(spreads))
@@ -60,7 +60,7 @@ class PaperEstimator:
                 [problem.best_start(threshold, rng).labels for _ in range(self.n_init)]
             )
         shared = (z, units, k)
-        return ranked_starts(self._from_labels, shared, partitions, _llf, rng, runner)[0]
+        return Ranked(ranked_starts(self._from_labels, shared, partitions, _llf, rng, runner)[0])
 
     def refit(
         self, cases: Cases, start: SparseEstimate, rng: np.random.Generator

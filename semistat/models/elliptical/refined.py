@@ -1,5 +1,6 @@
 """The refined method: many short runs, of which the best is run to convergence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
@@ -8,8 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.race import Trial, raced
-from semistat.fitting.starts import bisected, evenly_spaced, kmeans, screened_partitions
+from semistat.fitting.estimate import Ranked, RankedEstimator
+from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.starts import bisected, kmeans
+from semistat.fitting.tournament import Finalist
+from semistat.fitting.trials import Trial, Trials, Winners
 from semistat.inference.parallel import SERIAL, Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.models.elliptical.estimate import (
@@ -19,27 +23,28 @@ from semistat.models.elliptical.estimate import (
     partial_correlations,
 )
 from semistat.models.elliptical.refined_step import (
+    RefinedFit,
     StartingPoint,
     em_step,
     from_estimate,
     from_labels,
 )
+from semistat.models.elliptical.shape import PLENTY_OF_ROWS
 from semistat.models.elliptical.starts import EQUAL_SPREADS, OWN_UNITS, Projections, sparse_median
-from semistat.numerics.columns.rounding import relative_rounding_variances
+from semistat.numerics.columns.resolution import rounding_variances
 from semistat.numerics.columns.scaling import clipped_standardization
-from semistat.numerics.partition.coordinates import distinct_partitions
+from semistat.numerics.partition.systematic import sampled_rows
 from semistat.numerics.scatter.glasso import GlassoSolver, without_edges
 from semistat.numerics.scatter.shrinkage import Prior
 
 _SEARCH_ROWS = 10_000  # Starts are compared on at most this many rows.
-_FINALISTS = 3
 _ROUND = 3  # Iterations.
 _MANY_VARIABLES = 80
 _SELECTING = 3  # Iterations of the last run that may still change the factors and penalties.
 
 
 @dataclass(frozen=True)
-class RefinedEstimator:
+class RefinedEstimator(RankedEstimator[SparseEstimate]):
     name: ClassVar[str] = "refined"
     solver: GlassoSolver
     standardize: bool = False
@@ -47,21 +52,26 @@ class RefinedEstimator:
     max_iter: int = 200
     tol: float = 1e-3
 
-    def fit(
+    def ranked(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
-    ) -> SparseEstimate:
+    ) -> Ranked[SparseEstimate]:
         x = cases.x
-        units = WorkingScale(*clipped_standardization(x), relative_rounding_variances(x))
+        origin, scale = clipped_standardization(x)
+        units = WorkingScale(origin, scale, rounding_variances(x) / scale**2)
         z = units.apply(x)
         if init is not None or k == 1:
-            start = from_labels(z, np.zeros(len(x), dtype=np.intp) if init is None else init, k)
-        elif len(x) <= _SEARCH_ROWS:
-            start = self._search(z, units, k, rng, runner)
+            labels = np.zeros(len(x), dtype=np.intp) if init is None else init
+            (best,), rival = Winners([Finalist(from_labels(z, labels, k))])
         else:
-            few = evenly_spaced(z, _SEARCH_ROWS)
-            pilot = self._finish(few, units, self._search(few, units, k, rng, runner))
-            start = from_estimate(z, pilot)
-        return self._finish(z, units, start)
+            few = sampled_rows(z, _SEARCH_ROWS)
+            trials = _Trials(k, np.ones(len(few)), few, len(z), self, units)
+            (best, *_), rival = trials.winners(self._starts(few, units, k, rng), rng, runner)
+            if few is not z:
+                pilot = _estimate(units, self._finish(few, units, best.state), self.tol)
+                best = best._replace(state=from_estimate(z, pilot))
+        state = self._finish(z, units, best.state)
+        estimate = replace(_estimate(units, state, self.tol), rival=rival)
+        return Ranked(estimate, state.traits()._replace(agreement=best.agreement))
 
     def refit(
         self, cases: Cases, start: SparseEstimate, rng: np.random.Generator
@@ -69,7 +79,8 @@ class RefinedEstimator:
         """The prior is kept: a resample has twice the noise, which a new prior would fit."""
         x = cases.x
         z = start.units.apply(x)
-        return self._finish(z, start.units, from_estimate(z, start), start.prior)
+        state = self._finish(z, start.units, from_estimate(z, start), start.prior)
+        return _estimate(start.units, state, self.tol)
 
     def fit_reference(self, x: FloatArray, k: int, rng: np.random.Generator) -> SparseEstimate:
         """A short fit to permuted data, which hold no structure for more starts to find."""
@@ -79,9 +90,9 @@ class RefinedEstimator:
         """Dividing the working scatter by this gives it the determinant 1."""
         return float(np.exp(2 * np.log(np.diag(estimate.cholesky) / estimate.units.scale).mean()))
 
-    def _search(
-        self, z: FloatArray, units: WorkingScale, k: int, rng: np.random.Generator, runner: Runner
-    ) -> StartingPoint:
+    def _starts(
+        self, z: FloatArray, units: WorkingScale, k: int, rng: np.random.Generator
+    ) -> list[IntArray]:
         # In shared units the widest columns hold the signal; in mixed units width misleads.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
         few = z.shape[1] < FEW_VARIABLES
@@ -95,67 +106,71 @@ class RefinedEstimator:
             for at, partition in chosen
             if split is kmeans or partition is not sparse_median
         ]
-        if few and self.n_init > 2:
-            partitions += screened_partitions(z, k, self.n_init // 2, rng)
-        # Among many variables, a common factor shows more plainly than the clusters do.
-        shown = z if few else z[:, :0]
-        rounds = (self._first_round, self._second_round)
-        distinct, count = distinct_partitions(partitions, 0.02), min(_FINALISTS, self.n_init // 2)
-        return raced(*rounds, (z, units, k), distinct, shown, max(count, 1), rng, runner)[0]
-
-    def _first_round(
-        self,
-        shared: tuple[FloatArray, WorkingScale, int],
-        labels: IntArray,
-        rng: np.random.Generator,
-    ) -> Trial[StartingPoint]:
-        """With many variables the graph is left out: it costs most, and differs least."""
-        z, units, k = shared
-        start, p = from_labels(z, labels, k), z.shape[1]
-        if p >= _MANY_VARIABLES:
-            return _trial(z, units, start, without_edges, 1)
-        # With few variables, some of the starts come polished.
-        return _trial(z, units, start, self.solver, 1 if p < FEW_VARIABLES else _ROUND)
-
-    def _second_round(
-        self,
-        shared: tuple[FloatArray, WorkingScale, int],
-        start: StartingPoint,
-        rng: np.random.Generator,
-    ) -> Trial[StartingPoint]:
-        z, units, _ = shared
-        iterations = _ROUND - (z.shape[1] >= _MANY_VARIABLES)
-        return _trial(z, units, start, self.solver, min(iterations, self.max_iter))
+        # The polish estimates a full covariance.
+        if (few or len(z) > PLENTY_OF_ROWS * z.shape[1]) and self.n_init > 2:
+            partitions += polished_starts(z, k, self.n_init // 2, rng)
+        return partitions
 
     def _finish(
         self, z: FloatArray, units: WorkingScale, start: StartingPoint, prior: Prior | None = None
-    ) -> SparseEstimate:
+    ) -> RefinedFit:
         step = partial(em_step, z, ridge=units.ridge, solver=self.solver, fixed_prior=prior)
         state = step(start, reselect=True)
         for done in range(1, self.max_iter):
             if done >= _SELECTING and state.change < self.tol:
                 break
             state = step(state, reselect=done < _SELECTING)
-        return units.estimate(
-            state.proportions / state.proportions.sum(),
-            state.centers,
-            state.shape.precision,
-            state.generator,
-            graph=partial_correlations(state.shape.sparse.precision),
-            n_factors=state.shape.n_factors,
-            history=np.array(state.history),
-            n=len(state.radii),
-            converged=bool(state.change < self.tol),
-            score=state.score,
-            prior=state.prior,
-            center_df=state.center_df,
+        return state
+
+
+def _estimate(units: WorkingScale, state: RefinedFit, tol: float) -> SparseEstimate:
+    return units.estimate(
+        state.proportions / state.proportions.sum(),
+        state.centers,
+        state.shape.precision,
+        state.generator,
+        graph=partial_correlations(state.shape.sparse.precision),
+        n_factors=state.shape.n_factors,
+        history=np.array(state.history),
+        n=len(state.radii),
+        converged=bool(state.change < tol),
+        score=state.score,
+        prior=state.prior,
+        center_df=state.center_df,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Trials(Trials[StartingPoint]):
+    estimator: RefinedEstimator
+    units: WorkingScale
+
+    def short_run(self, entry: IntArray, rng: np.random.Generator) -> Trial[StartingPoint]:
+        """With many variables the graph is left out: it costs most, and differs least."""
+        start, p = from_labels(self.x, entry, self.k), self.x.shape[1]
+        if p >= _MANY_VARIABLES:
+            return self._trial(start, without_edges, 1)
+        # With few variables, some of the starts come polished.
+        return self._trial(
+            start,
+            self.estimator.solver,
+            1 if p < FEW_VARIABLES else _ROUND,
         )
 
+    def long_run(self, run: Trial[StartingPoint], rng: np.random.Generator) -> Trial[StartingPoint]:
+        iterations = _ROUND - (self.x.shape[1] >= _MANY_VARIABLES)
+        return self._trial(run.fit, self.estimator.solver, min(iterations, self.estimator.max_iter))
 
-def _trial(
-    z: FloatArray, units: WorkingScale, start: StartingPoint, solver: GlassoSolver, iterations: int
-) -> Trial[StartingPoint]:
-    state = em_step(z, start, units.ridge, solver, reselect=True)
-    for _ in range(iterations - 1):
-        state = em_step(z, state, units.ridge, solver, reselect=True)
-    return Trial(state.starting_point(), state.score, state.loo_log_density, state.posterior)
+    def goes_on(
+        self, entry: IntArray, run: Trial[StartingPoint], earlier: Sequence[IntArray]
+    ) -> bool:
+        """A small `n_init` asks for little work, as the gap's references do."""
+        return super().goes_on(entry, run, earlier) and len(earlier) < self.estimator.n_init / 2
+
+    def _trial(
+        self, start: StartingPoint, solver: GlassoSolver, iterations: int
+    ) -> Trial[StartingPoint]:
+        state = em_step(self.x, start, self.units.ridge, solver, reselect=True)
+        for _ in range(iterations - 1):
+            state = em_step(self.x, state, self.units.ridge, solver, reselect=True)
+        return Trial(state.starting_point(), state.posterior.argmax(axis=1), state.traits())

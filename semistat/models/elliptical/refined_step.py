@@ -8,7 +8,13 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
-from semistat.models.elliptical.estimate import Mahalanobis, SparseEstimate
+from semistat.fitting.ranking import Traits, closest
+from semistat.models.elliptical.estimate import (
+    CLUSTER_PARAMETERS,
+    FEW_VARIABLES,
+    Mahalanobis,
+    SparseEstimate,
+)
 from semistat.models.elliptical.shape import ScatterFit, fit_shape
 from semistat.numerics.density.log_radius import StudentGuide
 from semistat.numerics.density.radial import RadialGenerator
@@ -64,6 +70,13 @@ class RefinedFit(StartingPoint):
         dominant = mass > 0.5 * mass.sum(axis=0)
         log_joint[dominant & ~dominant.all(axis=1, keepdims=True)] = -np.inf
         return normalize_rows(log_joint)[1]
+
+    def traits(self) -> Traits:
+        (n, k), p = self.radii.shape, self.centers.shape[1]
+        apart = Mahalanobis(self.centers, self.shape.precision).squared_radii(self.centers)
+        distance = closest(np.sqrt(apart * self.generator.gaussian_median_factor()))
+        df = p + 1 if p < FEW_VARIABLES else CLUSTER_PARAMETERS
+        return Traits(k, n, df, self.score, self.score, distance, n * self.proportions.min())
 
     def starting_point(self) -> StartingPoint:
         """Without the p by p matrices, which would fill the memory if every start kept them."""

@@ -40,6 +40,7 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
     """
 
     _estimator: Estimator
+    _named_criterion = "gap"
     _title = "Semiparametric elliptical mixture"
     _method = (
         "The clusters differ in their centres, and share a precision matrix and a radial shape, "
@@ -112,7 +113,9 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
 
     def _close_ks(self) -> list[int]:
         selection = self._selection
-        return close_ks(selection, -2 * selection["charged"]) if self._fit.rule == "score" else []
+        if self._fit.rule == "score":
+            return close_ks(selection, -2 * selection["charged"])
+        return super()._close_ks()
 
     def _facts(self) -> dict[str, Any]:
         p = len(self._data.names)
@@ -127,6 +130,7 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
             facts["k chosen by"] = "score: no split pays for its parameters"
         elif self._chose_k():
             rule = "charged score" if self._fit.rule == "score" else self._fit.rule
+            rule = self._choice_fact()["k chosen by"] if rule == "auto" else rule
             at_edge = self.k == int(self._selection["k"].max())
             facts["k chosen by"] = rule + at_edge * " (the largest candidate: try more)"
         return facts
@@ -163,6 +167,8 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
 
     def _plot_criterion(self, ax: Any) -> Any:
         table = self._selection.set_index("k")
+        if self._fit.rule == "auto" and self._chose_k():
+            return super()._plot_criterion(ax)
         if self._fit.rule == "score":
             point = (self.k, table["charged"][self.k])
             label = "charged score (higher is better)"

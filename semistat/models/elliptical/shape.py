@@ -11,7 +11,7 @@ from semistat.numerics.scatter.poet import growth_ratios, tracked_eigenpairs
 
 _MAX_FACTORS = 8
 _VARIABLES_PER_FACTOR = 10
-_PLENTY_OF_ROWS = 10  # For each variable.
+PLENTY_OF_ROWS = 10  # For each variable.
 _HALVING_STRENGTH = 0.75  # Relative to the base penalty: such an edge has its penalty halved.
 
 
@@ -34,7 +34,7 @@ class ScatterFit:
         are compared with a full scatter, and none gains by having one more factor.
         """
         p = len(self.precision)
-        if n > _PLENTY_OF_ROWS * p:
+        if n > PLENTY_OF_ROWS * p:
             size = np.vdot(self.precision, self.raw) / p
             return 0.5 * n * (self.log_det + log_determinant(self.raw) - p * np.log(size))
         strength = np.abs(partial_correlations(self.sparse.precision)) / _base_penalty(n, p)

@@ -6,16 +6,19 @@ from dataclasses import dataclass, field, replace
 from semistat._errors import RECOVERABLE
 from semistat._threads import single_thread
 from semistat.fitting.criteria import BIC, ICL, FitStatistics, relative_entropy
+from semistat.fitting.estimate import Ranked
 from semistat.fitting.problem import MixtureProblem
 from semistat.fitting.ranking import Traits, losses_by_k
 from semistat.fitting.selection import Candidate, MixtureFit, fit_candidates
+from semistat.fitting.tournament import Finalist
 from semistat.inference.parallel import Failure
+from semistat.models.mixture.em.state import State
 from semistat.models.mixture.estimate import AdaptiveEstimate
 from semistat.models.mixture.estimator import AdaptiveEstimator, estimate_of
 from semistat.models.mixture.search import settings
 from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.ladder import Search
-from semistat.models.mixture.search.tournament import Finalist, traits_of
+from semistat.models.mixture.search.tournament import traits_of
 
 
 def fit_mixture(
@@ -37,11 +40,13 @@ class _Sweep:
     estimator: AdaptiveEstimator
     traits: dict[int, Traits] = field(default_factory=dict)  # By k, as is the next.
     statistics: dict[int, FitStatistics] = field(default_factory=dict)
-    rough: dict[int, list[Finalist]] = field(default_factory=dict)  # Those not run to the end.
+    rough: dict[int, list[Finalist[State]]] = field(
+        default_factory=dict
+    )  # Those not run to the end.
 
     def __call__(
         self, problem: MixtureProblem, candidates: Sequence[Candidate[AdaptiveEstimate]]
-    ) -> list[AdaptiveEstimate | Failure]:
+    ) -> list[Ranked[AdaptiveEstimate] | Failure]:
         call, estimator = problem.call, self.estimator
         outcomes: dict[int, AdaptiveEstimate | Failure] = {}
         try:
@@ -61,7 +66,7 @@ class _Sweep:
                     outcomes[k] = self._fit(search, self.rough.pop(k))
         except RECOVERABLE as error:
             return [Failure(str(error))]
-        return list(outcomes.values())
+        return [o if isinstance(o, Failure) else Ranked(o) for o in outcomes.values()]
 
     def columns(self) -> dict[int, dict[str, float]]:
         """Those of `selection`, by k."""
@@ -88,7 +93,7 @@ class _Sweep:
         return min(columns, key=lambda k: columns[k][self.estimator.criterion], default=0)
 
     def _fit(
-        self, search: Search, finalists: list[Finalist], may_lose: bool = False
+        self, search: Search, finalists: list[Finalist[State]], may_lose: bool = False
     ) -> AdaptiveEstimate | Failure:
         estimator, winner, k = self.estimator, finalists[0], finalists[0].state.k
         try:

@@ -12,8 +12,6 @@ from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
 from semistat.display.formatting import in_words
 from semistat.display.summary import Table
-from semistat.fitting.criteria import close_ks
-from semistat.fitting.ranking import NEARLY_AS_GOOD
 from semistat.fitting.units import SurveyUnits
 from semistat.inputs.mixtures.cases import UNKNOWN
 from semistat.inputs.mixtures.data import observed_cells
@@ -29,12 +27,6 @@ from semistat.results.membership import SEPARATED
 from semistat.results.mixtures.fitted import FittedMixture
 from semistat.results.write_up import WriteUp
 
-_AIMS = {
-    "auto": "evidence against fewer clusters, then merit",
-    "cv": "the held-out likelihood",
-    "bic": "BIC",
-    "icl": "ICL",
-}
 _SURVEY_METHOD = (
     " The likelihood is weighted by the sampling weights, scaled to Kish's effective size, and "
     "errors come from Rao and Wu's bootstrap of primary units within strata."
@@ -74,15 +66,8 @@ class AdaptiveSummary(FittedMixture[AdaptiveEstimate]):
         with single_thread():
             return self._estimate.typicality(self._data.cases)
 
-    def _close_ks(self) -> list[int]:
-        if self._criterion == "auto" and self._selection["auto"].min() == 0:
-            return close_ks(self._selection, self._selection["auto"], NEARLY_AS_GOOD)
-        return close_ks(self._selection, self._selection[self._criterion])
-
     def _facts(self) -> dict[str, Any]:
-        data, facts = self._data, {}
-        if len(self._selection) > 1:
-            facts["k chosen by"] = f"{_AIMS[self._criterion]} ({self._criterion})"
+        data, facts = self._data, self._choice_fact()
         for each in self._estimate.components:
             facts |= each.facts(data, self._estimator)
         if data.cases.known is not None:

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import chdtri
 
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
-from semistat.fitting.estimate import EllipticalEstimate
-from semistat.fitting.race import Trial, raced
-from semistat.fitting.starts import evenly_spaced, screened_partitions
+from semistat.fitting.estimate import EllipticalEstimate, Ranked, RankedEstimator, Rival
+from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.ranking import Traits, closest
+from semistat.fitting.tournament import Finalist
+from semistat.fitting.trials import Trial, Trials, Winners
 from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.models.sced.stages import (
@@ -21,7 +24,7 @@ from semistat.models.sced.stages import (
     pmml,
     separation,
 )
-from semistat.numerics.columns.rounding import rounding_variances
+from semistat.numerics.columns.resolution import rounding_variances
 from semistat.numerics.columns.scaling import robust_standardization
 from semistat.numerics.density.peaks import clear_peaks
 from semistat.numerics.density.unimodal import nearest_falling
@@ -32,11 +35,11 @@ from semistat.numerics.partition.huber_kmeans import (
 )
 from semistat.numerics.partition.kmeans import cluster_medians
 from semistat.numerics.partition.spreads import most_unequal
+from semistat.numerics.partition.systematic import sampled_rows
 
 _SCREENING_ROWS = 800  # Starts are compared on a sample of this many rows, or ...
 _SCREENING_ROWS_PER_CENTER_VALUE = 20  # ... this many for each cluster and variable, if more.
 _SCREENING_VALUES = 4000  # With few variables, more rows cost little.
-_FINALISTS = 3
 _SCREENING_TOL = 1e-2
 
 
@@ -61,30 +64,31 @@ class SCEDEstimate(EllipticalEstimate):
 
 
 @dataclass(frozen=True)
-class SCEDEstimator:
+class SCEDEstimator(RankedEstimator[SCEDEstimate]):
     method: str
     bandwidth: str | float
     n_init: int
     max_iter: int
     tol: float
 
-    def fit(
+    def ranked(
         self, cases: Cases, k: int, init: IntArray | None, rng: np.random.Generator, runner: Runner
-    ) -> SCEDEstimate:
+    ) -> Ranked[SCEDEstimate]:
         x = cases.x
         units = _Scaling(*robust_standardization(x))
         sample = units.sample(x, None if isinstance(self.bandwidth, str) else self.bandwidth)
         if init is None and (peaks := unequal_peaks(x)) is not None and peaks.max() + 1 == k:
-            return replace(self, method="separation").fit(cases, k, peaks, rng, runner)
+            return replace(self, method="separation").ranked(cases, k, peaks, rng, runner)
         if init is None and k > 1:
-            finalists = self._search(sample, k, rng, runner)
+            finalists, rival = self._search(sample, k, rng, runner)
         else:
             labels = np.zeros(len(x), dtype=np.intp) if init is None else init
-            finalists = [_separated(sample, labels, k)]
-        for state in finalists[:-1]:
+            finalists, rival = Winners([Finalist(_separated(sample, labels, k))])
+        for finalist in finalists[:-1]:
             with suppress(FitFailure):  # A cluster can still empty; then the next best is used.
-                return self._estimate(units, sample, state)
-        return self._estimate(units, sample, finalists[-1])
+                return self._finished(units, sample, finalist, rival)
+            rival = None
+        return self._finished(units, sample, finalists[-1], rival)
 
     def refit(self, cases: Cases, start: SCEDEstimate, rng: np.random.Generator) -> SCEDEstimate:
         x = cases.x
@@ -95,7 +99,14 @@ class SCEDEstimator:
         state = METHODS[start.method](sample, state, self.max_iter, self.tol)
         return units.estimate(sample, state, start.method, np.nan)
 
-    def _estimate(self, units: "_Scaling", sample: ScaledRows, state: StageFit) -> SCEDEstimate:
+    def _finished(
+        self,
+        units: "_Scaling",
+        sample: ScaledRows,
+        finalist: Finalist[StageFit],
+        rival: Rival | None,
+    ) -> Ranked[SCEDEstimate]:
+        state = finalist.state
         if len(state.posterior) < len(sample.z):
             state = sample.partitioned(state.metric)
         sample = sample.ridged(state.residuals(sample.z))
@@ -104,13 +115,14 @@ class SCEDEstimator:
         if self.bandwidth == "cv":
             sample = sample.cross_validated(state)
             state = finish(sample, replace(state, history=()), self.max_iter, self.tol)
-        return units.estimate(
-            sample, state, self.method, float(sample.loo_log_density(state).sum())
-        )
+        held_out_llf = float(sample.loo_log_density(state).sum())
+        estimate = replace(units.estimate(sample, state, self.method, held_out_llf), rival=rival)
+        traits = _traits(sample, state, held_out_llf)
+        return Ranked(estimate, traits._replace(agreement=finalist.agreement))
 
     def _search(
         self, sample: ScaledRows, k: int, rng: np.random.Generator, runner: Runner
-    ) -> list[StageFit]:
+    ) -> Winners[StageFit]:
         n, p = sample.z.shape
         # The sample grows with the data, so that it still holds a very small cluster.
         size = max(
@@ -119,29 +131,40 @@ class SCEDEstimator:
             _SCREENING_ROWS_PER_CENTER_VALUE * k * p,
             n // 50,
         )
-        screening = replace(sample, z=evenly_spaced(sample.z, size))
-        starts = screened_partitions(screening.z, k, self.n_init, rng)
-        centers = cluster_medians(screening.z, starts[0], k)
-        shared = (screening.ridged(screening.z - centers[starts[0]]), k)
-        rounds = (self._first_round, self._second_round)
-        return raced(*rounds, shared, starts, screening.z, _FINALISTS, rng, runner)
+        screening = replace(sample, z=sampled_rows(sample.z, size))
+        z = screening.z
+        starts = polished_starts(z, k, self.n_init, rng)
+        screening = screening.ridged(z - cluster_medians(z, starts[0], k)[starts[0]])
+        return _Trials(k, np.ones(len(z)), z, n, self, screening).winners(starts, rng, runner)
 
-    def _first_round(
-        self, shared: tuple[ScaledRows, int], labels: IntArray, rng: np.random.Generator
-    ) -> Trial[StageFit]:
-        sample, k = shared
-        return self._trial(sample, _separated(sample, labels, k, 15), 1)
 
-    def _second_round(
-        self, shared: tuple[ScaledRows, int], state: StageFit, rng: np.random.Generator
-    ) -> Trial[StageFit]:
-        return self._trial(shared[0], state, 4)
+@dataclass(frozen=True, eq=False)
+class _Trials(Trials[StageFit]):
+    estimator: SCEDEstimator
+    sample: ScaledRows
 
-    def _trial(self, sample: ScaledRows, state: StageFit, iterations: int) -> Trial[StageFit]:
-        if METHODS[self.method] is not separation:
-            state = pmml(sample, state, min(self.max_iter, iterations), _SCREENING_TOL)
-        log_density = sample.loo_log_density(state)
-        return Trial(state, float(log_density.sum()), log_density, state.posterior)
+    def short_run(self, entry: IntArray, rng: np.random.Generator) -> Trial[StageFit]:
+        return self._trial(_separated(self.sample, entry, self.k, 15), 1)
+
+    def long_run(self, run: Trial[StageFit], rng: np.random.Generator) -> Trial[StageFit]:
+        return self._trial(run.fit, 4)
+
+    def _trial(self, state: StageFit, iterations: int) -> Trial[StageFit]:
+        estimator, sample = self.estimator, self.sample
+        if METHODS[estimator.method] is not separation:
+            state = pmml(sample, state, min(estimator.max_iter, iterations), _SCREENING_TOL)
+        traits = _traits(sample, state, float(sample.loo_log_density(state).sum()))
+        return Trial(state, state.posterior.argmax(axis=1), traits)
+
+
+def _traits(sample: ScaledRows, state: StageFit, held_out_llf: float) -> Traits:
+    """A row is left out of the kernel alone, so the other parameters pay the corrected AIC."""
+    (n, p), centers = sample.z.shape, state.metric.centers
+    k = len(centers)
+    score = held_out_llf - degrees_of_freedom(k, p) * n / max(n - k - p - 1, 1)
+    variance = np.exp(sample.radii(state).quantiles[1]) / chdtri(p, 0.5)
+    distance = closest(np.sqrt(state.metric.squared_radii(centers) / variance))
+    return Traits(k, n, p + 1, score, score, distance, n * state.proportions.min())
 
 
 def unequal_peaks(x: FloatArray) -> IntArray | None:
@@ -170,9 +193,9 @@ class _Scaling:
 
     def sample(self, x: FloatArray, bandwidth: float | None) -> ScaledRows:
         z = (x - self.location) / self.scale
-        if not (rounding := rounding_variances(z)).all():
+        if not np.ptp(z, axis=0).all():
             raise FitFailure("a variable was constant")
-        return ScaledRows(z, rounding, bandwidth)
+        return ScaledRows(z, rounding_variances(z), bandwidth)
 
     def metric(self, estimate: SCEDEstimate) -> ClusterMetric:
         root = estimate.cholesky / self.scale[:, None]

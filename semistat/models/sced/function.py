@@ -34,7 +34,7 @@ def sced(
     k: int | Iterable[int] | None = None,
     *,
     method: str = "pmml",
-    criterion: str = "spic",
+    criterion: str = "auto",
     bandwidth: str | float = "silverman",
     n_init: int = 10,
     max_iter: int = 200,
@@ -58,13 +58,14 @@ def sced(
     method : {"pmml", "pml", "separation"}
         Maximise the marginal pseudo-likelihood, or the one at hard labels, or stop after the
         separation-penalty stage.
-    criterion : {"spic", "bic"}
-        What chooses k. SPIC has the heavier penalty, and also charges for overlap.
+    criterion : {"auto", "spic", "bic"}
+        What chooses k. ``"auto"`` is the rule of `mixture`. SPIC has a heavier penalty than BIC,
+        and also charges for overlap.
     bandwidth : "silverman", "cv" or float
         Of the kernel that smooths the transformed radii, which have no units. A number is held
         to between 0.001 and 10.
     n_init : int
-        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model screens;
+        The effort spent on starts. Up to 10 they are a fixed list, which a cheap model polishes;
         more adds random ones. With 1, the only start is k-means.
     max_iter : int
         The most iterations from the best start.
@@ -94,7 +95,7 @@ def sced(
     >>> ss.metrics.accuracy(iris["species"], fit.labels) > 0.97
     True
     """
-    check_choice("criterion", criterion, ("spic", "bic"))
+    check_choice("criterion", criterion, ("auto", "spic", "bic"))
     estimator = SCEDEstimator(
         method=check_choice("method", method, METHODS),
         bandwidth=_checked_bandwidth(bandwidth),
@@ -128,7 +129,8 @@ def sced(
     sound = sound_candidates(
         fitted, table, lambda fit: "a wide peak is cut up" * bool(fit.k > most)
     )
-    row = int(sound[criterion].idxmin())
+    table = fitted.with_ranking(table, sound.index, "spic")
+    row = int(table[criterion][sound.index].idxmin())
     return SCEDResult(fitted.decided(table, criterion, row))
 
 

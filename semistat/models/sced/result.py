@@ -27,6 +27,7 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
     """
 
     _estimator: SCEDEstimator
+    _named_criterion = "spic"
     _title = "Semiparametric clusterwise elliptical distribution"
     _method = (
         "The clusters differ in their centres, and share a scatter matrix and a radial shape, the "
@@ -46,6 +47,7 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
             **self._tail_fact(),
             "SPIC, leave-one-out": chosen["spic"],
             "BIC, leave-one-out": chosen["bic"],
+            **self._choice_fact(),
         }
 
     def _doubts(self) -> list[str]:
@@ -64,5 +66,7 @@ class SCEDResult(EllipticalResult[SCEDEstimate]):
         return Table("Centres, and the spread within a cluster", frame)
 
     def _criterion_curves(self) -> pd.DataFrame:
+        if self._criterion == "auto":
+            return super()._criterion_curves()
         names = sorted(["spic", "bic"], key=lambda name: name != self._criterion)
         return self._selection.set_index("k")[names].rename(columns=str.upper)

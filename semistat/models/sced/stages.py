@@ -12,6 +12,7 @@ from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import normalize_rows
 from semistat.models.sced.ascent import PseudoLikelihood
+from semistat.numerics.columns.resolution import tie_offsets
 from semistat.numerics.density.kernel_generator import KernelGenerator, Radii
 from semistat.numerics.partition.huber_kmeans import ClusterMetric, nearest, separate
 
@@ -82,8 +83,7 @@ class ScaledRows:
     @cached_property
     def dequantized(self) -> ScaledRows:
         """With ties spread over their rounding steps, or clusters would gain by sitting on them."""
-        offsets = np.random.default_rng(0).uniform(-1, 1, self.z.shape) * np.sqrt(3 * self.rounding)
-        return replace(self, z=self.z + offsets)
+        return replace(self, z=self.z + tie_offsets(self.z))
 
     def loo_log_density(self, state: StageFit) -> FloatArray:
         """Each row's log density without its own kernel.

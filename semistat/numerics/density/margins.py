@@ -24,6 +24,7 @@ _DENSITY_FLOOR = 1e-100
 _PROBABILITY_FLOOR = 1e-10
 _VALLEY_DEPTH = 0.8
 _QUARTILES = np.array([0.25, 0.75])
+_SKEW_LEVELS = np.array([0.1, 0.5, 0.9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,6 @@ class Margins:
     def with_one_mode(self) -> Margins:
         return replace(self, density=np.array([nearest_unimodal(row)[0] for row in self.density]))
 
-    def skewness(self) -> FloatArray:
-        return self.density @ self.nodes**3 * self.step
-
     def multimodal(self) -> BoolArray:
         """Which densities have a deep valley within their central 90%."""
         rising = np.maximum.accumulate(self.density, axis=1)
@@ -84,31 +82,70 @@ def grid_step(n: int) -> float:
 
 
 def fit_margins(
-    mass: FloatArray, n: int, narrowest: FloatArray, solver: WeightSolver | None
+    mass: FloatArray,
+    n: int,
+    narrowest: FloatArray,
+    solver: WeightSolver | None,
+    *,
+    warped: bool = False,
 ) -> Margins:
     """Smooth binned residuals (d, nodes), with bandwidths of at least ``narrowest``.
 
-    With a ``solver``, the mass is first reweighted so that each density has mean 0 and
-    variance 1. A Laplace density with those moments is mixed in, with the weight of one row.
+    With a ``solver``, weights give each density the mean 0 and variance 1. A Laplace density with
+    those moments is mixed in, with the weight of one row.
     """
     step = grid_step(n)
     nodes = _nodes(mass.shape[1], step)
     mass = mass / mass.sum(axis=1, keepdims=True)
-    bandwidths = _bandwidths(nodes, mass, n, np.maximum(narrowest, _FEWEST_STEPS * step))
-    if solver is not None:
-        for j, bandwidth in enumerate(bandwidths):
-            weights = solver(nodes, mass[j], 1 - bandwidth**2)
-            if weights is None:
-                weights, bandwidths[j] = _match_moments(nodes, mass[j], bandwidth)
-            mass[j] = weights
-    extra = math.ceil(max(_MARGIN * bandwidths.max(), _SHORTEST_REACH - nodes[-1]) / step)
+    narrowest = np.maximum(narrowest, _FEWEST_STEPS * step)
+    bandwidths = _bandwidths(nodes, mass, n, narrowest)
+    widest = _WIDEST_BANDWIDTH if warped else bandwidths.max()
+    extra = math.ceil(max(_MARGIN * widest, _SHORTEST_REACH - nodes[-1]) / step)
     density = np.zeros((len(mass), nodes.size + 2 * extra))
     density[:, extra:-extra] = mass
-    for row, bandwidth in zip(density, bandwidths, strict=True):
-        # Interpolating between the nodes adds step^2 / 6 to the variance.
-        row[:] = smooth(row, step, math.sqrt(bandwidth**2 - step**2 / 6))
+    nodes = _nodes(density.shape[1], step)
+    for j, (row, bandwidth) in enumerate(zip(density, bandwidths.tolist(), strict=True)):
+        # A scale at its floor leaves the residuals too little variance for small weights to mend.
+        if warped and solver is not None and row @ nodes**2 > 1 - bandwidth**2:
+            shares = _warped_kde(nodes, row, bandwidth, narrowest[j])
+            # Interpolating between the nodes adds step^2 / 6 to the variance.
+            if (weights := solver(nodes, shares, 1 - step**2 / 6)) is not None:
+                row[:] = weights / step
+                continue
+        if solver is not None:
+            weights = solver(nodes, row, 1 - bandwidth**2)
+            if weights is None:
+                weights, bandwidths[j] = _match_moments(nodes, row, bandwidth)
+            row[:] = weights
+        row[:] = smooth(row, step, math.sqrt(bandwidths[j] ** 2 - step**2 / 6))
     density = (n * density + _laplace(density.shape[1], step)) / (n + 1)
     return Margins(step, density, bandwidths, n)
+
+
+def _warped_kde(
+    nodes: FloatArray, mass: FloatArray, bandwidth: float, narrowest: float
+) -> FloatArray:
+    """Each node's share of a variance-corrected kernel estimate on a shifted-logarithm scale.
+
+    It has no smoothing bias for a Gaussian or a log-normal law. A fixed kernel blurs the short tail
+    of a skewed law, and the weights that restore its variance thin the long one; rows then go to
+    the wrong cluster, and bias its scales.
+    """
+    step = nodes[1] - nodes[0]
+    # The quantiles of the residuals themselves jump, which would keep the iteration from settling.
+    pilot = step * smooth(mass, step, bandwidth)
+    lower, median, upper = np.interp(_SKEW_LEVELS, np.cumsum(pilot) - 0.5 * pilot, nodes).tolist()
+    # The logarithm that makes those three quantiles evenly spaced, with slope 1 at the median.
+    bend = 1 / (median - lower) - 1 / (upper - median)
+    widths = np.minimum(bandwidth * (1 + bend * (nodes - median)), _WIDEST_BANDWIDTH)
+    slopes = bandwidth / np.maximum(widths, min(narrowest, bandwidth))
+    places = step * (np.cumsum(slopes) - 0.5 * slopes)
+    centred = places - mass @ places
+    shrinkage = 1 - math.sqrt(max(1 - bandwidth**2 / (mass @ centred**2), 0))
+    size = int(places[-1] / step) + 2
+    binned = linear_bin(places - shrinkage * centred, mass, 0.0, step, size)
+    shares = slopes * np.interp(places, step * np.arange(size), smooth(binned, step, bandwidth))
+    return shares / shares.sum()
 
 
 def average_margins(several: Sequence[Margins], n: int) -> Margins:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from semistat._types import FloatArray, IntArray
-from semistat.numerics.columns.rounding import tie_offsets
+from semistat.numerics.columns.resolution import tie_offsets
 from semistat.numerics.columns.scaling import robust_standardization
 from semistat.numerics.compiled import kernel
 

@@ -3,7 +3,7 @@
 `weights` are frequencies throughout.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -50,25 +50,31 @@ def winsorized(z: FloatArray, reach: float, weights: FloatArray | None = None) -
     return z * winsorizing_factors(z, reach, weights)[:, None]
 
 
-def distinct_indices(partitions: Sequence[IntArray], slack: float = 0.0) -> list[int]:
-    """Which partitions repeat no earlier one under other labels, up to a `slack` share of rows."""
-    partitions = [labels - labels.min() for labels in partitions]  # -1 may mark unplaced rows.
-    k = 1 + max((int(labels.max()) for labels in partitions), default=0)
+def with_votes(partitions: Iterable[IntArray], slack: float = 0.0) -> list[tuple[IntArray, int]]:
+    """The distinct partitions, and how often each occurs.
 
-    def differ(a: IntArray, b: IntArray) -> bool:
-        table, most = np.bincount(k * a + b, minlength=k * k).reshape(k, k), (1 - slack) * len(a)
-        return bool(table.max(axis=0).sum() < most or table.max(axis=1).sum() < most)
+    Two are the same if they differ only in their labels and in a `slack` share of the rows.
+    """
+    kept: list[IntArray] = []
+    counts: list[int] = []
+    for labels in partitions:
+        at = next((at for at, other in enumerate(kept) if _same(labels, other, slack)), len(kept))
+        if at == len(kept):
+            kept.append(labels)
+            counts.append(0)
+        counts[at] += 1
+    return list(zip(kept, counts, strict=True))
 
-    kept: list[int] = []
-    for at, labels in enumerate(partitions):
-        if all(differ(labels, partitions[other]) for other in kept):
-            kept.append(at)
-    return kept
+
+def _same(first: IntArray, second: IntArray, slack: float) -> bool:
+    size = max(int(first.max()), int(second.max())) + 2  # -1 may mark unplaced rows.
+    table = np.bincount(size * (first + 1) + second + 1, minlength=size**2).reshape(size, size)
+    matched = min(table.max(axis=0).sum(), table.max(axis=1).sum())
+    return bool(matched >= (1 - slack) * len(first))
 
 
 def distinct_partitions(partitions: Iterable[IntArray], slack: float = 0.0) -> list[IntArray]:
-    partitions = list(partitions)
-    return [partitions[at] for at in distinct_indices(partitions, slack)]
+    return [each for each, _ in with_votes(partitions, slack)]
 
 
 def winsorizing_factors(z: FloatArray, reach: float, weights: FloatArray | None) -> FloatArray:

@@ -14,17 +14,24 @@ from semistat._threads import single_thread
 from semistat._types import BoolArray, FloatArray
 from semistat.display import cluster_plots, diagnostic_plots, margin_plots
 from semistat.display.plot_data import View
-from semistat.fitting.criteria import close_ks
+from semistat.fitting.criteria import CLOSE, close_ks
 from semistat.fitting.cutoffs import Cutoff, cutoffs, search_grid
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.importance import explained, is_notable
+from semistat.fitting.ranking import NEARLY_AS_GOOD
 from semistat.inputs.mixtures.reader import MixtureData
 from semistat.numerics.columns.scaling import clipped_standardization
 from semistat.results.base import Plot, Result
 from semistat.results.mixtures import findings
 from semistat.results.mixtures.plot_inputs import PlotInputs
 
-_DEVIANCE_CRITERIA = ("bic", "icl", "spic")
+_AIMS = {
+    "auto": "evidence against fewer clusters, then merit",
+    "cv": "the held-out likelihood",
+    "spic": "SPIC",
+    "bic": "BIC",
+    "icl": "ICL",
+}
 
 
 class MixtureViews(Result, Generic[Estimate]):
@@ -73,9 +80,17 @@ class MixtureViews(Result, Generic[Estimate]):
 
     def _close_ks(self) -> list[int]:
         """The other numbers of clusters that the criterion likes nearly as well."""
-        if self._criterion not in _DEVIANCE_CRITERIA:
+        if self._criterion not in _AIMS:
             return []
-        return close_ks(self._selection, self._selection[self._criterion])
+        values = self._selection[self._criterion]
+        # With categories alone "auto" is BIC.
+        is_merit = self._criterion == "auto" and values.min() == 0
+        return close_ks(self._selection, values, NEARLY_AS_GOOD if is_merit else CLOSE)
+
+    def _choice_fact(self) -> dict[str, Any]:
+        if self._selection["k"].nunique() == 1:
+            return {}
+        return {"k chosen by": f"{_AIMS[self._criterion]} ({self._criterion})"}
 
     def _findings(self) -> list[str]:
         cases = self._data.cases

@@ -134,11 +134,9 @@ def test_the_report_of_one_variable_has_no_contours(sample, fit, tmp_path):
     assert "Contours" in fit.report(tmp_path / "two.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    ("distance", "words"), [(1.0, "overlap so much"), (4.0, "scales of skewed variables")]
-)
-def test_doubtful_intervals_are_marked(distance, words):
-    correlations = [autoregressive(rho, 2) for rho in (0.6, -0.4)]
-    centers = [[0, 0], [distance, distance]]
-    data = gamma_clusters(400, centers, np.ones((2, 2)), correlations, [0.6, 0.4], 0).data
-    assert words in " ".join(ss.copula_mixture("~ .", data, 2).summary(boot=20).as_text().split())
+def test_crossing_clusters_are_found_when_asked_for_and_named_when_not():
+    correlations = [autoregressive(rho, 2) for rho in (0.7, -0.7)]
+    sample = gamma_clusters(500, np.zeros((2, 2)), np.ones((2, 2)), correlations, [0.5] * 2, 8)
+    assert ss.metrics.accuracy(sample.labels, ss.copula_mixture("~ .", sample.data, 2).labels) > 0.7
+    fit = ss.copula_mixture("~ .", sample.data, [1, 2])
+    assert "BIC prefers k = 2" in " ".join(fit.summary().as_text().split())

@@ -41,7 +41,7 @@ def test_three_clusters_are_found_and_equal_the_fit_at_three(method):
     assert_allclose(chosen.params, choose(k=3, method=method).params, rtol=0, atol=1e-6)
     ax = chosen.plot("criterion")
     assert_allclose(
-        ax.lines[0].get_ydata(), chosen.selection["gap" if method == "paper" else "charged"]
+        ax.lines[0].get_ydata(), chosen.selection["gap" if method == "paper" else "auto"]
     )
 
 

@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 
 import semistat as ss
-from semistat.numerics.columns.rounding import (
-    recording_grids,
-    relative_rounding_variances,
-    rounded_to,
-    rounding_variances,
-)
+from semistat.numerics.columns.resolution import Resolution, rounding_variances, tie_offsets
+from semistat.numerics.columns.rounding import recording_grids, rounded_to
 from semistat.numerics.columns.scaling import clipped_standardization, robust_standardization
 
 
@@ -27,13 +23,30 @@ def test_grids_are_found_only_where_there_are_some():
 
 def test_rounding_variances():
     variances = rounding_variances(columns())
-    np.testing.assert_allclose(variances[:3], [0, 2.5**2 / 12, 0.1**2 / 12], atol=1e-5)
-    assert 1e-3 < variances[3] < 0.02
+    np.testing.assert_allclose(variances[:3], [0, 2.5**2 / 12, 0.1**2 / 12], rtol=0.1, atol=1e-5)
+    zeros = columns()[:, 3]
+    tied = (np.sum(zeros[:, None] == zeros) - 400) / (400 * 399)
+    assert variances[3] == pytest.approx(np.pi / 3 * tied**2 * zeros.var(), rel=0.01)
+
+
+def test_only_tied_values_are_spread_and_each_stays_in_its_step():
+    offsets = tie_offsets(columns())
+    assert not offsets[:, 0].any()
+    assert 1.1 < np.abs(offsets[:, 1]).max() < 1.25 * 1.05
+
+
+def test_a_spike_is_told_from_a_common_rounded_value():
+    assert Resolution.of(columns()).spikes.tolist() == [False, False, False, True]
+
+
+def recorded_widths(x, weights=None):
+    resolution = Resolution.of(x, weights)
+    return resolution.steps, resolution.atom_widths
 
 
 @pytest.mark.parametrize(
     "account",
-    [rounding_variances, recording_grids, robust_standardization, clipped_standardization],
+    [recorded_widths, recording_grids, robust_standardization, clipped_standardization],
 )
 def test_weights_are_repeats_and_gaps_are_skipped(account):
     x, rng = columns(), np.random.default_rng(1)
@@ -44,9 +57,9 @@ def test_weights_are_repeats_and_gaps_are_skipped(account):
     np.testing.assert_allclose(account(gappy), account(x), atol=1e-12)
 
 
-def test_both_accounts_agree_on_rounded_gaussian_values():
+def test_ties_of_rounded_gaussian_values_give_their_step():
     x = (3 * np.random.default_rng(0).normal(size=(5000, 1))).round()
-    np.testing.assert_allclose(relative_rounding_variances(x) * x.var(), 1 / 12, rtol=0.05)
+    np.testing.assert_allclose(rounding_variances(x), 1 / 12, rtol=0.05)
 
 
 def test_the_grid_of_single_precision_values_is_seen():

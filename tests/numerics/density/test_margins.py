@@ -10,9 +10,9 @@ ZERO, ONE = np.zeros((1, 1)), np.ones((1, 1))
 N = 400
 
 
-def margins_of(values, solver=solve_auto, narrowest=0.0):
+def margins_of(values, solver=solve_auto, narrowest=0.0, warped=False):
     mass = bin_residuals(values[None], np.ones((1, N)), ZERO, ONE, grid_step(N))
-    return fit_margins(mass, N, np.array([narrowest]), solver)
+    return fit_margins(mass, N, np.array([narrowest]), solver, warped=warped)
 
 
 def density(margins, z):
@@ -86,3 +86,12 @@ def test_weighted_moments_survive_a_large_shift():
     mean, deviation = weighted_moments(x + 1e9, weights)
     assert mean.item() - 1e9 == pytest.approx(np.average(x, weights=weights), abs=1e-6)
     assert deviation.item() ** 2 == pytest.approx(np.cov(x[0], aweights=weights[0], ddof=0))
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(0.4), stats.gamma(4), stats.norm()])
+def test_the_warped_kernel_keeps_both_tails(law):
+    values = (law.ppf((np.arange(N) + 0.5) / N) - law.mean()) / law.std()
+    margins, levels = margins_of(values, warped=True), np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+    np.testing.assert_allclose(moments(margins), [1, 0, 1], atol=1e-3)
+    expected = (law.ppf(levels) - law.mean()) / law.std()
+    np.testing.assert_allclose(margins.quantiles(levels[:, None])[:, 0], expected, atol=0.07)

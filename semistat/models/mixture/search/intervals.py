@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from semistat._errors import RECOVERABLE, FitFailure
+from semistat.fitting.tournament import Finalist
 from semistat.inference.parallel import Runner
 from semistat.inputs.mixtures.cases import Cases
 from semistat.models.mixture.components.base import ModelOptions
@@ -18,7 +19,7 @@ from semistat.models.mixture.em.convergence import converged
 from semistat.models.mixture.em.state import State, evaluated
 from semistat.models.mixture.search import runs, settings
 from semistat.models.mixture.search.ladder import Search
-from semistat.models.mixture.search.tournament import Finalist, traits_of
+from semistat.models.mixture.search.tournament import traits_of
 
 
 def search_of(
@@ -54,10 +55,10 @@ class IntervalSearch(Search):
             others = [each for each in self._initial if each.part != "x"]
             self._classes = Search(cases, plain, n_init // 2, rng, runner, [classes, *others])
 
-    def finalists(self, k: int, nested: bool) -> list[Finalist]:
+    def finalists(self, k: int, nested: bool) -> list[Finalist[State]]:
         if k == 1:
             return super().finalists(k, nested)
-        found: list[Finalist] = []
+        found: list[Finalist[State]] = []
         if self._plain is None:
             found += super().finalists(k, nested)
         else:
@@ -68,7 +69,7 @@ class IntervalSearch(Search):
             raise FitFailure("a cluster emptied")
         if self._plain is not None:
             agreement = np.array([each.agreement for each in found])
-            found = self._tournament.ranked([each.state for each in found], agreement)
+            found = self._tournament(k).ranked([each.state for each in found], agreement)
         if self._classes is not None:
             with suppress(*RECOVERABLE):
                 classes = self._classes.finalists(k, nested)
@@ -76,7 +77,7 @@ class IntervalSearch(Search):
                     return classes
         return found
 
-    def _penalized(self, finalist: Finalist) -> float:
+    def _penalized(self, finalist: Finalist[State]) -> float:
         return traits_of(finalist.state.leaving_one_out(), 1.0, self._full.total).penalized
 
     def _tuned_start(self, state: State) -> State:

@@ -10,7 +10,8 @@ import numpy as np
 from semistat._errors import RECOVERABLE
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.estimate import Rival
-from semistat.fitting.ranking import agreements
+from semistat.fitting.ranking import Traits
+from semistat.fitting.tournament import Finalist
 from semistat.fitting.units import Units, units_of
 from semistat.inference.parallel import Failure, Runner
 from semistat.inputs.mixtures.cases import Cases
@@ -27,7 +28,7 @@ from semistat.models.mixture.em.state import State, evaluated, started
 from semistat.models.mixture.search import runs, settings
 from semistat.models.mixture.search.sampling import search_sample
 from semistat.models.mixture.search.starts import Partitioner, posteriors
-from semistat.models.mixture.search.tournament import Entry, Finalist, Tournament, traits_of
+from semistat.models.mixture.search.tournament import AdaptiveTournament, Entry, traits_of
 
 
 class Search:
@@ -63,7 +64,7 @@ class Search:
 
     def ladder(
         self, ks: Collection[int], init: IntArray | None = None
-    ) -> Iterator[tuple[int, list[Finalist] | Failure]]:
+    ) -> Iterator[tuple[int, list[Finalist[State]] | Failure]]:
         """The finalists at each of `ks`, rising. They do not depend on what else is asked for.
 
         With the user's own labels, `init`, there is one k and one run, on all the rows.
@@ -76,7 +77,7 @@ class Search:
         least = 1 if known is None else max(int(known.max()) + 1, 1)
         highest = max((k for k in ks if k <= settings.MOST_NESTED_K), default=0)
         for k in sorted({*ks, *range(least, highest)}):
-            outcome: list[Finalist] | Failure
+            outcome: list[Finalist[State]] | Failure
             try:
                 if k < least:
                     outcome = Failure(f"there are {least} known classes")
@@ -103,18 +104,14 @@ class Search:
         )
         return runs.advanced(runs.tuned(state.step(transform=True)), 3)
 
-    def rival(self, finalists: list[Finalist]) -> Rival | None:
-        """The best finalist that is nearly as good as the winner, and quite different from it."""
-        winner = finalists[0].state
-        labels = np.array([each.state.labels for each in finalists])
-        alike = agreements(labels, winner.k, winner.units.weights)[0]
-        for each, own, agreement in list(zip(finalists, labels, alike, strict=True))[1:]:
-            if each.is_close and agreement < settings.OTHER_PARTITION:
-                variables = self._partitioners[-1].most_explained(own, winner.k)
-                return Rival(float(agreement), variables)
-        return None
+    def rival(self, finalists: list[Finalist[State]]) -> Rival | None:
+        if len(finalists) == 1:
+            return None
+        partitioner = self._partitioners[-1]
+        columns = partitioner.points[:, : self._sample.cases.x.shape[1]]
+        return self._tournament(finalists[0].state.k).rival(finalists, columns, partitioner.rows)
 
-    def finalists(self, k: int, nested: bool) -> list[Finalist]:
+    def finalists(self, k: int, nested: bool) -> list[Finalist[State]]:
         """Best first. If `nested`, some starts come from the winner at k - 1."""
         smaller, self._last = self._last if nested else None, None
         found = [Finalist(self._single)] if k == 1 else self._tournament_of(k, smaller)
@@ -126,12 +123,15 @@ class Search:
         return max((each.single for each in self._partitioners), key=lambda run: run.score)
 
     @cached_property
-    def _tournament(self) -> Tournament:
-        rows = self._full.total
-        return Tournament(self.adaptive, False, rows, traits_of(self._single, 1.0, rows))
+    def _single_traits(self) -> Traits:
+        return traits_of(self._single, 1.0, self._full.total)
 
-    def _tournament_of(self, k: int, smaller: State | None) -> list[Finalist]:
-        rng, tournament = np.random.default_rng([self._seed, k]), self._tournament
+    def _tournament(self, k: int) -> AdaptiveTournament:
+        weights, rows = self._sample.weights, self._full.total
+        return AdaptiveTournament(k, weights, self.adaptive, False, rows, self._single_traits)
+
+    def _tournament_of(self, k: int, smaller: State | None) -> list[Finalist[State]]:
+        rng, tournament = np.random.default_rng([self._seed, k]), self._tournament(k)
         entries = list(self._entries(k, smaller, rng))
         if self.adaptive:
             with suppress(*RECOVERABLE):
@@ -139,23 +139,25 @@ class Search:
         # Leave-one-out E-steps can empty a cluster in every run, where ordinary ones keep it.
         return tournament.finalists(entries, rng, self._runner)
 
-    def _entries(self, k: int, smaller: State | None, rng: np.random.Generator) -> Iterator[Entry]:
+    def _entries(
+        self, k: int, smaller: State | None, rng: np.random.Generator
+    ) -> Iterator[tuple[Entry, int]]:
         known, plain = self._sample.cases.known, self._partitioners[0]
         tuned = smaller if smaller is not None and smaller.k > 1 else plain.single
         if tuned.k > 1:
             partitioner = self._partitioners[-1 if _is_warped(tuned) else 0]
             source = _source(tuned, tuned, partitioner)
             for posterior, votes in posteriors(partitioner.from_smaller(tuned), k, known):
-                yield Entry(posterior, source, votes)
+                yield Entry(posterior, source), votes
         for partitioner in self._partitioners:
             source = _source(partitioner.single, tuned, partitioner)
             for posterior, votes in posteriors(
                 partitioner.partitions(k, self._n_init, rng), k, known
             ):
-                yield Entry(posterior, source, votes)
+                yield Entry(posterior, source), votes
         if self._has_scatter and len(tuning.elliptical(plain.single).dfs) > 1:
             for posterior, _ in posteriors(plain.robust_partitions(k, rng), k, known):
-                yield Entry(posterior, _source(plain.single, tuned, plain), robust=True)
+                yield Entry(posterior, _source(plain.single, tuned, plain), robust=True), 1
 
     def _from_posterior(self, units: Units, posterior: FloatArray) -> State:
         likelihoods = likelihoods_of(self._initial, units, self._options)

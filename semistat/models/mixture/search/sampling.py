@@ -1,27 +1,14 @@
-"""Samples of weighted rows, on which the starts are made and compared. Nothing is drawn."""
+"""The sample of the cases on which the starts are made and compared."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from semistat._types import FloatArray, IntArray
+from semistat._types import FloatArray
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.models.mixture.search import settings
 from semistat.numerics.adaptive.basis import Basis
-
-
-def systematic_sample(weights: FloatArray, size: int) -> IntArray:
-    """Rows in proportion to their weights, with repeats. The rows come sorted, so it is stratified.
-
-    Whole weights that sum to `size` give each row as often as its weight.
-    """
-    marks = (np.arange(size) + _golden_sequence(size)) * (weights.sum() / size)
-    return np.searchsorted(np.cumsum(weights), marks)
-
-
-def _golden_sequence(size: int) -> FloatArray:
-    """Numbers in (0, 1) that cover it evenly and have no period, by the golden ratio."""
-    return 0.001 + 0.998 * (np.arange(1, size + 1) * (np.sqrt(5) - 1) / 2 % 1)
+from semistat.numerics.partition.systematic import golden_sequence, systematic_sample
 
 
 def _leverages(columns: FloatArray) -> FloatArray:
@@ -43,6 +30,6 @@ def search_sample(cases: Cases) -> Cases:
     if cases.known is not None:
         rarity += (cases.known != UNKNOWN) / np.bincount(cases.known + 1)[cases.known + 1]
     if rarity.any():
-        counts = np.maximum(counts, _golden_sequence(len(cases)) < settings.RARE_ROWS * rarity)
+        counts = np.maximum(counts, golden_sequence(len(cases)) < settings.RARE_ROWS * rarity)
     rows = np.flatnonzero(counts)
     return replace(cases.take(rows), weights=counts[rows].astype(float))

@@ -19,12 +19,9 @@ MOST_RETUNINGS = 2  # At convergence.
 MOST_MOVES = 6  # Among a component's alternatives, at one time.
 SMALL_CHANGE = 2e-4  # By row; it ends a run of the search early.
 ROUGH_CHANGE = 1e-5  # By row; it ends a candidate that may yet lose.
-FINALISTS = 4
 PLAIN_FINALISTS = 6  # Where the likelihood alone ranks them, ...
 PLAIN_CHANGE = 1e-5  # ... and they are run until a step changes it this little.
 HEAVY_DF = 5.0
-SAME_PARTITION = 0.97  # The adjusted Rand index at which two runs count as one, ...
-OTHER_PARTITION = 0.5  # ... and that below which they are different answers.
 
 # The numbers of clusters.
 MOST_NESTED_K = 12  # A larger k that is asked for alone is fitted without the ones below it.

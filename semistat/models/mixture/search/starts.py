@@ -1,57 +1,26 @@
 """The partitions from which the adaptive mixture starts. A label of -1 leaves a row out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, cycle, islice
 from typing import Self
 
 import numpy as np
 
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting import starts
-from semistat.fitting.starts import Start
+from semistat.fitting.starts import Splitter
 from semistat.inference.matching import best_assignment
 from semistat.inputs.mixtures.cases import UNKNOWN, Cases
 from semistat.models.mixture.components.elliptical.likelihood import EllipticalLikelihood
 from semistat.models.mixture.em.state import State
 from semistat.models.mixture.proportions import LogitLikelihood
 from semistat.models.mixture.search import settings
-from semistat.models.mixture.search.sampling import systematic_sample
 from semistat.numerics.adaptive.basis import Basis
-from semistat.numerics.partition.coordinates import sphered, standardized, winsorized
+from semistat.numerics.partition.coordinates import sphered, standardized, winsorized, with_votes
 from semistat.numerics.partition.kmeans import bisected_labels
 from semistat.numerics.partition.lines import line_labels
-from semistat.numerics.partition.ward import WardTree
-
-
-def flattest(z: FloatArray) -> FloatArray:
-    """The one direction of least kurtosis, which is where parallel bands lie apart."""
-    white = winsorized(sphered(z), 0.95)
-    white -= white.mean(axis=0)
-    variances, axes = np.linalg.eigh(white.T @ white / len(white))
-    white = white @ (axes / np.sqrt(np.maximum(variances, 1e-12)))
-    fourth = (white.T * np.einsum("ij,ij->i", white, white)) @ white
-    return np.round(white @ np.linalg.eigh(fourth)[1][:, :1], 6)
-
-
-# These draw nothing, so that the seed does not decide between partitions that are nearly as good.
-_FIRST = (
-    Start(starts.bisected),
-    Start(starts.ward, starts.half_sphered, 0.9),
-    Start(starts.bisected, starts.half_sphered, 0.9),
-    Start(starts.ward),
-    Start(starts.bisected, sphered, 0.9),
-    Start(starts.bisected, flattest),
-    Start(starts.outlying_group, reach=0.999),
-)
-_ROBUST = (Start(starts.bisected, reach=0.85), Start(starts.bisected, starts.half_sphered, 0.7))
-# For groups that k-means passes over, however many starts it has.
-_ALWAYS = (
-    Start(starts.farthest_rows, reach=0.999),
-    Start(starts.bisected, starts.without_first_axis, 0.9),
-)
-_FURTHER = (Start(starts.random_rows), Start(starts.random_scales), Start(starts.kmeans, sphered))
+from semistat.numerics.partition.systematic import systematic_sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +29,7 @@ class Partitioner:
 
     single: State  # The fit of one cluster, whose residuals are split.
     rows: IntArray
-    points: FloatArray  # (rows, columns)
-    _views: dict[Start, FloatArray] = field(default_factory=dict)
-    _trees: dict[Start, WardTree] = field(default_factory=dict)
+    splitter: Splitter
 
     @classmethod
     def of(cls, single: State) -> Self:
@@ -70,14 +37,15 @@ class Partitioner:
         usual = min(round(units.total), 2 * distinct, settings.USUAL_START_ROWS)
         rows = systematic_sample(units.weights, min(max(usual, distinct), settings.MOST_START_ROWS))
         columns = [each.start_columns(single.posterior, rows) for each in single.likelihoods]
-        return cls(single, rows, np.hstack(columns))
+        return cls(single, rows, Splitter(np.hstack(columns)))
+
+    @property
+    def points(self) -> FloatArray:
+        return self.splitter.points
 
     def partitions(self, k: int, count: int, rng: np.random.Generator) -> list[IntArray]:
         """From `count` ways to split the rows, and from the covariates and the known classes."""
-        found = [
-            self._split(start, k, rng) for start in islice(chain(_FIRST, cycle(_FURTHER)), count)
-        ]
-        found += [self._split(start, k, rng) for start in _ALWAYS[: 1 + (self.points.shape[1] > 2)]]
+        found = self.splitter.partitions(k, count, rng)
         found += self._with_covariates(k, count, rng)
         known = self._cases.known
         alone = [known] if known is not None and known.max() + 1 == k else []
@@ -85,7 +53,7 @@ class Partitioner:
 
     def robust_partitions(self, k: int, rng: np.random.Generator) -> list[IntArray]:
         """For when there are many outliers."""
-        found = [self._split(start, k, rng) for start in _ROBUST]
+        found = self.splitter.robust_partitions(k, rng)
         if self._cases.design is not None:
             found += [self._lines(k, rng) for _ in range(2)]
         return list(map(self._on_all_rows, found))
@@ -99,8 +67,7 @@ class Partitioner:
             if len(members) < 4:
                 continue
             points = self.points[inside]
-            points = winsorized(starts.half_sphered(points - np.median(points, axis=0)), 0.95)
-            halves = bisected_labels(points, 2).astype(bool)
+            points, halves = starts.halved(points - np.median(points, axis=0))
             if 0 < halves.sum() < len(halves):
                 split = np.where(labels == c, UNKNOWN, labels)
                 split[members] = np.where(halves, k, c)
@@ -117,15 +84,6 @@ class Partitioner:
         white = winsorized(np.linalg.solve(np.linalg.cholesky(scatter), centred).T, 0.95)
         return [*splits, self._on_all_rows(bisected_labels(np.round(white, 5), k + 1))]
 
-    def most_explained(self, labels: IntArray, k: int) -> tuple[int, ...]:
-        """The numeric variables whose variance the clusters explain most, best first."""
-        columns = winsorized(self.points, 0.95)[:, : self._cases.x.shape[1]]
-        columns -= columns.mean(axis=0)
-        members = (labels[self.rows] == np.arange(k)[:, None]) * 1.0
-        between = (members @ columns) ** 2 / np.maximum(members.sum(axis=1, keepdims=True), 1)
-        shares = between.sum(axis=0) / np.maximum((columns**2).sum(axis=0), 1e-9)
-        return tuple(np.argsort(-shares.round(6), kind="stable")[:3].tolist())
-
     @cached_property
     def lengths(self) -> FloatArray | None:
         """The squared length of every row's standardised residuals."""
@@ -136,16 +94,6 @@ class Partitioner:
     @property
     def _cases(self) -> Cases:
         return self.single.units.cases
-
-    def _split(self, start: Start, k: int, rng: np.random.Generator) -> IntArray:
-        """A start's coordinates, and Ward's tree of them, serve every k."""
-        if start not in self._views:
-            self._views[start] = winsorized(start.view(self.points), start.reach)
-            if start.split is starts.ward:
-                self._trees[start] = WardTree.of(self._views[start])
-        if start in self._trees:
-            return self._trees[start].labels(k)
-        return start.split(self._views[start], k, rng)
 
     def _on_all_rows(self, labels: IntArray) -> IntArray:
         every = np.full(len(self._cases), UNKNOWN)
@@ -176,11 +124,9 @@ def posteriors(
     often it occurred."""
     if known is not None:
         partitions = [_matched_to_known(labels, known, k) for labels in partitions]
-    distinct: dict[bytes, list[IntArray]] = {}
-    for labels in partitions:
-        _, first_rows, codes = np.unique(labels, return_index=True, return_inverse=True)
-        distinct.setdefault(first_rows[codes].tobytes(), []).append(labels)
-    return [((same[0] == np.arange(k)[:, None]) * 1.0, len(same)) for same in distinct.values()]
+    return [
+        ((each == np.arange(k)[:, None]) * 1.0, votes) for each, votes in with_votes(partitions)
+    ]
 
 
 def _matched_to_known(labels: IntArray, known: IntArray, k: int) -> IntArray:
