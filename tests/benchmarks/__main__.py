@@ -1,4 +1,4 @@
-"""Time semistat beside its peers, and print the tables of docs/speed.md."""
+"""Time semistat beside its peers, and print the tables of docs/measurements/speed.md."""
 
 import argparse
 import inspect

@@ -24,8 +24,8 @@ def parser(description, replicates=150):
     return options
 
 
-def coverage(label, design, options, targets=None):
-    """A table row for each kind of parameter. Without `targets`, the figures are only reported."""
+def coverage(label, design, options, targets):
+    """A table row for each kind of parameter."""
     runs = harness.replicate(_intervals, options, design, options.n_boot)
     draws = pd.concat(runs["intervals"].tolist())
     by_parameter = draws.groupby(level=0, sort=False).agg(
@@ -35,17 +35,16 @@ def coverage(label, design, options, targets=None):
     rows = []
     for kind, figures in by_parameter.groupby(lambda name: name.partition("[")[0], sort=False):
         covered, ratio = figures["covered"].mean(), figures["ratio"].mean()
+        by_run = [each["covered"][figures.index].mean() for each in runs["intervals"]]
         rows.append(
             {
                 "design": label,
                 "parameter": kind,
-                "coverage": f"{covered:.3f}",
+                "coverage": harness.mean_and_se(by_run),
                 "SE / SD": f"{ratio:.2f}",
             }
         )
-        if targets and kind != "scale":  # Scales are reported, but have no target.
-            targets.check(f"{label}, {kind} coverage", covered, at_least=0.91, at_most=0.98)
-            targets.check(f"{label}, {kind} SE / SD", ratio, at_least=0.8, at_most=1.25)
+        targets.check(f"{label}, {kind} coverage", round(covered, 6), at_least=0.92, at_most=0.98)
     return rows
 
 

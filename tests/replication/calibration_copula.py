@@ -1,6 +1,5 @@
 """Bootstrap coverage and the goodness-of-fit test for copula_mixture."""
 
-from argparse import Namespace
 from functools import partial
 
 import semistat as ss
@@ -36,15 +35,17 @@ def main():
     options, targets = calibration.parser(__doc__).parse_args(), harness.Targets()
     true_models = {"Section 5, Frank": section_5, "gamma margins, Gaussian": skewed}
     if options.only in (None, "coverage"):
-        rows = [
-            row
-            for label, design in true_models.items()
-            for row in calibration.coverage(label, design, options, targets)
-        ]
-        # These two show the limits, so they have no targets and a third of the replicates.
-        fewer = Namespace(**vars(options) | {"replicates": max(2, options.replicates // 3)})
-        rows += calibration.coverage("heavy overlap", partial(skewed, d=2, distance=1.0), fewer)
-        harness.print_table(rows + calibration.coverage("13 variables", many_variables, fewer))
+        designs = true_models | {
+            "heavy overlap": partial(skewed, d=2, distance=1.0),
+            "13 variables": many_variables,
+        }
+        harness.print_table(
+            [
+                row
+                for each in designs.items()
+                for row in calibration.coverage(*each, options, targets)
+            ]
+        )
     if options.only in (None, "level"):
         harness.print_table(
             [

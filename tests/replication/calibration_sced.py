@@ -45,7 +45,9 @@ def main():
             for row in calibration.coverage(law, partial(simulated, law), options, targets)
         ]
         overlapping = partial(simulated, "gaussian", distance=2.5)
-        harness.print_table(rows + calibration.coverage("heavy overlap", overlapping, options))
+        harness.print_table(
+            rows + calibration.coverage("heavy overlap", overlapping, options, targets)
+        )
     if options.only in (None, "level"):
         designs = {law: partial(true_model, law) for law in ("gaussian", "t3")} | {
             f"p = 2, rounded to {step} SD": partial(rounded, step) for step in (1, 1.5)

@@ -1,11 +1,11 @@
-"""How often the pseudo-BIC and ICL find k and the copula family in the Section 5 design."""
+"""How often each criterion finds k and the copula family in the Section 5 design."""
 
 from argparse import Namespace
 
 import semistat as ss
 from tests.replication import harness
 
-CRITERIA = ("bic", "icl")
+CRITERIA = ("auto", "bic", "icl")
 
 
 def choices(seed, n, k, copula, column):
@@ -16,7 +16,7 @@ def choices(seed, n, k, copula, column):
 
 def tallies(runs):
     return {
-        criterion.upper(): ", ".join(f"{value}: {n}" for value, n in chosen.value_counts().items())
+        f"`{criterion}`": ", ".join(f"{value}: {n}" for value, n in chosen.value_counts().items())
         for criterion, chosen in runs.items()
     }
 
@@ -30,7 +30,8 @@ def main():
         runs = harness.replicate(choices, effort, n, None, copula, "k")
         rows.append({"choice": f"k from 1 to 6, {copula} copula", "n": n, **tallies(runs)})
         if n == 900:
-            targets.check(f"{copula}, BIC finds k = 3", (runs["bic"] == 3).mean(), at_least=0.85)
+            for name in CRITERIA[:2]:
+                targets.check(f"{copula}, {name}, k = 3", (runs[name] == 3).mean(), at_least=0.85)
     runs = harness.replicate(choices, fewer, 900, 3, "auto", "copula")
     rows.append({"choice": "the family, at k = 3", "n": 900, **tallies(runs)})
     harness.print_table(rows)

@@ -62,7 +62,9 @@ def check_paper(options, targets):
 def check_refined(options, targets):
     results = cells("refined", ["sparse", "compound", "dense"], options)
     gaps = np.mean([runs["oracle"] - runs["accuracy"] for _, _, runs in results], axis=0)
-    print("gap to the oracle:", harness.mean_and_se(gaps, 4))
+    theirs = np.mean([runs["oracle"].mean() - gem for _, gem, runs in results])
+    ours = harness.mean_and_se(gaps, 4)
+    harness.print_table([{"mean gap to the oracle": ours, "in the paper": f"{theirs:.3f}"}])
     targets.check("mean gap to the oracle", gaps.mean(), at_most=0.015)
     worst, name = min((runs["accuracy"].mean() - gem, name) for name, gem, runs in results)
     targets.check(f"refined - published in the worst cell ({name})", worst, at_least=-0.01)

@@ -3,6 +3,7 @@
 import numpy as np
 
 import semistat as ss
+from semistat.models.elliptical.gap import RULES
 from tests.replication import harness
 
 PUBLISHED = {"gaussian": 0.93, "t5": 1.00}
@@ -11,7 +12,8 @@ PUBLISHED = {"gaussian": 0.93, "t5": 1.00}
 def three_clusters(seed, law):
     data = ss.simulate.feng_zhuang(law=law, rng=seed).data
     fit = ss.elliptical_mixture("~ .", data, k=range(2, 6), progress=False)
-    return {"gap-lse": fit.k, "gap-max": fit.selection.set_index("k")["gap"].idxmax()}
+    table = fit.selection
+    return {"auto": fit.k} | {name: table["k"][rule(table)] for name, rule in RULES.items()}
 
 
 def one_cloud(seed, law):
@@ -31,11 +33,13 @@ def main():
     for law, published in PUBLISHED.items():
         found = harness.replicate(three_clusters, options, law) == 3
         single = harness.replicate(one_cloud, options, law)["k"] == 1
-        targets.check(f"{law}, k = 3 by gap-lse", found["gap-lse"].mean(), at_least=0.9)
+        for rule in ("auto", "gap-lse"):
+            targets.check(f"{law}, k = 3 by {rule}", found[rule].mean(), at_least=0.9)
         rows.append(
             {
                 "law": law,
                 "published, gap-lse": f"{published:.2f}",
+                "default": share(found["auto"]),
                 "gap-lse": share(found["gap-lse"]),
                 "gap-max": share(found["gap-max"]),
                 "k = 1 on one cloud": share(single),

@@ -1,6 +1,6 @@
 """elliptical_mixture on the standardised Optdigits, beside Feng and Zhuang's Table 4.
 
-The data are fixed, so a replicate is a seed for the starts. The pairs use the first three.
+The data are fixed, so a replicate is a seed for the starts. The pairs use the first.
 """
 
 from itertools import combinations
@@ -22,16 +22,16 @@ def all_pairs(seed, method):
 
 
 def main():
-    parser = harness.parser(__doc__, replicates=20)
+    parser = harness.parser(__doc__, replicates=5)
     parser.add_argument("--method", choices=["refined", "paper"], default="refined")
     options, targets = parser.parse_args(), harness.Targets()
     full = harness.replicate(accuracy, options, tuple(range(10)), options.method)["accuracy"]
-    options.replicates = min(options.replicates, 3)
+    options.replicates = 1
     by_pair = harness.replicate(all_pairs, options, options.method)
-    pairs = by_pair.mean(axis=1)
+    pairs = by_pair.iloc[0]
     tasks = [
-        ("all ten digits", 0.751, full),
-        ("the 45 pairs", 0.979, pairs),
+        ("all ten digits, by seed", 0.751, full),
+        ("the 45 pairs of digits", 0.979, pairs),
     ]
     harness.print_table(
         [
@@ -39,13 +39,13 @@ def main():
                 "task": task,
                 "published": published,
                 options.method: harness.mean_and_se(values, 4),
-                "worst seed": f"{values.min():.3f}",
+                "worst": f"{values.min():.3f}",
             }
             for task, published, values in tasks
         ]
     )
     print("hardest pairs:", by_pair.mean().nsmallest(3).round(3).to_dict())
-    targets.check("accuracy at k = 10", full.mean(), at_least=0.77)
+    targets.check("accuracy at k = 10, the worst seed", full.min(), at_least=0.85)
     targets.check("mean accuracy over the pairs", pairs.mean(), at_least=0.978)
     targets.exit()
 

@@ -9,6 +9,8 @@ import joblib
 import numpy as np
 import pandas as pd
 
+MISSED = 3  # The exit status after a missed aim; an error has 1.
+
 
 def parser(description, replicates):
     options = argparse.ArgumentParser(description=description)
@@ -46,11 +48,12 @@ def mean_and_se(values, digits=3):
     return f"{values.mean():.{digits}f} ({values.std(ddof=1) / np.sqrt(len(values)):.{digits}f})"
 
 
-def print_table(rows):
-    """Print a list of dicts as a Markdown table."""
+def print_table(rows, *, detail=False):
+    """Print a list of dicts as a Markdown table. A `detail` is indented, and not for the manual."""
     columns = list(rows[0])
     for cells in [columns, ["---"] * len(columns), *([row[c] for c in columns] for row in rows)]:
-        print("| " + " | ".join(map(str, cells)) + " |")
+        texts = ("" if cell != cell else str(cell).replace("|", "&#124;") for cell in cells)
+        print("  " * detail + "| " + " | ".join(texts) + " |")
     print(flush=True)
 
 
@@ -64,7 +67,9 @@ class Targets:
         met = at_least <= value <= at_most
         self.missed += not met
         verdict = "met   " if met else "MISSED"
-        print(f"{verdict} {label}: {value:.4g} (wanted {at_least:g} to {at_most:g})", flush=True)
+        wanted = f"{at_least:g} to {at_most:g}".replace("-inf to", "at most")
+        wanted = f"at least {at_least:g}" if at_most == np.inf else wanted
+        print(f"{verdict} {label}: {value:.4g} (wanted {wanted})", flush=True)
 
     def exit(self):
-        sys.exit(1 if self.missed else 0)
+        sys.exit(MISSED if self.missed else 0)

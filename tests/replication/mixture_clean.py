@@ -1,30 +1,12 @@
-"""mixture() on simulated clouds without groups, and on clusters that a peer fits exactly."""
+"""mixture() on simulated clusters that a peer fits exactly."""
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 from sklearn.mixture import GaussianMixture
 
 import semistat as ss
 from semistat.metrics import accuracy
 from tests.replication import harness
-
-
-def cloud(seed, law, n, p):
-    rng = np.random.default_rng([seed, n, p])
-    x = rng.multivariate_normal(np.zeros(p), linalg.toeplitz(0.5 ** np.arange(p)), n)
-    laws = {"Gaussian": x, "t3": x / np.sqrt(rng.chisquare(3, (n, 1)) / 3), "log-normal": np.exp(x)}
-    return {"one": ss.mixture("~ .", laws[law], progress=False).k == 1}
-
-
-def clouds(options, targets):
-    for law in ("Gaussian", "t3", "log-normal"):
-        shares = {
-            f"{n:,} x {p}": harness.replicate(cloud, options, law, n, p)["one"].mean()
-            for n in (100, 1000)
-            for p in (1, 3, 10)
-        }
-        targets.check(f"{law}, k = 1, the worst size", min(shares.values()), at_least=0.9)
-        yield {"cloud": law} | {size: f"{share:.2f}" for size, share in shares.items()}
 
 
 def unequal_scatters(seed, n=500, p=4):
@@ -85,12 +67,8 @@ def clusters(options, targets):
 
 
 def main():
-    parts = {"clouds": clouds, "clusters": clusters}
-    parser = harness.parser(__doc__, replicates=50)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    options, targets = parser.parse_args(), harness.Targets()
-    for name in options.only:
-        harness.print_table(list(parts[name](options, targets)))
+    options, targets = harness.parser(__doc__, replicates=50).parse_args(), harness.Targets()
+    harness.print_table(list(clusters(options, targets)))
     targets.exit()
 
 

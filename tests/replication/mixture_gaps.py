@@ -15,7 +15,12 @@ from sklearn.impute import IterativeImputer
 
 import semistat as ss
 from tests.replication import harness
-from tests.replication.mixture_trials import coverage_rows, interval_table, labelled_sets
+from tests.replication.mixture_trials import (
+    coverage_rows,
+    interval_table,
+    labelled_sets,
+    print_means,
+)
 
 SHARE = 0.2
 CENTERS = np.array([[0.0, 0.0, 0.0], [3.0, 3.0, -2.0]])
@@ -52,8 +57,7 @@ def clustering(options, targets):
             for name, x, truth in labelled_sets(options.folder)
         }
     ).T
-    mean = scores.loc["mean"] = scores.mean()
-    harness.print_table(scores.round(3).reset_index(names="set").to_dict("records"))
+    mean = print_means(scores)
     for peer in ("median", "iterative"):
         targets.check(f"ARI above {peer} imputation", mean["modelled"] - mean[peer], at_least=0)
     targets.check("ARI below complete data", mean["complete"] - mean["modelled"], at_most=0.10)
@@ -81,8 +85,7 @@ def coverage(options, targets):
     names = ["proportion", *(f"center[{c}, {name}]" for c in range(2) for name in "abc")]
     for missing in ("model", "drop"):
         runs = harness.replicate(intervals, options, missing, options.n_boot)
-        print(f"missing={missing!r}")
-        harness.print_table(coverage_rows(runs, names))
+        harness.print_table([{"`missing`": missing, **row} for row in coverage_rows(runs, names)])
         covered = np.mean(runs["covered"].tolist(), axis=0)[1:].mean()
         bias = np.abs(np.mean(runs["error"].tolist(), axis=0))[1:].max()
         if missing == "model":

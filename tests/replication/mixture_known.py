@@ -18,7 +18,7 @@ from sklearn.preprocessing import StandardScaler
 
 import semistat as ss
 from tests.replication import harness
-from tests.replication.mixture_trials import labelled_sets
+from tests.replication.mixture_trials import labelled_sets, print_means
 
 
 def few_labels(seed, x, truth):
@@ -71,9 +71,7 @@ def by_set(function, options):
             for name, x, truth in labelled_sets(options.folder)
         }
     ).T
-    scores.loc["mean"] = scores.mean()
-    harness.print_table(scores.round(3).reset_index(names="set").to_dict("records"))
-    return scores.loc["mean"]
+    return print_means(scores)
 
 
 if __name__ == "__main__":

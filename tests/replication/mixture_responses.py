@@ -160,7 +160,8 @@ def svymean(options, targets):
     for name, mean, se, peer in zip("ab", fit.centers.loc[0], errors, theirs, strict=True):
         targets.check(f"{name}, mean", abs(mean - peer[0]), at_most=1e-6)
         targets.check(f"{name}, error", se / peer[1], at_least=0.95, at_most=1.05)
-        yield {"variable": name, "mean": mean, "R's": peer[0], "se": se, "R's se": peer[1]}
+        figures = {"mean": mean, "R's": peer[0], "se": se, "R's se": peer[1]}
+        yield {"variable": name} | {key: f"{value:.5f}" for key, value in figures.items()}
 
 
 def level(options, targets):

@@ -3,12 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from tests.replication import harness
+
 
 def labelled_sets(folder):
     """(name, numbers, truth) for each CSV file in the folder."""
     for path in sorted(folder.glob("*.csv")):
         table = pd.read_csv(path)
         yield path.stem, table.drop(columns="label").astype(float), table["label"]
+
+
+def print_means(scores):
+    """`scores` has a row for each set. Returns the means."""
+    harness.print_table(scores.round(3).reset_index(names="set").to_dict("records"), detail=True)
+    harness.print_table([{"sets": len(scores), **scores.mean().map("{:.3f}".format)}])
+    return scores.mean()
 
 
 def interval_table(fit, truth, n_boot, seed):

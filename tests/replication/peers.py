@@ -1,4 +1,4 @@
-"""What R and scikit-learn make of a table."""
+"""What R makes of a table."""
 
 import shutil
 import subprocess
@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.mixture import GaussianMixture
-from sklearn.preprocessing import scale
+import pandas as pd
+
+from semistat.metrics import adjusted_rand
 
 _MCLUST = """
 suppressMessages(library(mclust))
@@ -25,13 +25,6 @@ for (i in seq_along(ks)) {
 }"""
 
 
-def has_mclust():
-    probe = ["Rscript", "-e", "library(mclust)"]
-    return (
-        bool(shutil.which("Rscript")) and not subprocess.run(probe, capture_output=True).returncode
-    )
-
-
 def in_r(program, table):
     """The numbers that `program` ends on, where `x` is the table."""
     if not shutil.which("Rscript"):
@@ -46,8 +39,14 @@ def in_r(program, table):
         return np.loadtxt(Path(folder, "value.txt"))
 
 
-def mclust_labels(tables, ks):
-    """For each table, the labels at its k and at BIC's choice. A failure is one cluster."""
+def mclust_scores(cases):
+    """For each (table, truth), the adjusted Rand index at its k and at BIC's choice.
+
+    A failure is one cluster.
+    """
+    if not shutil.which("Rscript"):
+        raise SystemExit("skipped: R is not installed")
+    tables, ks = [table for table, _ in cases], [truth.nunique() for _, truth in cases]
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "k.txt"), ks, fmt="%d")
         for place, table in enumerate(tables, 1):
@@ -55,13 +54,5 @@ def mclust_labels(tables, ks):
         Path(folder, "run.R").write_text(_MCLUST)
         printed = subprocess.check_output(["Rscript", "run.R"], cwd=folder, text=True)
     labels = [np.array(line.split(), dtype=int) for line in printed.splitlines()]
-    return list(zip(labels[::2], labels[1::2], strict=True))
-
-
-def sklearn_labels(table, k):
-    """On standardised columns, with ten starts."""
-    models = {"k-means": KMeans, "Gaussian": GaussianMixture}
-    return {
-        name: model(k, n_init=10, random_state=0).fit_predict(scale(table))
-        for name, model in models.items()
-    }
+    scores = [adjusted_rand(cases[place // 2][1], each) for place, each in enumerate(labels)]
+    return pd.DataFrame({"given": scores[::2], "chosen": scores[1::2]})

@@ -1,11 +1,11 @@
 """Fit the weights of the rule that ranks partitions, and score it on sources that it never saw.
 
-The folder holds one CSV file a data set, with the true group in the column `label`. `--sources`
-is a CSV file with the columns `name` and `family`; sets of one family count as one source.
+The folder holds one CSV file a data set, with the true group in the column `label`.
 
 The candidates come from each set, from parts of it, and from simulated mixtures. The weights
 maximise the mean adjusted Rand index of a candidate that is drawn with probability proportional to
-exp(merit). To score a set, they are fitted without its source, and `mixture` is run with them.
+exp(merit). To score a set, they are fitted without its source, and each mixture is run with them.
+The candidates are `mixture`'s alone. A model that refuses a set scores 0 on it.
 """
 
 import warnings
@@ -29,18 +29,19 @@ from semistat.models.mixture.em.state import evaluated
 from semistat.models.mixture.search.intervals import search_of
 from semistat.models.mixture.search.tournament import traits_of
 from semistat.numerics.columns.measurement import Measurement, inferred
-from tests.replication import harness
+from tests.replication import harness, peers
 from tests.replication.mixture_trials import labelled_sets
+from tests.replication.real_sets import DEVELOPMENT, PAPERS, source_of
 
 PART_ROWS = (500, 250, 120, 400)
 PART_WEIGHT = 0.4  # A whole set, or a simulated mixture, has the weight 1.
 RIDGE = 2e-3  # On the weights of the standardised terms.
-# Sets that measure the same thing, beside those of `--sources`.
-FAMILIES = {
-    "human_sex": ["ais", "body", "students", "swissheads"],
-    "olive": ["olive3", "olive9"],
-    "breast": ["breastcancer", "wdbc"],
-    "finance": ["bankruptcy", "finance"],
+# The least lead over mclust that is aimed at.
+LEADS = {(model, "given"): 0.04 for model in PAPERS} | {
+    ("mixture", "given"): 0.089,
+    ("mixture", "chosen"): 0.096,
+    ("sced", "chosen"): 0.02,
+    ("copula_mixture", "chosen"): 0.02,
 }
 
 
@@ -140,27 +141,62 @@ def fitted_weights(given):
 
 
 def scored_set(numbers, truth, weights):
+    def score(model, k):
+        try:
+            return ss.metrics.adjusted_rand(truth, model("~ .", numbers, k, progress=False).labels)
+        except ss.DataError:
+            return 0.0
+
     with mock.patch.dict(ranking.WEIGHTS, weights), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        fits = [ss.mixture("~ .", numbers, k, progress=False) for k in (truth.nunique(), None)]
-    given, chosen = (ss.metrics.adjusted_rand(truth, fit.labels) for fit in fits)
-    return {"k given": given, "k chosen": chosen, "our k": fits[1].k}
+        return {
+            (name, way): score(model, k)
+            for name, model in ({"mixture": ss.mixture} | PAPERS).items()
+            for way, k in (("given", truth.nunique()), ("chosen", None))
+        }
 
 
-def sources_of(names, path):
-    listed = pd.read_csv(path).set_index("name")["family"].dropna().to_dict() if path else {}
-    listed |= {name: family for family, members in FAMILIES.items() for name in members}
-    return {name: listed.get(name, name) for name in names}
+def mclust_scores(sets, folder):
+    """From baselines.csv beside the folder, if there is one: without a cap, mclust takes hours."""
+    names = [name for name, *_ in sets]
+    if not (recorded := folder.parent / "baselines.csv").exists():
+        return peers.mclust_scores([each[1:] for each in sets]).set_axis(names)
+    table = pd.read_csv(recorded, index_col="name").loc[names]
+    return pd.DataFrame({way: table[f"mclust_{way}"] for way in ("given", "chosen")})
+
+
+def report(table, sets, targets):
+    models, rows = table.columns.unique(0), []
+    others = table.drop(index=DEVELOPMENT.split(), errors="ignore")
+    for label, part in [(f"All {len(table)}", table), (f"The {len(others)} without †", others)]:
+        for model in models:
+            row = {"sets": label, "model": model if model == "mclust" else f"`{model}`"}
+            for way in ("given", "chosen"):
+                lead = part[model, way] - part["mclust", way]
+                row[f"k {way}"] = f"{part[model, way].mean():.3f}"
+                row[f"lead, k {way}"] = "" if model == "mclust" else harness.mean_and_se(lead)
+                if part is table and (aim := LEADS.get((model, way))):
+                    targets.check(f"{model}'s lead with k {way}", lead.mean(), at_least=aim)
+            rows.append(row)
+    harness.print_table(rows)
+    harness.print_table(
+        [
+            {"set": name + "†" * (name in DEVELOPMENT.split()), "k": truth.nunique()}
+            | {model: " / ".join(map("{:.2f}".format, table.loc[name, model])) for model in models}
+            for name, _, truth in sets
+        ]
+    )
+    if "dlbcl" in table.index:
+        targets.check("sced on dlbcl", table.loc["dlbcl", ("sced", "given")], at_least=0.8)
 
 
 def main():
     parser = harness.parser(__doc__, replicates=120)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--sources", type=Path)
     parser.add_argument("--cache", type=Path, help="a file that keeps the candidates between runs")
     options = parser.parse_args()
     sets, rng = list(labelled_sets(options.folder)), np.random.default_rng(options.seed)
-    sources = sources_of([name for name, *_ in sets], options.sources)
+    sources = {name: source_of(name) for name, *_ in sets}
     problems = [("simulated", 1.0, *simulated(rng)) for _ in range(options.replicates)]
     for name, numbers, truth in sets:
         whole = numbers.to_numpy(float), pd.factorize(truth)[0]
@@ -174,12 +210,21 @@ def main():
         if options.cache:
             joblib.dump(found, options.cache)
     every = [choice for each in found for choice in each]
-    print("weights:", {name: round(float(w), 2) for name, w in fitted_weights(every).items()})
     without = {s: fitted_weights([c for c in every if c.source != s]) for s in {*sources.values()}}
     calls = (joblib.delayed(scored_set)(x, y, without[sources[name]]) for name, x, y in sets)
-    table = pd.DataFrame(parallel(calls), list(sources))
-    print(table.round(3).to_string())
-    print(f"Cross-validated over {len(without)} sources:", table.mean().round(3).to_dict())
+    table, targets = pd.DataFrame(parallel(calls), list(sources)), harness.Targets()
+    table.columns = pd.MultiIndex.from_tuples(table.columns)
+    peer = pd.concat({"mclust": mclust_scores(sets, options.folder)}, axis=1)
+    report(pd.concat([table, peer], axis=1), sets, targets)
+    folds = pd.DataFrame(without.values())
+    weights = {
+        "in the package": pd.Series(ranking.WEIGHTS),
+        "fitted to all sources": pd.Series(fitted_weights(every)),
+        f"least of {len(folds)} folds": folds.min(),
+        "greatest": folds.max(),
+    }
+    harness.print_table([{"weights": label, **each.round(2)} for label, each in weights.items()])
+    targets.exit()
 
 
 if __name__ == "__main__":

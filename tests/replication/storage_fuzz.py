@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from tests.replication import harness
 from tests.storage.tampering import MUTATIONS, Target
 
 
@@ -44,9 +45,10 @@ def main():
                 print(f"trial {trial}, {paths[which].name}, {mutation.__name__}: {error!r:.200}")
             rows.append((mutation.__name__, outcome, time.process_time() - start))
     results = pd.DataFrame(rows, columns=["mutation", "outcome", "seconds"])
-    slowest = results.groupby("mutation")["seconds"].max().round(2)
-    print(pd.crosstab(results["mutation"], results["outcome"]).assign(slowest=slowest))
-    print(f"Peak memory: {before:.0f} MB before the trials, {_peak_megabytes():.0f} MB after.")
+    figures = {"files": len(results), **results["outcome"].value_counts()}
+    figures["slowest, s"] = f"{results['seconds'].max():.2f}"
+    figures["growth of the process, MB"] = f"{_peak_megabytes() - before:.0f}"
+    harness.print_table([figures])
     raise SystemExit(int((results["outcome"] == "FAULT").any()))
 
 

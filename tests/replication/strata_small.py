@@ -151,7 +151,7 @@ def covered(seed, design):
     }
 
 
-def compared(title, designs, options):
+def compared(title, designs, options, summary):
     """Prints the share of pairs wrong and, in brackets, of runs that separate an equal pair."""
     runs = pd.DataFrame([harness.replicate(verdicts, options, each).mean() for each in designs])
     print(f"{title}\n")
@@ -159,9 +159,13 @@ def compared(title, designs, options):
         [
             design.described() | {m: f"{run[m]:.3f} ({run[f'{m}, any']:.3f})" for m in METHODS}
             for design, (_, run) in zip(designs, runs.iterrows(), strict=True)
-        ]
+        ],
+        detail=True,
     )
-    print("Means:", ", ".join(f"{method} {runs[method].mean():.4f}" for method in METHODS))
+    summary.append(
+        {"means": title, "designs": len(designs)}
+        | {m: f"{runs[m].mean():.4f} / {runs[f'{m}, any'].max():.3f}" for m in METHODS}
+    )
     return runs
 
 
@@ -169,26 +173,28 @@ def main():
     parser = harness.parser(__doc__, replicates=1000)
     parts = ["apart", "unequal", "close", "noisy", "large", "pairs"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    options, targets = parser.parse_args(), harness.Targets()
+    options, targets, summary = parser.parse_args(), harness.Targets(), []
     for part, title, designs, limit in [
         ("apart", "Means equal or at least 5 SDs apart", APART, 0.07),
         ("unequal", "The same, with unequal SDs and sizes", UNEQUAL, 0.10),
         ("large", "Equal means, and 20 rows or more", LARGE, 0.10),
     ]:
         if part in options.only:
-            worst = compared(title, designs, options)["el_strata, any"].max()
+            worst = compared(title, designs, options, summary)["el_strata, any"].max()
             targets.check(f"{part}, most runs that separate an equal pair", worst, at_most=limit)
     if "close" in options.only:
         for blocks in (False, True):
             designs = [replace(each, blocks=blocks) for each in CLOSE]
-            runs = compared("Closer means" + ", in blocks" * blocks, designs, options)
+            runs = compared("Closer means" + ", in blocks" * blocks, designs, options, summary)
             excess = runs["el_strata"] - runs["Scott-Knott"]
             targets.check("pairs wrong above Scott-Knott, mean", excess.mean(), at_most=0)
             targets.check("pairs wrong above Scott-Knott, worst", excess.max(), at_most=0.02)
     if "noisy" in options.only:
-        runs = compared("Closer means, with unequal SDs and sizes", NOISY, options).mean()
+        runs = compared("Closer means, with unequal SDs and sizes", NOISY, options, summary).mean()
         ratio = runs["el_strata"] / runs["Scott-Knott"]
         targets.check("pairs wrong over Scott-Knott's", ratio, at_most=0.8)
+    if summary:
+        harness.print_table(summary)
     if "pairs" in options.only:
         rows = []
         for design in PAIRS:

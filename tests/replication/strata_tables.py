@@ -75,7 +75,7 @@ def main():
                 papers.append(paper)
                 rows.append(described(design) | beside_paper(runs[-1], paper, 3))
         print(f"Table {table}\n")
-        harness.print_table(rows)
+        harness.print_table(rows, detail=True)
         overview.append(averaged(table, runs[start:], papers[start:]))
     harness.print_table([*overview, averaged("all", runs, papers)])
 

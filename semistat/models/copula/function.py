@@ -169,7 +169,7 @@ def copula_mixture(
     kept = estimator(_INDEPENDENCE).kept_rows(problem.x)
     table = fitted.table(partial(_criteria, problem.x, kept, tie_offsets(problem.x[kept])))
     sound = sound_candidates(fitted, table, redundancy)
-    if criterion == "auto" and METHODS[method].published:
+    if criterion == "auto" and (METHODS[method].published or len(problem.ks) == 1):
         criterion = "bic"
     penalized = pd.Series([np.nan if each is None else each.penalized for each in fitted.traits])
     sound = unbeaten(table, sound, -penalized if criterion == "auto" else table[criterion])

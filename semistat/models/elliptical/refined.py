@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import cycle, islice
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import Ranked, RankedEstimator
 from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.ranking import Traits
 from semistat.fitting.starts import bisected, kmeans
 from semistat.fitting.tournament import Finalist
 from semistat.fitting.trials import Trial, Trials, Winners
@@ -160,6 +161,11 @@ class _Trials(Trials[StartingPoint]):
     def long_run(self, run: Trial[StartingPoint], rng: np.random.Generator) -> Trial[StartingPoint]:
         iterations = _ROUND - (self.x.shape[1] >= _MANY_VARIABLES)
         return self._trial(run.fit, self.estimator.solver, min(iterations, self.estimator.max_iter))
+
+    @cached_property
+    def single(self) -> Traits | None:
+        """Short runs without the graph cannot be compared with it."""
+        return None if self.x.shape[1] >= _MANY_VARIABLES else super().single
 
     def goes_on(
         self, entry: IntArray, run: Trial[StartingPoint], earlier: Sequence[IntArray]
