@@ -43,10 +43,10 @@ def render_vignette(folder: Path, source: Path) -> None:
 def stage_page(source: Path, target: Path) -> None:
     """Copy a page, turning its links into the checkout into links within the site."""
     text = source.read_text(encoding="utf-8")
-    text = re.sub(r"\]\(\.\./(vignettes/\w+)\.py\)", r"](\1.md)", text)
-    text = text.replace("](../data/README.md", "](datasets.md")
+    text = re.sub(r"\.\./(vignettes/\w+)\.py\)", r"\1.md)", text)
+    text = text.replace("../data/README.md", "datasets.md")
     # The site has no source files: a public name leads to its docstring instead.
-    text = re.sub(r"\[(`(\w+)[^`]*`)\]\(\.\./semistat/[^)]*\)", r"[\1](api.md#semistat.\2)", text)
+    text = re.sub(r"\[(`(\w+)[^`]*`)\]\([./]+semistat/[^)]*\)", r"[\1](api.md#semistat.\2)", text)
     if source.name == "api.md":
         text += "\n## Docstrings\n\n"
         text += "".join(
@@ -62,8 +62,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         pages = Path(scratch, "docs")
         shutil.copytree(DOCS, pages, ignore=shutil.ignore_patterns("*.py", "*.yml", "__pycache__"))
-        for page in DOCS.glob("*.md"):
-            stage_page(page, pages / page.name)
+        for page in DOCS.rglob("*.md"):
+            stage_page(page, pages / page.relative_to(DOCS))
         shutil.copy(ROOT / "data" / "README.md", pages / "datasets.md")
         (vignettes := pages / "vignettes").mkdir()
         with ProcessPoolExecutor(2) as pool:

@@ -23,25 +23,23 @@ plugins:
 nav:
   - Which model: index.md
   - Getting started: vignettes/01_penguins.md
-  - Coming from other software: switching.md
-  - Formulas and data: formulas.md
+  - Coming from other software: guide/switching.md
+  - Formulas and data: guide/formulas.md
   - Models:
-      - mixture: mixture.md
-      - Ratings, counts and limits: ratings.md
-      - Covariates: covariates.md
-      - Trajectories and counts: trajectories.md
-      - Survey samples: surveys.md
-      - sced: sced.md
-      - elliptical_mixture: elliptical_mixture.md
-      - copula_mixture: copula_mixture.md
-      - el_strata: el_strata.md
+      - mixture: guide/mixture.md
+      - Ratings, counts and limits: guide/ratings.md
+      - Covariates: guide/covariates.md
+      - Trajectories and counts: guide/trajectories.md
+      - Survey samples: guide/surveys.md
+      - sced: guide/sced.md
+      - elliptical_mixture: guide/elliptical_mixture.md
+      - copula_mixture: guide/copula_mixture.md
+      - el_strata: guide/el_strata.md
   - Using a fit:
-      - Results: results.md
-      - Plots, tables and the report: plots.md
-      - Inference: inference.md
-      - Saving a fit: storage.md
-      - In scikit-learn: scikit_learn.md
-      - Parallel work and Dask: parallel.md
+      - Results: guide/results.md
+      - Plots, tables and the report: guide/plots.md
+      - Inference: guide/inference.md
+      - Saving a fit: guide/storage.md
   - Vignettes:
       - vignettes/09_questionnaire.md
       - vignettes/10_trajectories.md
@@ -52,12 +50,29 @@ nav:
       - vignettes/02_pima.md
       - vignettes/03_optdigits.md
       - vignettes/04_copulas.md
+  - Methods:
+      - Starts and the choice of k: methods/ranking.md
+      - mixture: methods/mixture.md
+      - sced: methods/sced.md
+      - elliptical_mixture: methods/elliptical_mixture.md
+      - copula_mixture: methods/copula_mixture.md
+      - el_strata: methods/el_strata.md
+      - Inference: methods/inference.md
+      - Citing: reference/citing.md
+  - Measurements:
+      - Overview: measurements/index.md
+      - Real data: measurements/real_data.md
+      - mixture: measurements/mixture.md
+      - The papers' mixtures: measurements/papers.md
+      - Calibration: measurements/calibration.md
+      - el_strata: measurements/el_strata.md
+      - Speed: measurements/speed.md
   - Reference:
-      - Accuracy: accuracy.md
-      - Accuracy of the papers' models: accuracy_papers.md
-      - Calibration: calibration.md
-      - Speed: speed.md
-      - Citing: citing.md
+      - API: reference/api.md
+      - Attributes: reference/attributes.md
+      - Terms, refusals and limits: reference/inputs.md
+      - The file format: reference/file_format.md
+      - In scikit-learn: reference/scikit_learn.md
+      - Parallel work and Dask: reference/parallel.md
       - Data sets: datasets.md
-      - API: api.md
       - Architecture: architecture.md

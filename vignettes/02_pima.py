@@ -31,7 +31,7 @@ fit = ss.sced(formula, pima, k=range(1, 6))
 ax = fit.plot("criterion")
 
 # %% [markdown]
-# SPIC, the criterion of `sced`, and BIC agree on two clusters.
+# The default rule chooses two clusters. So do SPIC and BIC, which stand in `fit.selection`.
 #
 # ## Estimates, standard errors and the test of fit
 
@@ -70,13 +70,14 @@ pd.crosstab(group, women["diabetes"], normalize="index").round(2)
 # Diabetes is about twice as common in the older cluster. But would there be clusters without age?
 
 # %%
-ss.sced(f"{formula} - log(age)", pima, k=range(1, 4)).selection[["k", "spic", "selected"]]
+ss.sced(f"{formula} - log(age)", pima, k=range(1, 4)).selection[["k", "evidence", "spic"]]
 
 # %% [markdown]
 # ## Conclusion
 #
 # The complete cases divide into a younger and an older group, with diabetes in about a quarter and
-# about a half. The division rests on age: without it SPIC finds one cluster, and the model misses
-# the shape of the age distribution. So read the clusters as a summary of a skewed population, not
-# as two types of patient. Both have a stability above 0.9, which shows only that the cut can be
-# repeated. The standard errors describe the 392 complete cases only.
+# about a half. The division rests on age: without it the evidence for a second cluster is slight,
+# and SPIC finds one. The model also misses the shape of the age distribution. So read the clusters
+# as a summary of a skewed population, not as two types of patient. Both have a stability above
+# 0.9, which shows only that the cut can be repeated. The standard errors describe the 392 complete
+# cases only.

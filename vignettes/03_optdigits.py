@@ -40,8 +40,9 @@ print(f"accuracy: {ss.metrics.accuracy(digits['digit'], fit.labels):.3f}")
 pd.crosstab(digits["digit"], fit.labels)
 
 # %% [markdown]
-# Seven digits each have a cluster largely to themselves. The 1s take two, because they are written
-# in two styles: a plain bar, and one with a flag. That leaves the 3s and the 9s to share one.
+# Eight digits each have a cluster largely to themselves. The 1s fall into two, because they are
+# written in two styles: a plain bar, and one with a flag. One of those shares its cluster with
+# the 8s.
 #
 # ## What separates them, and what moves together
 
@@ -72,6 +73,5 @@ axes = fit.plot("qq")
 #
 # ## Conclusion
 #
-# Without labels, the fit puts about four images in five with their own digit. Its largest error is
-# one merger, and another seed can merge another pair. Use it here as a clustering, and not as a
-# density for the pixels.
+# Without labels, the fit puts about six images in seven with their own digit. Its largest error is
+# one merger. Use it here as a clustering, and not as a density for the pixels.

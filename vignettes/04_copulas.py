@@ -20,9 +20,8 @@ fit = ss.copula_mixture("~ sepal_length + petal_length", iris, k=3, copula="auto
 fit.selection[["copula", "llf", "df", "bic", "at_bound"]].sort_values("bic").round(1)
 
 # %% [markdown]
-# Independence is far behind, so the lengths depend on each other within clusters. The Clayton and
-# Gaussian copulas tie, with Gumbel close behind. We go on with the Gaussian,
-# whose parameter is a correlation.
+# Independence is far behind, so the lengths depend on each other within clusters. The Gaussian
+# copula leads, with Gumbel and Clayton close behind. Its parameter is a correlation.
 
 # %%
 fit = ss.copula_mixture("~ sepal_length + petal_length", iris, k=3, copula="gaussian")
@@ -30,7 +29,7 @@ fit.plot("contours")
 pd.crosstab(iris["species"], fit.labels)
 
 # %% [markdown]
-# Setosa stands alone, and 11 of the other 100 flowers fall in the wrong cluster. The bootstrap says
+# Setosa stands alone, and 12 of the other 100 flowers fall in the wrong cluster. The bootstrap says
 # how sure the correlations are, and the distance D tests the model as a whole.
 
 # %%
@@ -42,8 +41,7 @@ axes = fit.plot("margins")
 # %% [markdown]
 # **Conclusion.** In the two long-petalled clusters the lengths are tightly linked, with
 # correlations above 0.8. In setosa the correlation is about 0.3, and its interval includes 0. A
-# model with one scatter matrix for all clusters could not show that difference. The two clusters
-# overlap, so the summary warns that the intervals may be too short.
+# model with one scatter matrix for all clusters could not show that difference.
 #
 # ## RNA-seq: which genes tell two cell lines apart?
 #

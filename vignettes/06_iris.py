@@ -70,7 +70,7 @@ chosen = ss.sced("~ . - species", iris, k=range(1, 7))
 ax = chosen.plot("criterion")
 
 # %% [markdown]
-# SPIC, the criterion of `sced`, prefers four: a shared scatter needs an extra cluster to cover the
+# `sced` prefers four, with three close behind: a shared scatter needs an extra cluster to cover the
 # widest species. `mixture` lets the spreads differ. `compare` sets the fits side by side: `cv` is
 # the log-likelihood of held-out flowers, and `ari[j]` the agreement with fit j, 1 at best.
 

@@ -1,4 +1,4 @@
-"""The one rule that ranks partitions, within a k and across k. docs/mixture.md states it.
+"""The one rule that ranks partitions, within a k and across k: docs/methods/ranking.md.
 
 On real data no cluster has the model's shape, so the likelihood alone prefers too many clusters,
 and often a partition that only one start reached.

@@ -17,7 +17,7 @@ SINGLE = partition(1, 0.0)
 
 
 def test_the_merit_is_the_formula_of_the_manual():
-    page = (Path(__file__).parents[2] / "docs/mixture.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/methods/ranking.md").read_text(encoding="utf-8")
     formula = page.split("merit = ")[1].split("```")[0]
     a, d, t, s, m, c = map(float, re.findall(r"(\d+\.\d+) ", formula))
     first, second = partition(2, 100, 3.5, 0.9), partition(3, 133, 3.2, 0.6, smallest=25)

@@ -75,7 +75,7 @@ def test_a_table_of_format_1_keeps_its_dtypes():
 
 @pytest.mark.parametrize("kind", RECORDS, ids=lambda kind: kind.__name__)
 def test_every_field_is_stored(kind):
-    """To add one, see "Changing the format" in docs/storage.md."""
+    """To add one, see "Changing the format" in docs/reference/file_format.md."""
     stored = {field.keyword for field in RECORDS[kind].fields.values()}
     assert stored == field_names(kind) - DERIVED.get(kind, set())
 
@@ -114,6 +114,6 @@ def test_a_later_field_needs_no_new_format():
 
 
 def test_the_page_names_every_field():
-    page = (Path(__file__).parents[2] / "docs/storage.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/file_format.md").read_text(encoding="utf-8")
     names = {name for record in EVERY_RECORD for name in record.fields}
     assert names - set(re.findall(r"`(\w+)`", page)) == set()
