@@ -25,7 +25,7 @@ from semistat.numerics.copulas import Copula
 from semistat.numerics.density.moment_weights import WeightSolver
 from semistat.numerics.partition.systematic import sampled_rows
 
-_TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a tenth of the data if more.
+_TRIAL_ROWS = 5_000  # Starts are compared on this many rows, or a twentieth of the data if more.
 _EMPTY_ROWS = 0.5
 _THIN_ROWS = 4.5
 _STANDARD_ERRORS = 3.0

@@ -16,10 +16,12 @@ from semistat.models.copula.estimate import CopulaEstimate
 from semistat.models.copula.estimator import CopulaEstimator
 from semistat.models.copula.generator import MarginGenerator
 from semistat.results.base import Plot
+from semistat.results.bootstrap import Caution
 from semistat.results.mixtures.assumptions import two_peaks
 from semistat.results.mixtures.fitted import FittedMixture
 
 _PAIRS_SHOWN = 10
+_LITTLE_SHRUNK = 0.9  # The share of a copula's parameters that shrinkage leaves.
 
 
 class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
@@ -134,6 +136,17 @@ class CopulaMixtureResult(FittedMixture[CopulaEstimate]):
                 "such rows."
             )
         return doubts
+
+    def _interval_cautions(self, stability: pd.Series) -> list[Caution]:
+        estimate = self._estimate
+        shrunk = estimate.copula_df < _LITTLE_SHRUNK * estimate.copula_params.shape[1]
+        prefixes = tuple(f"rho[{c}," for c in np.flatnonzero(shrunk))
+        names = tuple(name for name in self.params.index if name.startswith(prefixes))
+        reason = (
+            "These correlations are shrunk toward those of the other clusters, and toward 0. "
+            "Their intervals are centred on the shrunken values, and cover too seldom."
+        )
+        return [Caution(names, reason)] if names else []
 
     def _tables(self) -> list[Table]:
         tables = [*super()._tables(), Table("Scales", self._by_variable(self._estimate.scales))]

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from statsmodels.distributions.copula.api import FrankCopula
 
 import semistat as ss
-from tests.models.copula.designs import autoregressive, gamma_clusters
+from tests.models.copula.designs import autoregressive, gamma_clusters, wide_clusters
 
 
 def test_logpdf_is_the_papers_formula_in_the_public_estimates(sample, fit):
@@ -140,3 +140,9 @@ def test_crossing_clusters_are_found_when_asked_for_and_named_when_not():
     assert ss.metrics.accuracy(sample.labels, ss.copula_mixture("~ .", sample.data, 2).labels) > 0.7
     fit = ss.copula_mixture("~ .", sample.data, [1, 2])
     assert "BIC prefers k = 2" in " ".join(fit.summary().as_text().split())
+
+
+@pytest.mark.parametrize(("d", "marked"), [(2, False), (13, True)])
+def test_the_intervals_of_shrunken_correlations_are_marked(d, marked):
+    fit = ss.copula_mixture("~ .", wide_clusters(500, d, 0).data, 3, n_init=2)
+    assert ("correlations are shrunk" in " ".join(fit.summary(boot=3).as_text().split())) == marked
