@@ -97,7 +97,7 @@ def test_a_row_with_swapped_values_is_no_cluster(model, rng):
     swapped = clean.copy()
     swapped[5] = clean[5, ::-1]
     fit = model("~ .", swapped, 2)
-    assert ari(model("~ .", clean, 2).labels.drop(5), fit.labels.drop(5)) > 0.9
+    assert ari(model("~ .", np.delete(clean, 5, 0), 2).labels, fit.labels.drop(5).array) > 0.9
     assert ("no weight in the estimates, in 1 row, with the index '5'" in summary(fit)) == (
         model is MODELS[1]
     )

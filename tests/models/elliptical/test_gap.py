@@ -50,7 +50,7 @@ def test_one_correlated_cloud_is_one_cluster():
 
 
 def test_the_summary_says_when_the_range_was_too_short():
-    assert "the largest candidate" in choose(k=[1, 2]).summary().as_text()
+    assert "the largest candidate" in " ".join(choose(k=[1, 2]).summary().as_text().split())
 
 
 def test_failed_references_are_counted(monkeypatch):
