@@ -45,6 +45,7 @@ def coverage(label, design, options, targets):
             }
         )
         targets.check(f"{label}, {kind} coverage", round(covered, 6), at_least=0.92, at_most=0.98)
+        targets.check(f"{label}, {kind} SE / SD", ratio, at_least=0.8, at_most=1.25)
     return rows
 
 

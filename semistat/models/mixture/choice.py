@@ -40,9 +40,8 @@ class _Sweep:
     estimator: AdaptiveEstimator
     traits: dict[int, Traits] = field(default_factory=dict)  # By k, as is the next.
     statistics: dict[int, FitStatistics] = field(default_factory=dict)
-    rough: dict[int, list[Finalist[State]]] = field(
-        default_factory=dict
-    )  # Those not run to the end.
+    # Those not run to the end.
+    rough: dict[int, list[Finalist[State]]] = field(default_factory=dict)
 
     def __call__(
         self, problem: MixtureProblem, candidates: Sequence[Candidate[AdaptiveEstimate]]

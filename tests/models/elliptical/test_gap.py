@@ -65,3 +65,9 @@ def test_failed_references_are_counted(monkeypatch):
     monkeypatch.setattr(RefinedEstimator, "fit_reference", flaky)
     with pytest.warns(ss.ConvergenceWarning, match="1 of 8 gap reference fits failed"):
         assert choose(k=[2, 3]).k == 3
+
+
+def test_the_former_default_still_plots_the_charged_score():
+    chosen = choose(k=range(2, 5), criterion="gap-lse", n_references=2)
+    assert chosen.k == 3
+    assert_allclose(chosen.plot("criterion").lines[0].get_ydata(), chosen.selection["charged"])

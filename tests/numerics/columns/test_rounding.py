@@ -23,10 +23,11 @@ def test_grids_are_found_only_where_there_are_some():
 
 def test_rounding_variances():
     variances = rounding_variances(columns())
-    np.testing.assert_allclose(variances[:3], [0, 2.5**2 / 12, 0.1**2 / 12], rtol=0.1, atol=1e-5)
-    zeros = columns()[:, 3]
-    tied = (np.sum(zeros[:, None] == zeros) - 400) / (400 * 399)
-    assert variances[3] == pytest.approx(np.pi / 3 * tied**2 * zeros.var(), rel=0.01)
+    x = columns()
+    tied = (np.sum(x[:, None] == x, axis=(0, 1)) - 400) / (400 * 399)
+    from_ties = np.pi / 3 * tied**2 * clipped_standardization(x)[1] ** 2
+    from_steps = [0, 2.5**2 / 12, 0.1**2 / 12, 0]
+    np.testing.assert_allclose(variances, np.maximum(from_steps, from_ties), atol=1e-5)
 
 
 def test_only_tied_values_are_spread_and_each_stays_in_its_step():
