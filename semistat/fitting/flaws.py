@@ -10,11 +10,17 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import Estimate
 from semistat.fitting.selection import FittedCandidates
 from semistat.inference.parallel import Failure
 from semistat.numerics.columns.resolution import Resolution
 from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
+
+
+def counted_peaks(x: FloatArray) -> IntArray:
+    """A row at each clear peak, if there is one variable; otherwise none."""
+    return clear_peaks(x[:, 0]) if x.shape[1] == 1 else np.zeros(0, dtype=np.intp)
 
 
 def sound_candidates(
@@ -27,7 +33,7 @@ def sound_candidates(
     A model's own flaws count for less than hidden peaks. Some row always remains.
     """
     x = fitted.problem.x
-    peaks = clear_peaks(x[:, 0]) if x.shape[1] == 1 else np.zeros(0, dtype=np.intp)
+    peaks = counted_peaks(x)
     most = len(peaks) if x.shape[1] == 1 and Resolution.of(x).spikes[0] else len(x)
     verdicts = {}
     for row, outcome in enumerate(fitted.outcomes):

@@ -12,10 +12,11 @@ from semistat._errors import RECOVERABLE, FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting import ranking
 from semistat.fitting.estimate import Rival
+from semistat.fitting.flaws import counted_peaks
 from semistat.fitting.ranking import Traits
 from semistat.fitting.tournament import Finalist, Tournament
 from semistat.inference.parallel import Runner
-from semistat.numerics.density.peaks import clear_peaks, hidden_peaks
+from semistat.numerics.density.peaks import hidden_peaks
 from semistat.numerics.partition.coordinates import standardized, with_votes
 
 Fit = TypeVar("Fit")
@@ -79,4 +80,4 @@ class Trials(Tournament[IntArray, Trial[Fit]]):
 
     @cached_property
     def _peaks(self) -> IntArray:
-        return clear_peaks(self.x[:, 0]) if self.x.shape[1] == 1 else np.zeros(0, np.intp)
+        return counted_peaks(self.x)

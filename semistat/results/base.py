@@ -276,6 +276,9 @@ class Result(ResultCore):
         ]
         return Summary(self._title, tables, notes)
 
+    def _method_paragraphs(self) -> list[str]:
+        return [self._method]
+
     def _write_up(self, boot: BootstrapResult | None, gof: GofResult | None) -> WriteUp:
         observed, (clusters, *others) = self._observations(), self._tables()
         if boot is not None:
@@ -286,7 +289,7 @@ class Result(ResultCore):
         return WriteUp(
             title=self._title,
             lead=self._lead(),
-            method=[self._method, f"Reference: {self._reference}"],
+            method=[*self._method_paragraphs(), f"Reference: {self._reference}"],
             call=self._call,
             n_rows=int(observed.kept.sum()),
             n_dropped=int((~observed.kept).sum()),

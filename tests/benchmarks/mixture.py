@@ -35,10 +35,12 @@ def beside_mclust(targets, folder):
     print(table.round(2).to_string())
     ratio = table["ours"].sum() / table["mclust"].sum()
     targets.check("mixture choosing k, over mclust", ratio, at_most=0.2)
+    targets.check("the slowest set, seconds", table["ours"].max(), at_most=60)
     yield {
         "job": f"`mixture` choosing k on {len(table)} sets",
         "seconds": f"{table['ours'].sum():.1f} and {table['mclust'].sum():.1f}",
         "ratio": f"{ratio:.2f}",
+        "slowest set, s": f"{table['ours'].max():.1f} and {table['mclust'].max():.1f}",
         "mean ARI": f"{table['ARI'].mean():.3f} and {table['its ARI'].mean():.3f}",
     }
 

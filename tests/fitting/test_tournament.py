@@ -1,10 +1,13 @@
 """The search and the choice of k that the four mixtures share."""
 
+import weakref
+
 import numpy as np
 import pytest
 
 import semistat as ss
-from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.polished_starts import PolishedStarts
+from semistat.inputs.mixtures.cases import Cases
 from semistat.numerics.partition.coordinates import with_votes
 from semistat.numerics.partition.systematic import sampled_rows
 
@@ -34,7 +37,22 @@ def test_some_start_gives_a_small_group_a_cluster_beside_a_long_one():
     labels = np.repeat([0, 1, 2, 3], [900, 280, 280, 40])
     centers = np.array([[0, 0, 0], [9, 0, 0], [9, 4, 0], [9, 2, 7]])
     x = centers[labels] + rng.normal(size=(1500, 3)) * np.where(labels[:, None], 1, [1, 1.6, 1])
-    assert max(ss.metrics.accuracy(labels, each) for each in polished_starts(x, 4, 10, rng)) > 0.95
+    starts = PolishedStarts(x).partitions(4, 10, rng)
+    assert max(ss.metrics.accuracy(labels, each) for each in starts) > 0.95
+
+
+def test_starts_that_served_other_k_equal_fresh_ones():
+    rng = np.random.default_rng(0)
+    cases = Cases(rng.normal(size=(120, 3)))
+    for k, rows in [(4, 120), (2, 120), (5, 120), (3, 90)]:
+        x = cases.x[:rows].copy()
+        shared = PolishedStarts.shared(cases, x)
+        assert shared is PolishedStarts.shared(cases, x.copy())
+        fresh = PolishedStarts(x).partitions(k, 10, rng)
+        assert np.array_equal(shared.partitions(k, 10, rng), fresh)
+    held = weakref.ref(shared)
+    del cases, shared
+    assert held() is None
 
 
 @pytest.mark.parametrize("model", PAPERS)

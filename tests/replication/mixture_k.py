@@ -12,6 +12,7 @@ from tests.replication import harness
 from tests.replication.mixture_trials import interval_table
 
 CLOUDS = [(60, 2), (300, 1), (1000, 1), (400, 2), (2000, 2), (100, 4), (500, 4), (300, 8)]
+CLOUDS += [(100, 10), (1000, 10)]
 
 
 def fitted(x, k=None, **options):

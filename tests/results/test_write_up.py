@@ -34,6 +34,21 @@ def test_findings_describe_the_gentoos(fit):
     assert f"{(fit.posterior.max(axis=1) >= 0.9).mean():.0%} of the rows" in text
 
 
+@pytest.mark.parametrize("model", [ss.mixture, ss.sced, ss.elliptical_mixture, ss.copula_mixture])
+def test_the_method_describes_the_default_choice_of_k_where_it_was_made(model):
+    for k, is_described in [([1, 2], True), (2, False)]:
+        method = model(FORMULA, PENGUINS[::4], k, n_init=2)._write_up(None, None).method
+        assert any("ranked by a merit" in each for each in method) == is_described
+
+
+def test_a_choice_by_bic_is_not_described_as_one_by_merit():
+    named = ss.sced(FORMULA, PENGUINS[::4], [1, 2], n_init=2, criterion="bic")
+    classes = ss.mixture("~ C(species) + C(island) + C(sex)", PENGUINS, [1, 2])
+    for fit in (named, classes):
+        assert "merit" not in " ".join([*fit._write_up(None, None).method, str(fit.summary())])
+        assert fit._facts()["k chosen by"].startswith("BIC")
+
+
 def test_a_clean_fit_admits_what_was_not_checked(fit):
     text = doubts(fit._write_up(None, None))
     assert text.startswith("None was found.")

@@ -10,7 +10,7 @@ import numpy as np
 from semistat._errors import FitFailure
 from semistat._types import BoolArray, FloatArray, IntArray
 from semistat.fitting.estimate import Ranked, RankedEstimator
-from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.polished_starts import PolishedStarts
 from semistat.fitting.ranking import Traits, closest
 from semistat.fitting.starts import Start, bisected, orientations
 from semistat.fitting.trials import Trial, Trials
@@ -30,6 +30,7 @@ _EMPTY_ROWS = 0.5
 _THIN_ROWS = 4.5
 _STANDARD_ERRORS = 3.0
 _SHORT_ITERATIONS, _LONG_ITERATIONS = 5, 25
+_CROSSING = Start(bisected, orientations, 1.0)
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class CopulaEstimator(RankedEstimator[CopulaEstimate]):
         if init is None:
             size = max(_TRIAL_ROWS, len(x) // 20, 100 * k)
             tried = sampled_rows(x, size)
-            starts = polished_starts(
-                tried, k, self.n_init, rng, [Start(bisected, orientations, 1.0)]
+            starts = PolishedStarts.shared(cases, tried).partitions(
+                k, self.n_init, rng, [_CROSSING]
             )
         else:
             tried, starts = x, [init[kept]]

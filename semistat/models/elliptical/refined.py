@@ -10,7 +10,7 @@ import numpy as np
 
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import Ranked, RankedEstimator
-from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.polished_starts import PolishedStarts
 from semistat.fitting.ranking import Traits
 from semistat.fitting.starts import bisected, kmeans
 from semistat.fitting.tournament import Finalist
@@ -66,7 +66,8 @@ class RefinedEstimator(RankedEstimator[SparseEstimate]):
         else:
             few = sampled_rows(z, _SEARCH_ROWS)
             trials = _Trials(k, np.ones(len(few)), few, len(z), self, units)
-            (best, *_), rival = trials.winners(self._starts(few, units, k, rng), rng, runner)
+            starts = self._starts(cases, few, units, k, rng)
+            (best, *_), rival = trials.winners(starts, rng, runner)
             if few is not z:
                 pilot = _estimate(units, self._finish(few, units, best.state), self.tol)
                 best = best._replace(state=from_estimate(z, pilot))
@@ -92,7 +93,7 @@ class RefinedEstimator(RankedEstimator[SparseEstimate]):
         return float(np.exp(2 * np.log(np.diag(estimate.cholesky) / estimate.units.scale).mean()))
 
     def _starts(
-        self, z: FloatArray, units: WorkingScale, k: int, rng: np.random.Generator
+        self, cases: Cases, z: FloatArray, units: WorkingScale, k: int, rng: np.random.Generator
     ) -> list[IntArray]:
         # In shared units the widest columns hold the signal; in mixed units width misleads.
         own = z if self.standardize else z * (units.scale / np.median(units.scale))
@@ -109,7 +110,7 @@ class RefinedEstimator(RankedEstimator[SparseEstimate]):
         ]
         # The polish estimates a full covariance.
         if (few or len(z) > PLENTY_OF_ROWS * z.shape[1]) and self.n_init > 2:
-            partitions += polished_starts(z, k, self.n_init // 2, rng)
+            partitions += PolishedStarts.shared(cases, z).partitions(k, self.n_init // 2, rng)
         return partitions
 
     def _finish(
@@ -152,11 +153,7 @@ class _Trials(Trials[StartingPoint]):
         if p >= _MANY_VARIABLES:
             return self._trial(start, without_edges, 1)
         # With few variables, some of the starts come polished.
-        return self._trial(
-            start,
-            self.estimator.solver,
-            1 if p < FEW_VARIABLES else _ROUND,
-        )
+        return self._trial(start, self.estimator.solver, 1 if p < FEW_VARIABLES else _ROUND)
 
     def long_run(self, run: Trial[StartingPoint], rng: np.random.Generator) -> Trial[StartingPoint]:
         iterations = _ROUND - (self.x.shape[1] >= _MANY_VARIABLES)

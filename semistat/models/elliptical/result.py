@@ -48,8 +48,8 @@ class EllipticalMixtureResult(EllipticalResult[SparseEstimate]):
         "EM algorithm gives far rows little weight, separates common factors, and makes the "
         "precision sparse by the graphical lasso. The method 'paper' follows the reference; "
         "'refined' is semistat's own, with more starts and empirical Bayes shrinkage of the "
-        "centres. Where k was chosen, it was by the gap statistic against permuted columns, or "
-        "with few variables by a penalised held-out score."
+        "centres. The criteria 'gap-lse' and 'gap-max' choose k by the gap statistic against "
+        "permuted columns, or with few variables by a penalised held-out score."
     )
     _reference = "Feng and Zhuang (2026), arXiv:2605.08995."
 

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from semistat._errors import FitFailure
 from semistat._types import FloatArray, IntArray
 from semistat.fitting.estimate import EllipticalEstimate, Ranked, RankedEstimator, Rival
-from semistat.fitting.polished_starts import polished_starts
+from semistat.fitting.polished_starts import PolishedStarts
 from semistat.fitting.ranking import Traits, closest
 from semistat.fitting.tournament import Finalist
 from semistat.fitting.trials import Trial, Trials, Winners
@@ -80,7 +80,7 @@ class SCEDEstimator(RankedEstimator[SCEDEstimate]):
         if init is None and (peaks := unequal_peaks(x)) is not None and peaks.max() + 1 == k:
             return replace(self, method="separation").ranked(cases, k, peaks, rng, runner)
         if init is None and k > 1:
-            finalists, rival = self._search(sample, k, rng, runner)
+            finalists, rival = self._search(cases, sample, k, rng, runner)
         else:
             labels = np.zeros(len(x), dtype=np.intp) if init is None else init
             finalists, rival = Winners([Finalist(_separated(sample, labels, k))])
@@ -121,7 +121,7 @@ class SCEDEstimator(RankedEstimator[SCEDEstimate]):
         return Ranked(estimate, traits._replace(agreement=finalist.agreement))
 
     def _search(
-        self, sample: ScaledRows, k: int, rng: np.random.Generator, runner: Runner
+        self, cases: Cases, sample: ScaledRows, k: int, rng: np.random.Generator, runner: Runner
     ) -> Winners[StageFit]:
         n, p = sample.z.shape
         # The sample grows with the data, so that it still holds a very small cluster.
@@ -133,7 +133,7 @@ class SCEDEstimator(RankedEstimator[SCEDEstimate]):
         )
         screening = replace(sample, z=sampled_rows(sample.z, size))
         z = screening.z
-        starts = polished_starts(z, k, self.n_init, rng)
+        starts = PolishedStarts.shared(cases, z).partitions(k, self.n_init, rng)
         screening = screening.ridged(z - cluster_medians(z, starts[0], k)[starts[0]])
         return _Trials(k, np.ones(len(z)), z, n, self, screening).winners(starts, rng, runner)
 

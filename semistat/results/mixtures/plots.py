@@ -32,6 +32,13 @@ _AIMS = {
     "bic": "BIC",
     "icl": "ICL",
 }
+_MERIT_METHOD = (
+    "The number of clusters was chosen by semistat's own rule. A partition needs evidence: its "
+    "penalised likelihood must exceed that of every candidate with fewer clusters. Those that have "
+    "it are ranked by a merit, which weighs the agreement between starts, the distance between the "
+    "closest clusters, the likelihood, the smallest cluster's size and k. The weights were fitted "
+    "to labelled data."
+)
 
 
 class MixtureViews(Result, Generic[Estimate]):
@@ -82,15 +89,23 @@ class MixtureViews(Result, Generic[Estimate]):
         """The other numbers of clusters that the criterion likes nearly as well."""
         if self._criterion not in _AIMS:
             return []
-        values = self._selection[self._criterion]
-        # With categories alone "auto" is BIC.
-        is_merit = self._criterion == "auto" and values.min() == 0
-        return close_ks(self._selection, values, NEARLY_AS_GOOD if is_merit else CLOSE)
+        margin = NEARLY_AS_GOOD if self._is_by_merit else CLOSE
+        return close_ks(self._selection, self._selection[self._criterion], margin)
+
+    @property
+    def _is_by_merit(self) -> bool:
+        """With categories alone "auto" is BIC."""
+        return self._criterion == "auto" and self._selection["auto"].min() == 0
+
+    def _method_paragraphs(self) -> list[str]:
+        is_chosen = self._selection["k"].nunique() > 1 and self._is_by_merit
+        return [self._method, *[_MERIT_METHOD] * int(is_chosen)]
 
     def _choice_fact(self) -> dict[str, Any]:
         if self._selection["k"].nunique() == 1:
             return {}
-        return {"k chosen by": f"{_AIMS[self._criterion]} ({self._criterion})"}
+        aim = "bic" if self._criterion == "auto" and not self._data.names else self._criterion
+        return {"k chosen by": f"{_AIMS[aim]} ({self._criterion})"}
 
     def _findings(self) -> list[str]:
         cases = self._data.cases
