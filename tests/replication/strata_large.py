@@ -81,7 +81,7 @@ def main():
         print("skipped the leukaemia array: it needs Rscript with the packages Biobase and ALL")
     else:
         fit, _ = timed_fit("expression ~ probe | cell", array)
-        targets.check("leukaemia probes left unassigned", fit.labels.isna().sum(), at_most=0)
+        targets.check("leukaemia probes left unassigned", 12_625 - fit.labels.count(), at_most=0)
     targets.exit()
 
 
